@@ -1,0 +1,310 @@
+"""The query model that both languages produce: SPARQL's algebra, as immutable trees.
+
+A constant is a term (a `str`). Where only a variable can stand, it is given by its name.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from mediator.rdf.terms import Term
+
+_counter = itertools.count(1)
+
+
+@dataclass(frozen=True, slots=True)
+class Var:
+    name: str
+
+
+def fresh(hint: str = "") -> Var:
+    """A hidden variable: no query can name it, and `SELECT *` leaves it out."""
+    return Var(f"{hint.partition('#')[0]}#{next(_counter)}")
+
+
+def is_hidden(name: str) -> bool:
+    return "#" in name
+
+
+# Expressions
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """An operator or built-in function by its name in `signatures.py`, or a function by its IRI term."""
+
+    function: str
+    arguments: tuple[Expression, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Exists:
+    """The outer row's variables are visible everywhere in `pattern`, also below a `Project`.
+
+    So a translation renames the variables that its language keeps local to a subquery.
+    """
+
+    pattern: Op
+
+
+Node: TypeAlias = Term | Var
+Expression: TypeAlias = Term | Var | Call | Exists
+
+ERROR = Call("COALESCE")  # an expression that never has a value
+
+
+@dataclass(frozen=True, slots=True)
+class Aggregate:
+    function: str  # COUNT, SUM, MIN, MAX, AVG, SAMPLE or GROUP_CONCAT
+    argument: Expression | None  # None is the * of COUNT(*)
+    distinct: bool = False
+    separator: str = " "
+
+
+@dataclass(frozen=True, slots=True)
+class OrderCondition:
+    expression: Expression
+    descending: bool = False
+
+
+# Property paths
+
+
+@dataclass(frozen=True, slots=True)
+class PathOperator:
+    """One of `/`, `|`, `^`, `*`, `+`, `?`, and `!`, whose operands are the forward predicates to avoid."""
+
+    operator: str
+    operands: tuple[PropertyPath, ...]
+
+
+PropertyPath: TypeAlias = Term | PathOperator
+
+
+# Graph patterns
+
+
+@dataclass(frozen=True, slots=True)
+class Pattern:
+    """A triple pattern. `graph` is None for the default graph.
+
+    Planning sets `scope` to the sources and views that may answer it; None stands for all visible ones.
+    """
+
+    subject: Node
+    predicate: Node
+    object: Node
+    graph: Node | None = None
+    scope: tuple[str, ...] | None = None
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        triple = (self.subject, self.predicate, self.object)
+        return triple if self.graph is None else (*triple, self.graph)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of its variables, each once, in order."""
+        return tuple(dict.fromkeys(node.name for node in self.nodes if isinstance(node, Var)))
+
+
+@dataclass(frozen=True, slots=True)
+class Path:
+    subject: Node
+    path: PropertyPath
+    object: Node
+
+
+@dataclass(frozen=True, slots=True)
+class Values:
+    variables: tuple[str, ...]
+    rows: tuple[tuple[Term | None, ...], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Join:
+    """Of any number of operands. A basic graph pattern is a join of `Pattern`s."""
+
+    operands: tuple[Op, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Union:
+    operands: tuple[Op, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class LeftJoin:
+    left: Op
+    right: Op
+    condition: Expression | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Minus:
+    """`context` names variables that must agree but do not make two rows' domains overlap."""
+
+    left: Op
+    right: Op
+    context: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Filter:
+    input: Op
+    condition: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Extend:
+    """`variable` must not be in scope in `input`."""
+
+    input: Op
+    variable: str
+    expression: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Graph:
+    input: Op
+    name: Node
+
+
+@dataclass(frozen=True, slots=True)
+class Service:
+    input: Op
+    endpoint: Node
+    silent: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    input: Op
+    keys: tuple[str, ...]
+    aggregates: tuple[tuple[str, Aggregate], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class OrderBy:
+    input: Op
+    conditions: tuple[OrderCondition, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Project:
+    input: Op
+    variables: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Distinct:
+    input: Op
+
+
+@dataclass(frozen=True, slots=True)
+class Slice:
+    """With `per`, each group of rows that agree on that variable is sliced on its own."""
+
+    input: Op
+    offset: int = 0
+    limit: int | None = None
+    per: str | None = None
+
+
+# Nodes that only planning makes
+
+
+@dataclass(frozen=True, slots=True)
+class Closure:
+    """The pairs that one or more steps connect; a step is a row of `input`, from `start` to `end`.
+
+    `path` says the same as a property path, for as long as a source could be sent that instead.
+    """
+
+    input: Op
+    start: str
+    end: str
+    subject: Node
+    object: Node
+    graph: Node | None = None
+    path: PropertyPath | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Outer:
+    """The rows that an EXISTS is asked about, each with its own value of the hidden variable `key`."""
+
+    key: str
+    variables: tuple[str, ...]
+    certain: frozenset[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    """A source to ask, and about how many rows it has: at least that many, unless `counted`."""
+
+    source: str
+    rows: float
+    counted: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Fetch:
+    """What the sources on `routes` each answer to `input`. A row that several give counts once."""
+
+    input: Op
+    routes: tuple[Route, ...]
+
+
+Op: TypeAlias = (
+    Pattern
+    | Path
+    | Values
+    | Join
+    | Union
+    | LeftJoin
+    | Minus
+    | Filter
+    | Extend
+    | Graph
+    | Service
+    | Group
+    | OrderBy
+    | Project
+    | Distinct
+    | Slice
+    | Closure
+    | Outer
+    | Fetch
+)
+
+UNIT = Join(())
+NOTHING = Union(())
+
+
+# Queries
+
+
+@dataclass(frozen=True, slots=True)
+class Dataset:
+    default: tuple[Term, ...]
+    named: tuple[Term, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Query:
+    """`form` is SELECT, ASK, CONSTRUCT or DESCRIBE.
+
+    SELECT shows `columns`, each a heading and the variable under it; DESCRIBE describes their values.
+    In CONSTRUCT's `template`, a blank node stands for a new one per row.
+    `prefixes` are those that were in force, for showing terms as the user wrote them.
+    """
+
+    form: str
+    pattern: Op
+    columns: tuple[tuple[str, str], ...] = ()
+    template: tuple[Pattern, ...] = ()
+    dataset: Dataset | None = None
+    prefixes: tuple[tuple[str, str], ...] = ()

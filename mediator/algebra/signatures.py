@@ -1,0 +1,41 @@
+"""The operators and built-in functions that a `Call` can name, with their least and most arguments."""
+
+from mediator.rdf.terms import XSD
+
+_ANY = 1_000_000
+
+OPERATORS: dict[str, tuple[int, int]] = {
+    **dict.fromkeys(("=", "!=", "<", "<=", ">", ">=", "*", "/"), (2, 2)),
+    **dict.fromkeys(("+", "-"), (1, 2)),
+    **dict.fromkeys(("&&", "||"), (2, _ANY)),
+    "!": (1, 1),
+    "IN": (1, _ANY),  # the value, then the list
+}
+
+_UNARY = """STR LANG DATATYPE BOUND IRI ABS CEIL FLOOR ROUND STRLEN UCASE LCASE ENCODE_FOR_URI YEAR MONTH DAY
+    HOURS MINUTES SECONDS TIMEZONE TZ MD5 SHA1 SHA256 SHA384 SHA512 ISIRI ISBLANK ISLITERAL ISNUMERIC"""
+_BINARY = "LANGMATCHES CONTAINS STRSTARTS STRENDS STRBEFORE STRAFTER STRLANG STRDT SAMETERM"
+
+FUNCTIONS: dict[str, tuple[int, int]] = {
+    **dict.fromkeys(("RAND", "NOW", "UUID", "STRUUID"), (0, 0)),
+    **dict.fromkeys(_UNARY.split(), (1, 1)),
+    **dict.fromkeys(_BINARY.split(), (2, 2)),
+    **dict.fromkeys(("CONCAT", "COALESCE"), (0, _ANY)),
+    **dict.fromkeys(("SUBSTR", "REGEX"), (2, 3)),
+    "BNODE": (0, 1),
+    "REPLACE": (3, 4),
+    "IF": (3, 3),
+}
+
+ALIASES = {"URI": "IRI", "ISURI": "ISIRI"}
+
+CASTS = frozenset(
+    XSD[name] for name in ("string", "boolean", "integer", "decimal", "float", "double", "dateTime")
+)
+
+# Calls that no query can write, and so no source is sent.
+RESOLVE = "#resolve"  # IRI(value) under a base: (value, base IRI)
+SKOLEM = "#skolem"  # a blank node that its arguments determine, unbound ones too
+
+# Each call gives a new value, so it may be neither repeated nor moved.
+VOLATILE = frozenset({"RAND", "UUID", "STRUUID", "BNODE"})

@@ -1,0 +1,1 @@
+"""Running a plan: operators on frames, expressions, and calls to sources."""

@@ -1,0 +1,1 @@
+"""Configuration, and the mediator that ties the other layers together."""

@@ -1,0 +1,1 @@
+"""Query text to algebra, and algebra back to SPARQL text."""

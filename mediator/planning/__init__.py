@@ -1,0 +1,1 @@
+"""From algebra to a plan: normalising, source selection, decomposition, explain."""

@@ -1,0 +1,1 @@
+"""Terms, frames of terms, and the formats that they are read from and written to."""

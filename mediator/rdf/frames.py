@@ -1,0 +1,64 @@
+"""Frames: tables of solutions, with a column a variable, a term a cell, and null for unbound.
+
+A frame without columns still has a height, which Polars' own `select` and `unique` lose; use these.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
+
+import polars as pl
+
+from mediator.rdf.terms import Term
+
+Frame: TypeAlias = pl.DataFrame
+
+TRIPLE = ("subject", "predicate", "object")
+QUAD = (*TRIPLE, "graph")  # graph is null for the unnamed graph
+
+
+def unit() -> Frame:
+    """The one solution that binds nothing."""
+    return pl.DataFrame(height=1)
+
+
+def empty(variables: Iterable[str]) -> Frame:
+    return pl.DataFrame(schema=dict.fromkeys(variables, pl.String))
+
+
+def from_rows(variables: Sequence[str], rows: Sequence[Sequence[Term | None]]) -> Frame:
+    if not variables:
+        return pl.DataFrame(height=len(rows))
+    return pl.DataFrame(
+        [pl.Series(name, [row[i] for row in rows], pl.String) for i, name in enumerate(variables)]
+    )
+
+
+def constant(term: Term | None, height: int, name: str = "") -> pl.Series:
+    return pl.Series(name, [term], pl.String).new_from_index(0, height)
+
+
+def project(frame: Frame, variables: Iterable[str]) -> Frame:
+    """Just these columns, in this order; one that the frame lacks is unbound."""
+    names, present = list(variables), frame.columns
+    if names == present:
+        return frame
+    if not names:
+        return pl.DataFrame(height=frame.height)
+    return pl.DataFrame(
+        [frame.get_column(name) if name in present else constant(None, frame.height, name) for name in names]
+    )
+
+
+def distinct(frame: Frame) -> Frame:
+    """Each row once, where it first stands."""
+    if frame.height < 2:
+        return frame
+    return frame.unique(maintain_order=True) if frame.width else unit()
+
+
+def concat(frames: Iterable[Frame], variables: Iterable[str]) -> Frame:
+    names = list(variables)
+    parts = [project(frame, names) for frame in frames if frame.height]
+    if len(parts) > 1:
+        return pl.concat(parts)
+    return parts[0] if parts else empty(names)

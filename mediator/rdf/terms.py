@@ -1,0 +1,143 @@
+"""RDF terms. A term is its canonical N-Triples text, so two terms are the same when their strings are."""
+
+import re
+from typing import TypeAlias
+
+Term: TypeAlias = str
+
+
+class Namespace:
+    """`RDF.type` and `RDF["type"]` are the term of that name."""
+
+    def __init__(self, base: str) -> None:
+        self.base = base
+
+    def __getitem__(self, name: str) -> Term:
+        return f"<{self.base}{name}>"
+
+    def __getattr__(self, name: str) -> Term:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        term = self.__dict__[name] = self[name]
+        return term
+
+
+RDF = Namespace("http://www.w3.org/1999/02/22-rdf-syntax-ns#")
+RDFS = Namespace("http://www.w3.org/2000/01/rdf-schema#")
+XSD = Namespace("http://www.w3.org/2001/XMLSchema#")
+OWL = Namespace("http://www.w3.org/2002/07/owl#")
+SESAME = Namespace("http://www.openrdf.org/schema/sesame#")
+LUCENE = Namespace("http://www.openrdf.org/contrib/lucene#")
+
+BUILT_IN_PREFIXES = {
+    "rdf": RDF.base,
+    "rdfs": RDFS.base,
+    "xsd": XSD.base,
+    "owl": OWL.base,
+    "sesame": SESAME.base,
+    "serql": SESAME.base,
+    "lucene": LUCENE.base,
+}
+
+_SHORT_ESCAPES = {"b": "\b", "t": "\t", "n": "\n", "f": "\f", "r": "\r", '"': '"', "\\": "\\"}
+_ESCAPES = {code: f"\\u{code:04X}" for code in (*range(0x20), 0x7F, 0xFFFE, 0xFFFF)} | {
+    ord(character): "\\" + letter for letter, character in _SHORT_ESCAPES.items()
+}
+_ESCAPED = re.compile(r"\\(?:u([0-9A-Fa-f]{4})|U([0-9A-Fa-f]{8})|(.?))", re.DOTALL)
+_ABSOLUTE_IRI = re.compile(r'[A-Za-z][A-Za-z0-9+.\-]*:[^\x00-\x20<>"{}|^`\\]*')
+_LANGUAGE_TAG = re.compile(r"[A-Za-z]+(?:-[A-Za-z0-9]+)*")
+_LOCAL_NAME = re.compile(r"(?:\w(?:[\w.\-]*[\w\-])?)?", re.ASCII)
+
+
+def iri(value: str) -> Term:
+    return f"<{value}>"
+
+
+def blank(label: str) -> Term:
+    return f"_:{label}"
+
+
+def literal(lexical: str, datatype: Term | None = None, language: str | None = None) -> Term:
+    quoted = f'"{lexical.translate(_ESCAPES)}"'
+    if language:
+        return f"{quoted}@{language.lower()}"
+    return quoted if datatype in (None, XSD.string) else f"{quoted}^^{datatype}"
+
+
+def integer(value: int) -> Term:
+    return f'"{value}"^^{XSD.integer}'
+
+
+TRUE = literal("true", XSD.boolean)
+FALSE = literal("false", XSD.boolean)
+
+
+def is_iri(term: Term) -> bool:
+    return term[0] == "<"
+
+
+def is_blank(term: Term) -> bool:
+    return term[0] == "_"
+
+
+def is_literal(term: Term) -> bool:
+    return term[0] == '"'
+
+
+def is_string(term: Term) -> bool:
+    """Whether it is a literal with neither a language nor a datatype other than xsd:string."""
+    return term[0] == '"' == term[-1]
+
+
+def is_absolute_iri(value: str) -> bool:
+    """Whether the text has a scheme and can stand between angle brackets as it is."""
+    return _ABSOLUTE_IRI.fullmatch(value) is not None
+
+
+def is_language_tag(value: str) -> bool:
+    return _LANGUAGE_TAG.fullmatch(value) is not None
+
+
+def split_literal(term: Term) -> tuple[str, Term, str | None]:
+    """A literal's lexical form, datatype and language."""
+    end = term.rindex('"')
+    lexical, suffix = unescape(term[1:end]), term[end + 1 :]
+    if not suffix:
+        return lexical, XSD.string, None
+    if suffix[0] == "@":
+        return lexical, RDF.langString, suffix[1:]
+    return lexical, suffix[2:], None
+
+
+def text_of(term: Term) -> str:
+    """An IRI's characters, a literal's lexical form, or a blank node's label."""
+    if is_literal(term):
+        return unescape(term[1 : term.rindex('"')])
+    return term[1:-1] if is_iri(term) else term[2:]
+
+
+def unescape(text: str) -> str:
+    """Resolve the backslash escapes of N-Triples and SPARQL. Raises ValueError at one that is not."""
+    return _ESCAPED.sub(_unescaped, text) if "\\" in text else text
+
+
+def _unescaped(match: re.Match[str]) -> str:
+    if digits := match[1] or match[2]:
+        code = int(digits, 16)
+        if code <= 0x10FFFF and not 0xD800 <= code <= 0xDFFF:
+            return chr(code)
+    elif match[3] == "'" or match[3] in _SHORT_ESCAPES:
+        return _SHORT_ESCAPES.get(match[3], "'")
+    raise ValueError(f"{match[0]} is not a valid escape")
+
+
+def abbreviate(term: Term, prefixes: dict[str, str]) -> str:
+    """The term as Turtle and SPARQL write it when these prefixes are declared."""
+    if is_iri(term):
+        for prefix, base in prefixes.items():
+            if term.startswith(base, 1) and _LOCAL_NAME.fullmatch(local := term[len(base) + 1 : -1]):
+                return f"{prefix}:{local}"
+    elif is_literal(term) and term[-1] == ">":
+        start = term.rindex('"') + 3
+        return term[:start] + abbreviate(term[start:], prefixes)
+    return term

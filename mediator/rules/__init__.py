@@ -1,0 +1,1 @@
+"""Rules, their unfolding and their fixpoint. Views and RDFS are both rules."""

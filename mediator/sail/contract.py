@@ -1,0 +1,103 @@
+"""What a source must do, and what it may."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from mediator import algebra as al
+from mediator.rdf import frames
+from mediator.rdf.frames import Frame
+from mediator.rdf.terms import Term
+from mediator.sail.settings import Context, SourceSettings
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """How many triples match a pattern: at least `rows`, unless `counted`. Zero must be certain."""
+
+    rows: int
+    counted: bool = True
+
+
+class Sail(ABC):
+    """A source of triples. Only `match` is required; the rest lets the planner do better.
+
+    Any exception fails the query with an error that names the source. All methods run on one event
+    loop, so long work belongs in `asyncio.to_thread`.
+    """
+
+    Settings: ClassVar[type[SourceSettings]] = SourceSettings
+
+    #: The most rows of bindings in one call. None says that calls are cheap and take any number.
+    batch_size: int | None = None
+
+    #: False if a blank node's label means something only inside one reply.
+    stable_blank_nodes: bool = True
+
+    #: Predicates that it computes rather than stores. It is asked for these and nothing else, and no
+    #: other source is.
+    computes: tuple[Term, ...] = ()
+
+    #: False if it has no named graphs; it then never sees a pattern with a `graph`.
+    has_named_graphs: bool = False
+
+    def __init__(self, settings: Any, context: Context) -> None:
+        self.settings = settings
+        self.context = context
+
+    @abstractmethod
+    async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
+        """The matches of a triple pattern: a column for each of its variables, each match once.
+
+        `bindings` has distinct, fully bound rows over some of those variables, maybe none. Only matches
+        that agree with one of its rows are needed. Others do no harm, so a source may ignore it.
+        """
+
+    def accepts(self, query: al.Op) -> bool:
+        """Whether `evaluate` can answer this subquery, which is more than one pattern."""
+        return False
+
+    async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
+        """The solutions of an accepted subquery, with `bindings` as in `match`."""
+        raise NotImplementedError
+
+    def requires(self, pattern: al.Pattern) -> Sequence[str]:
+        """The variables of the pattern that `bindings` must give."""
+        return ()
+
+    async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
+        """An estimate for each pattern, or None where it cannot tell."""
+        return [None] * len(patterns)
+
+    def show(self, query: al.Op, prefixes: dict[str, str]) -> str | None:
+        """The text that it would send for this subquery, for `explain`."""
+        return None
+
+    def snapshot(self, infer: bool) -> Sail:
+        """The source as one query is to see it throughout; with `infer` off, without inferred triples."""
+        return self
+
+    async def start(self) -> None:  # noqa: B027
+        """Get ready. Called before first use, and again at the next use if it failed."""
+
+    async def stop(self) -> None:  # noqa: B027
+        """Release what it holds. Called whether or not it was started."""
+
+    async def describe(self) -> dict[str, str]:
+        """Reach the source, and give a few facts about it for `mediator check` and `mediator sources`."""
+        return {}
+
+    async def refresh(self) -> str | None:
+        """Rebuild what it derives from other data, and say what was done; None if there is nothing."""
+        return None
+
+
+async def solve(sail: Sail, query: al.Op, bindings: Frame | None = None) -> Frame:
+    """Ask a Sail for a pattern, or for a subquery that it accepts."""
+    bindings = frames.unit() if bindings is None else bindings
+    if isinstance(query, al.Pattern):
+        return await sail.match(query, bindings)
+    return await sail.evaluate(query, bindings)

@@ -1,0 +1,23 @@
+"""The kinds of source that are installed."""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+
+from mediator.errors import ConfigError
+from mediator.sail.contract import Sail
+
+
+@cache
+def source_types() -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group="mediator.wrappers")}
+
+
+def sail_class(kind: str) -> type[Sail]:
+    entry = source_types()[kind]
+    try:
+        found = entry.load()
+    except Exception as error:
+        raise ConfigError(f"the source type '{kind}' ({entry.value}) cannot be loaded: {error}") from error
+    if not (isinstance(found, type) and issubclass(found, Sail)):
+        raise ConfigError(f"the source type '{kind}' ({entry.value}) is not a Sail")
+    return found

@@ -1,0 +1,56 @@
+"""What a source is built from: its table in the configuration, and the federation around it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from pydantic import BaseModel, ConfigDict
+
+from mediator.errors import ConfigError
+
+if TYPE_CHECKING:
+    from mediator.sail.contract import Sail
+
+#: `with progress("loading x", total) as advance: advance(n)`. The total is None where it is not known.
+Progress: TypeAlias = Callable[[str, int | None], AbstractContextManager[Callable[[int], None]]]
+
+
+class Table(BaseModel):
+    """A table of the configuration. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class SourceSettings(Table):
+    """The keys that every source has. A kind of source adds its own in a subclass."""
+
+    type: str
+    owns: tuple[str, ...] = ()
+    visible: bool = True
+
+    def reads(self) -> Sequence[str]:
+        """The names of the other sources and views that this source is derived from."""
+        return ()
+
+
+@contextmanager
+def no_progress(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    yield lambda amount: None
+
+
+def _alone(names: Sequence[str]) -> Sail:
+    raise ConfigError(f"there is no federation to find {', '.join(names)} in")
+
+
+@dataclass(frozen=True)
+class Context:
+    name: str = ""
+    directory: Path = Path()  # relative paths in the settings start here
+    prefixes: Mapping[str, str] = field(default_factory=dict)
+    union_default_graph: bool = True
+    progress: Progress = no_progress
+    merge: Callable[[Sequence[str]], Sail] = _alone  # the sources and views that `reads` names, as one

@@ -1,0 +1,1 @@
+"""Dictionary-encoded triples in sorted columns, and matching patterns against them."""
