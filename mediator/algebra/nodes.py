@@ -21,7 +21,8 @@ class Var:
 
 def fresh(hint: str = "") -> Var:
     """A hidden variable: no query can name it, and `SELECT *` leaves it out."""
-    return Var(f"{hint.partition('#')[0]}#{next(_counter)}")
+    stem = hint.partition("#")[0]
+    return Var(f"{stem if stem.isidentifier() else ''}#{next(_counter)}")
 
 
 def is_hidden(name: str) -> bool:

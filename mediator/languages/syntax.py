@@ -1,0 +1,105 @@
+"""What the grammars share: building a parser, and errors that point into the text."""
+
+import os
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+from lark.lexer import PatternStr
+
+from mediator.errors import QueryError
+
+Syntax: TypeAlias = Tree[Any]
+
+_DESCRIPTIONS = {
+    "$END": "the end of the query",
+    "NAME": "a name",
+    "VAR": "a variable",
+    "IRI": "an IRI",
+    "PREFIXED_NAME": "a prefixed name",
+    "BLANK": "a blank node",
+    "STRING": "a string",
+    "NUMBER": "a number",
+    "LANGUAGE": "a language tag",
+    "FUNCTION": "a function",
+    "AGGREGATE": "an aggregate",
+    "QUERY_UNION": "UNION",
+    "A": "'a'",
+}
+_LOOKALIKES = {**dict.fromkeys("“”„«»", '"'), **dict.fromkeys("\u2018\u2019", "'"), **dict.fromkeys("\u2013\u2212", "-")}
+_WIDTH = 100
+
+
+class Misplaced(Exception):
+    """A fault at a token; whoever holds the text makes it a QueryError with `at`."""
+
+    def __init__(self, where: Syntax | Token, message: str) -> None:
+        super().__init__(message)
+        tokens = [where] if isinstance(where, Token) else where.scan_values(lambda each: each is not None)
+        self.position = min((token.start_pos or 0 for token in tokens), default=0)
+
+
+@cache
+def _parser(language: str) -> Lark:
+    grammar = Path(__file__).parent / language / "grammar.lark"
+    # Building the tables takes longer than most queries. They are pickled, so not in a shared folder.
+    tables: str | bool = False
+    with suppress(OSError, RuntimeError):
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mediator"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            tables = str(folder / f"{language}.tables")
+    return Lark(grammar.read_text("utf-8"), parser="lalr", maybe_placeholders=True, cache=tables)
+
+
+def parse_tree(text: str, language: str) -> Syntax:
+    parser = _parser(language)
+    try:
+        return parser.parse(text)
+    except UnexpectedInput as error:
+        raise _explained(error, text, parser) from None
+
+
+def _explained(error: UnexpectedInput, text: str, parser: Lark) -> QueryError:
+    names: Iterable[str] = ()
+    position, found = error.pos_in_stream or 0, ""
+    if isinstance(error, UnexpectedToken):
+        names, found = error.accepts or error.expected, str(error.token)
+    elif isinstance(error, UnexpectedCharacters):
+        names, found = error.interactive_parser.accepts(), error.char
+    if not found:
+        position = len(text.rstrip())
+    elif found in _LOOKALIKES:
+        return at(text, position, f"{found} is a typographic mark; write {_LOOKALIKES[found]} instead")
+    elif len(found) == 1 and unicodedata.category(found) in ("Zs", "Zl", "Zp", "Cf", "Cc"):
+        name = unicodedata.name(found, "control character").lower()
+        return at(text, position, f"an invisible {name} (U+{ord(found):04X}); write a plain space or nothing")
+    elif found in ("'", '"'):
+        return at(text, position, "this string does not end")
+    choices = sorted({_describe(name, parser) for name in names}, key=lambda each: (each[0] == "'", each))
+    wanted = " or ".join(filter(None, (", ".join(choices[:-1]), *choices[-1:])))
+    return at(text, position, f"expected {wanted}, found {repr(found[:40]) if found else 'the end of the query'}")
+
+
+def _describe(terminal: str, parser: Lark) -> str:
+    if terminal in _DESCRIPTIONS:
+        return _DESCRIPTIONS[terminal]
+    pattern = parser.get_terminal(terminal).pattern
+    if isinstance(pattern, PatternStr) and not pattern.value.isalpha():
+        return f"'{pattern.value}'"
+    return terminal.replace("_", " ").strip()
+
+
+def at(text: str, position: int, message: str) -> QueryError:
+    """An error that shows the line, with a caret under the place."""
+    start = text.rfind("\n", 0, position) + 1
+    line, column = text.count("\n", 0, position) + 1, position - start + 1
+    start = max(start, position - _WIDTH)
+    shown = text[start : position + _WIDTH].partition("\n")[0].rstrip()
+    shown = "".join(character if character.isprintable() else " " for character in shown)
+    caret = " " * (position - start) + "^"
+    return QueryError(f"line {line}, column {column}: {message}\n  {shown}\n  {caret}", line, column)

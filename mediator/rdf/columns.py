@@ -1,0 +1,65 @@
+"""What `terms.py` does for one term, for a column of them."""
+
+from collections.abc import Callable
+
+import polars as pl
+
+from mediator.rdf.terms import Term, unescape
+
+
+def map_distinct(column: pl.Series, change: Callable[[str], Term | None]) -> pl.Series:
+    """Apply a function once to each distinct value. Nulls stay."""
+    old = column.drop_nulls().unique()
+    if old.is_empty():
+        return column
+    new = pl.Series([change(value) for value in old.to_list()], dtype=pl.String)
+    return column.replace_strict(old, new, default=None, return_dtype=pl.String)
+
+
+def map_where(column: pl.Series, mask: pl.Series, change: Callable[[str], Term | None]) -> pl.Series:
+    """Like `map_distinct`, for the cells that the mask picks."""
+    if not mask.any():
+        return column
+    return column.clone().scatter(mask.arg_true(), map_distinct(column.filter(mask), change))
+
+
+def escaped_text(term: pl.Expr) -> pl.Expr:
+    """An IRI's characters, a blank node's label, or a literal's lexical form with its escapes."""
+    return (
+        pl.when(term.str.starts_with("<"))
+        .then(term.str.strip_prefix("<").str.strip_suffix(">"))
+        .when(term.str.starts_with("_"))
+        .then(term.str.strip_prefix("_:"))
+        .otherwise(term.str.strip_prefix('"').str.replace(r'"[^"]*$', ""))
+    )
+
+
+def suffix(term: pl.Expr) -> pl.Expr:
+    """What follows a literal's closing quote: nothing, `@en` or `^^<datatype>`. Null for other terms."""
+    return term.str.extract(r'"([^"]*)$')
+
+
+def apply(column: pl.Series, expression: Callable[[pl.Expr], pl.Expr]) -> pl.Series:
+    return column.to_frame("term").select(expression(pl.col("term")).alias(column.name)).to_series()
+
+
+def texts(column: pl.Series) -> pl.Series:
+    """`text_of` each term."""
+    escaped = apply(column, escaped_text)
+    return map_where(escaped, escaped.str.contains("\\", literal=True), unescape)
+
+
+def blanks(column: pl.Series) -> pl.Series:
+    return column.str.starts_with("_")
+
+
+def relabel(column: pl.Series, old: str, new: str) -> pl.Series:
+    """Change the start of the blank node labels that start with `old`."""
+    return apply(
+        column,
+        lambda term: (
+            pl.when(term.str.starts_with(f"_:{old}"))
+            .then(f"_:{new}" + term.str.strip_prefix(f"_:{old}"))
+            .otherwise(term)
+        ),
+    )

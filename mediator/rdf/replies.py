@@ -1,0 +1,145 @@
+"""Reading SPARQL query results. Whatever is not a whole, well-formed result raises DataError."""
+
+import json
+import re
+from functools import lru_cache
+from typing import Any
+from xml.etree import ElementTree
+
+import polars as pl
+
+from mediator.errors import DataError
+from mediator.rdf import columns, frames
+from mediator.rdf.frames import Frame
+from mediator.rdf.terms import FALSE, XSD, Term, is_language_tag, literal, unescape
+
+_NS = "{http://www.w3.org/2005/sparql-results#}"
+_LANG = "{http://www.w3.org/XML/1998/namespace}lang"
+_FEW_ROWS = 300  # below this, Polars' set-up costs more than Python's loop
+_IRI = r'<[^\x00-\x20<>"{}|^`\\]*>'
+_CANONICAL = rf'^(?:{_IRI}|"[^"\\\x00-\x1F\x7F\x{{FFFE}}\x{{FFFF}}]*"(?:@[a-z]+(?:-[a-z0-9]+)*|\^\^{_IRI})?)$'
+_UNSAFE_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
+_LITERAL = re.compile(r"""(?:"((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)')(?:@(.+)|\^\^<([^<>]*)>)?""", re.DOTALL)
+_BARE = (
+    (re.compile(r"[+-]?[0-9]+"), XSD.integer),
+    (re.compile(r"[+-]?[0-9]*\.[0-9]+"), XSD.decimal),
+    (re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)[eE][+-]?[0-9]+"), XSD.double),
+    (re.compile("true|false"), XSD.boolean),
+)
+
+
+def read_results(data: bytes, format: str) -> Frame | bool:
+    """`format` is tsv, json or xml."""
+    try:
+        return {"tsv": _tsv, "json": _json, "xml": _xml}[format](data.removeprefix(b"\xef\xbb\xbf"))
+    except (ValueError, LookupError, TypeError, AttributeError, SyntaxError, RecursionError) as error:
+        raise DataError(f"the reply is not a whole SPARQL result in {format.upper()}: {error}") from None
+    except pl.exceptions.PolarsError as error:
+        raise DataError(f"the reply is not a SPARQL result: {str(error).splitlines()[0]}") from None
+
+
+def _iri(value: str) -> Term:
+    # Servers do hold IRIs with spaces and the like. Escaped, they stay distinct and cannot end a query's IRI.
+    return "<" + _UNSAFE_IN_IRI.sub(lambda found: f"\\u{ord(found[0]):04X}", value) + ">"
+
+
+def _blank(label: str) -> Term:
+    return "_:" + (label if label.isalnum() and label.isascii() else "_" + label.encode().hex())
+
+
+def _literal(lexical: str, datatype: str | None, language: str | None) -> Term:
+    if language and not is_language_tag(language.replace("--", "-")):
+        raise ValueError(f"{language!r} is not a language tag")
+    return literal(lexical, _iri(datatype) if datatype else None, language)
+
+
+def _term(kind: str, value: str, datatype: str | None, language: str | None) -> Term:
+    if kind in ("literal", "typed-literal"):
+        return _literal(value, datatype, language)
+    if kind not in ("uri", "bnode"):
+        raise ValueError(f"terms of type {kind!r} are not supported")
+    return _iri(value) if kind == "uri" else _blank(value)
+
+
+@lru_cache(maxsize=4096)
+def read_term(text: str) -> Term:
+    """A term as TSV and N-Triples write it. Raises ValueError if it is none."""
+    if text.startswith("<") and text.endswith(">") and not text.startswith("<<"):
+        return _iri(unescape(text[1:-1]))
+    if text.startswith("_:"):
+        return _blank(text[2:])
+    if found := _LITERAL.fullmatch(text):
+        return _literal(unescape(found[1] or found[2] or ""), found[4] and unescape(found[4]), found[3])
+    for form, datatype in _BARE:
+        if form.fullmatch(text):
+            return literal(text, datatype)
+    raise ValueError(f"{text[:80]!r} is not an RDF term")
+
+
+def _tsv(data: bytes) -> Frame | bool:
+    if len(data) < 8 and data.strip() in (b"true", b"false"):
+        return data.strip() == b"true"
+    if not data.endswith(b"\n"):
+        raise ValueError("its last line has no end")
+    header, _, body = (data.replace(b"\r\n", b"\n") if b"\r" in data else data).partition(b"\n")
+    headings = header.decode().split("\t") if header else []
+    if not all(heading.startswith(("?", "$")) for heading in headings):
+        raise ValueError("its first line is not a list of variables")
+    names, height = [heading[1:] for heading in headings], body.count(b"\n")
+    if body.count(b"\t") != height * max(len(names) - 1, 0) or (not names and len(body) != height):
+        raise ValueError("a row has the wrong number of cells")
+    if height < _FEW_ROWS or not names:
+        lines = body.decode().split("\n")[:-1]
+        rows = [[read_term(cell) if cell else None for cell in line.split("\t")] for line in lines]
+        return frames.from_rows(names, rows)
+    schema = dict.fromkeys(names, pl.String)
+    frame = pl.read_csv(b"\t".join([b"x"] * len(names)) + b"\n" + body, separator="\t", quote_char=None,
+                        new_columns=names, infer_schema=False)
+    if frame.height != height or frame.width != len(schema):
+        raise ValueError("its rows cannot be told apart")
+    return pl.DataFrame([_canonical(column) for column in frame.get_columns()])
+
+
+def _canonical(column: pl.Series) -> pl.Series:
+    odd = ~column.str.contains(_CANONICAL) | column.str.ends_with(f"^^{XSD.string}")
+    return columns.map_where(column, odd, read_term)
+
+
+def _json(data: bytes) -> Frame | bool:
+    document = json.loads(data, strict=False)
+    if "boolean" in document:
+        return {True: True, False: False}[document["boolean"]]
+    names, solutions = document["head"]["vars"], document["results"]["bindings"]
+    if not (isinstance(names, list) and isinstance(solutions, list)):
+        raise ValueError("its variables and bindings are not lists")
+    return _table(names, [[_json_term(row.get(name)) for name in names] for row in solutions])
+
+
+def _json_term(cell: dict[str, Any] | None) -> Term | None:
+    return None if cell is None else _term(cell["type"], cell["value"], cell.get("datatype"), cell.get("xml:lang"))
+
+
+def _xml(data: bytes) -> Frame | bool:
+    if b"<!ENTITY" in data[:4096]:
+        raise ValueError("it declares entities")
+    root = ElementTree.fromstring(data)
+    if (answer := root.findtext(f"{_NS}boolean")) is not None:
+        return {"true": True, "1": True, "false": False, "0": False}[answer.strip()]
+    if (results := root.find(f"{_NS}results")) is None:
+        raise ValueError("it has no results element")
+    names = [variable.attrib["name"] for variable in root.iterfind(f"{_NS}head/{_NS}variable")]
+    rows = []
+    for result in results:
+        row = {
+            binding.get("name"): _term(cell.tag.removeprefix(_NS), cell.text or "", *map(cell.get, ("datatype", _LANG)))
+            for binding in result
+            for cell in binding
+        }
+        rows.append([row.get(name) for name in names])
+    return _table(names, rows)
+
+
+def _table(names: list[str], rows: list[list[Term | None]]) -> Frame | bool:
+    if names == ["__ASK_RETVAL"]:  # Virtuoso's answer to ASK
+        return any(row[0] not in (FALSE, literal("0", XSD.integer)) for row in rows)
+    return frames.from_rows(names, rows)

@@ -1,0 +1,63 @@
+"""Bytes to text, for every kind of file that people write by hand."""
+
+import codecs
+import difflib
+from collections.abc import Iterable
+from pathlib import Path
+
+from mediator.errors import DataError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that the first bytes give away: by a byte-order mark, or by UTF-16's zero bytes."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if len(head) >= 4 and not (head[0] or head[2]) and head[1] and head[3]:
+        return "utf-16-be"
+    if len(head) >= 4 and not (head[1] or head[3]) and head[0] and head[2]:
+        return "utf-16-le"
+    return None
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """Without a mark or a given encoding the text must be UTF-8, since a code page cannot be told."""
+    encoding = marked_encoding(data) or encoding or "utf-8"
+    try:
+        return data.decode(encoding)
+    except LookupError:
+        raise DataError(f"{name}: unknown encoding '{encoding}'") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].decode(error.encoding, "replace").count("\n") + 1
+        byte, expected = error.object[error.start], error.encoding.upper()
+        raise DataError(
+            f"{name}, line {line}: byte 0x{byte:02X} is not valid {expected}; save the file as UTF-8"
+        ) from None
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with every kind of line end as a line feed."""
+    try:
+        return decode(path.read_bytes(), str(path)).replace("\r\n", "\n").replace("\r", "\n")
+    except OSError as error:
+        raise DataError(f"{path}: {error.strerror}") from None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name."""
+    names = {name.lower(): name for name in sorted(known)}
+    if nearest := difflib.get_close_matches(word.lower(), names, n=1):
+        return f"; did you mean '{names[nearest[0]]}'?"
+    return f"; known: {', '.join(names.values())}" if 0 < len(names) <= 24 else ""
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'' if round(number) == 1 else 's'}"
