@@ -1,1 +1,43 @@
 """One SeRQL or SPARQL query over many RDF sources, as if they were one graph."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mediator.errors import (
+    ConfigError,
+    DataError,
+    LimitError,
+    MediatorError,
+    QueryError,
+    QueryTimeout,
+    SourceError,
+    UpdateError,
+)
+
+if TYPE_CHECKING:
+    from mediator.federation.api import Mediator
+    from mediator.federation.client import connect
+    from mediator.federation.results import Result
+
+__all__ = [
+    "ConfigError",
+    "DataError",
+    "LimitError",
+    "Mediator",
+    "MediatorError",
+    "QueryError",
+    "QueryTimeout",
+    "Result",
+    "SourceError",
+    "UpdateError",
+    "connect",
+]
+
+_HOMES = {"Mediator": "api", "connect": "client", "Result": "results"}
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that `mediator --help` does not wait for Polars.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mediator' has no attribute {name!r}")
+    return getattr(import_module(f"mediator.federation.{_HOMES[name]}"), name)

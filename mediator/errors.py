@@ -36,3 +36,11 @@ class SourceError(MediatorError):
 
 class QueryTimeout(MediatorError):
     """The query did not finish in its time."""
+
+
+class LimitError(MediatorError):
+    """A query, an upload or a result is larger than a configured limit allows."""
+
+
+class UpdateError(MediatorError):
+    """A write was refused or failed. Nothing was changed."""

@@ -1,1 +1,1 @@
-"""One folder a kind of source. The core finds them through entry points only."""
+"""The kinds of source that ship with mediator. The core finds them by entry point, as it does any other."""

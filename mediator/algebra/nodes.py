@@ -6,9 +6,11 @@ A constant is a term (a `str`). Where only a variable can stand, it is given by 
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from mediator.rdf.domains import Domain
 from mediator.rdf.terms import Term
 
 _counter = itertools.count(1)
@@ -234,6 +236,14 @@ class Closure:
 
 
 @dataclass(frozen=True, slots=True)
+class Same:
+    """A path of no steps: `variable` is whatever the rest of its join binds `anchor` to."""
+
+    anchor: str
+    variable: str
+
+
+@dataclass(frozen=True, slots=True)
 class Outer:
     """The rows that an EXISTS is asked about, each with its own value of the hidden variable `key`."""
 
@@ -244,19 +254,28 @@ class Outer:
 
 @dataclass(frozen=True, slots=True)
 class Route:
-    """A source to ask, and about how many rows it has: at least that many, unless `counted`."""
+    """A source to ask, and about how many rows it has: a guess, unless `counted`.
+
+    `domains` holds, for the variables where that is known, the terms that they can take there.
+    """
 
     source: str
     rows: float
     counted: bool = True
+    domains: Mapping[str, Domain] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Fetch:
-    """What the sources on `routes` each answer to `input`. A row that several give counts once."""
+    """What the sources on `routes` each answer to `input`. `required` variables must be bound first.
+
+    If `overlapping`, each source gives a row at most once, and a row that several give counts once.
+    """
 
     input: Op
     routes: tuple[Route, ...]
+    overlapping: bool = True
+    required: frozenset[str] = frozenset()
 
 
 Op: TypeAlias = (
@@ -277,6 +296,7 @@ Op: TypeAlias = (
     | Distinct
     | Slice
     | Closure
+    | Same
     | Outer
     | Fetch
 )
@@ -291,7 +311,7 @@ NOTHING = Union(())
 @dataclass(frozen=True, slots=True)
 class Dataset:
     default: tuple[Term, ...]
-    named: tuple[Term, ...]
+    named: tuple[Term, ...] | None  # None leaves all of them
 
 
 @dataclass(frozen=True, slots=True)

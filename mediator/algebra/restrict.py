@@ -17,6 +17,11 @@ def restrict(op: al.Op, values: al.Values) -> al.Op:
             return replace(op, left=restrict(op.left, values))
         case al.Union():
             return al.Union(tuple(restrict(operand, values) for operand in op.operands))
+        case al.Extend(_, name, al.Var(original)) if (
+            name in values.variables and original not in values.variables
+        ):
+            renamed = tuple(original if each == name else each for each in values.variables)
+            return replace(op, input=restrict(op.input, al.Values(renamed, values.rows)))
         case al.Filter() | al.Extend() | al.Project() | al.Distinct() | al.OrderBy() | al.Group():
             if certain(op.input).issuperset(values.variables):
                 return replace(op, input=restrict(op.input, values))

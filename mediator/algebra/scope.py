@@ -3,10 +3,14 @@
 from collections.abc import Iterable
 
 from mediator.algebra.nodes import (
+    Call,
     Closure,
+    Distinct,
     Exists,
     Expression,
     Extend,
+    Fetch,
+    Filter,
     Graph,
     Group,
     Join,
@@ -14,16 +18,20 @@ from mediator.algebra.nodes import (
     Minus,
     Node,
     Op,
+    OrderBy,
     Outer,
     Path,
     Pattern,
     Project,
+    Same,
     Service,
+    Slice,
     Union,
     Values,
     Var,
 )
-from mediator.algebra.walk import expressions, operands, subexpressions, walk
+from mediator.algebra.signatures import VOLATILE
+from mediator.algebra.walk import expressions, operands, sealed, subexpressions, walk
 
 
 def _names(nodes: Iterable[Node | Expression | None]) -> tuple[str, ...]:
@@ -37,6 +45,8 @@ def _own(op: Op) -> tuple[str, ...]:
             return _names(op.nodes)
         case Values() | Project():
             return op.variables
+        case Same():
+            return (op.anchor, op.variable)
         case Outer():
             return (op.key, *op.variables)
         case Path():
@@ -61,7 +71,7 @@ def variables(op: Op) -> tuple[str, ...]:
             found = _own(op)
         case Minus():
             return variables(op.left)
-        case Graph() | Service():
+        case Graph() | Service() | Fetch():
             found = (*_own(op), *variables(op.input))
         case _:
             found = (*(name for operand in operands(op) for name in variables(operand)), *_own(op))
@@ -71,7 +81,7 @@ def variables(op: Op) -> tuple[str, ...]:
 def certain(op: Op) -> frozenset[str]:
     """Variables that every solution binds."""
     match op:
-        case Pattern() | Path() | Closure():
+        case Pattern() | Path() | Closure() | Same():
             return frozenset(_own(op))
         case Values():
             return frozenset(
@@ -98,11 +108,37 @@ def certain(op: Op) -> frozenset[str]:
     return certain(op.input).union(_own(op))
 
 
+def required(op: Op) -> frozenset[str]:
+    """The variables that must be bound before it can be evaluated."""
+    match op:
+        case Fetch():
+            return op.required
+        case Same():
+            return frozenset({op.anchor})
+        case Service() if isinstance(op.endpoint, Var):
+            return frozenset({op.endpoint.name})
+        case Closure():
+            ends = {op.start: op.subject, op.end: op.object}
+            return frozenset(_names(ends.get(name) for name in required(op.input)))
+        case LeftJoin() | Minus():
+            return required(op.left) | required(op.right).difference(variables(op.left))
+    needs = [required(operand) for operand in operands(op)]
+    needed = frozenset[str]().union(*needs)
+    if needed and isinstance(op, Join):
+        for operand, own in zip(op.operands, needs, strict=True):
+            needed -= set(variables(operand)) - own
+    if isinstance(op, Extend) and isinstance(op.expression, Var) and op.expression.name in needed:
+        return needed - {op.expression.name} | {op.variable}
+    return needed
+
+
 def mentioned(op: Op) -> frozenset[str]:
     """Every variable that stands anywhere in it."""
     found: set[str] = set()
     for node in walk(op):
         found.update(_own(node))
+        if inside := sealed(node):
+            found |= mentioned(inside)
         for expression in expressions(node):
             found.update(_names(subexpressions(expression)))
     return frozenset(found)
@@ -117,3 +153,38 @@ def used_by(expression: Expression) -> frozenset[str]:
         elif isinstance(part, Exists):
             found |= mentioned(part.pattern)
     return frozenset(found)
+
+
+def is_volatile(expression: Expression) -> bool:
+    """Whether it gives a new value each time, so that it may be neither repeated nor moved."""
+    return any(
+        part.function in VOLATILE
+        if isinstance(part, Call)
+        else isinstance(part, Exists)
+        and any(is_volatile(each) for node in walk(part.pattern) for each in expressions(node))
+        for part in subexpressions(expression)
+    )
+
+
+def is_duplicate_free(op: Op) -> bool:
+    """Whether no solution can occur twice."""
+    match op:
+        case Pattern() | Closure() | Same() | Outer() | Distinct() | Group():
+            return True
+        case Values():
+            return len(set(op.rows)) == len(op.rows)
+        case Join():
+            return all(
+                is_duplicate_free(each) and certain(each).issuperset(variables(each)) for each in op.operands
+            )
+        case LeftJoin():
+            shared = set(variables(op.left)).intersection(variables(op.right))
+            is_fixed = certain(op.left) >= shared and certain(op.right) >= shared
+            return is_fixed and is_duplicate_free(op.left) and is_duplicate_free(op.right)
+        case Minus():
+            return is_duplicate_free(op.left)
+        case Project():
+            return set(op.variables).issuperset(variables(op.input)) and is_duplicate_free(op.input)
+        case Filter() | Extend() | OrderBy() | Slice():
+            return is_duplicate_free(op.input)
+    return False

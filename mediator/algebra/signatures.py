@@ -39,3 +39,8 @@ SKOLEM = "#skolem"  # a blank node that its arguments determine, unbound ones to
 
 # Each call gives a new value, so it may be neither repeated nor moved.
 VOLATILE = frozenset({"RAND", "UUID", "STRUUID", "BNODE"})
+
+
+def is_extension(function: str) -> bool:
+    """Whether it is a function, named by an IRI, that SPARQL does not define."""
+    return function.startswith("<") and function.endswith(">") and function not in CASTS

@@ -9,6 +9,7 @@ from mediator.algebra.nodes import (
     Exists,
     Expression,
     Extend,
+    Fetch,
     Filter,
     Graph,
     Group,
@@ -22,6 +23,7 @@ from mediator.algebra.nodes import (
     Path,
     Pattern,
     Project,
+    Same,
     Service,
     Slice,
     Union,
@@ -30,9 +32,16 @@ from mediator.algebra.nodes import (
 )
 
 
+def sealed(op: Op) -> Op | None:
+    """The subquery inside a node that planning treats as a leaf."""
+    if isinstance(op, Fetch) or (isinstance(op, Service) and isinstance(op.endpoint, Var)):
+        return op.input
+    return None
+
+
 def operands(op: Op) -> tuple[Op, ...]:
     match op:
-        case Pattern() | Path() | Values() | Outer():
+        case Pattern() | Path() | Values() | Same() | Outer() | Fetch() | Service(endpoint=Var()):
             return ()
         case Join() | Union():
             return op.operands
@@ -43,7 +52,7 @@ def operands(op: Op) -> tuple[Op, ...]:
 
 def map_operands(op: Op, change: Callable[[Op], Op]) -> Op:
     match op:
-        case Pattern() | Path() | Values() | Outer():
+        case Pattern() | Path() | Values() | Same() | Outer() | Fetch() | Service(endpoint=Var()):
             return op
         case Join() | Union():
             return type(op)(tuple(map(change, op.operands)))
@@ -169,6 +178,8 @@ def rename(op: Op, names: Mapping[str, str]) -> Op:
             case Closure():
                 ends = name(op.start), name(op.end), node(op.subject), node(op.object)
                 return Closure(op.input, *ends, op.graph and node(op.graph), op.path)
+            case Same():
+                return Same(name(op.anchor), name(op.variable))
             case Values() | Project():
                 return replace(op, variables=tuple(map(name, op.variables)))
             case Extend():
@@ -176,7 +187,10 @@ def rename(op: Op, names: Mapping[str, str]) -> Op:
             case Graph():
                 return replace(op, name=node(op.name))
             case Service():
-                return replace(op, endpoint=node(op.endpoint))
+                inside = rename(op.input, names) if sealed(op) else op.input
+                return Service(inside, node(op.endpoint), op.silent)
+            case Fetch():
+                return replace(op, input=rename(op.input, names))
             case Minus():
                 return replace(op, context=tuple(map(name, op.context)))
             case Slice():

@@ -44,7 +44,11 @@ def join(left: Frame, right: Frame) -> Frame:
 
 
 def _product(left: Frame, right: Frame) -> Frame:
-    return left.join(right, how="cross") if left.width or right.width else pl.DataFrame(height=left.height * right.height)
+    return (
+        left.join(right, how="cross")
+        if left.width or right.width
+        else pl.DataFrame(height=left.height * right.height)
+    )
 
 
 def minus(left: Frame, right: Frame, context: Sequence[str] = ()) -> Frame:
@@ -58,3 +62,26 @@ def minus(left: Frame, right: Frame, context: Sequence[str] = ()) -> Frame:
                 rows = rows.join(others, on=keys, how="anti")
         parts.append(rows)
     return frames.concat(parts, left.columns)
+
+
+def join_size(left: Frame, right: Frame) -> int:
+    """The height of their join, without building it."""
+    shared = shared_variables(left, right)
+    if not shared:
+        return left.height * right.height
+    one, other = (frame.group_by(shared).len(name) for frame, name in ((left, "#left"), (right, "#right")))
+    pairs = join(one, other)
+    return int((pairs["#left"].cast(pl.Int64) * pairs["#right"].cast(pl.Int64)).sum())
+
+
+def narrow(frame: Frame, seeds: Sequence[Frame]) -> Frame:
+    """Leave out rows that clearly agree with no row of one of the seeds."""
+    for seed in seeds:
+        keys = [
+            name
+            for name in shared_variables(frame, seed)
+            if not (frame[name].has_nulls() or seed[name].has_nulls())
+        ]
+        if keys:
+            frame = frame.join(seed, on=keys, how="semi")
+    return frame

@@ -45,7 +45,9 @@ def value(expression: al.Expression, frame: Frame, salt: str = "") -> pl.Series:
     if function == "IF":
         test = truth(expression.arguments[0], frame)
         then, otherwise = (value(each, frame, salt) for each in expression.arguments[1:])
-        return then.zip_with(test, otherwise).zip_with(test.is_not_null(), frames.constant(None, frame.height))
+        return then.zip_with(test, otherwise).zip_with(
+            test.is_not_null(), frames.constant(None, frame.height)
+        )
     arguments = [value(each, frame, salt) for each in expression.arguments]
     if function == "COALESCE":
         nothing = frames.constant(None, frame.height)
@@ -79,7 +81,10 @@ def truth(expression: al.Expression, frame: Frame) -> pl.Series:
         return terms.is_not_null() if function == "BOUND" else terms.str.starts_with(_STARTS[function])
     terms = value(expression, frame)
     others = (terms != TRUE) & (terms != FALSE)
-    return columns.map_where(terms, others, _guarded(lambda term: TRUE if effective_boolean(term) else FALSE)) == TRUE
+    return (
+        columns.map_where(terms, others, _guarded(lambda term: TRUE if effective_boolean(term) else FALSE))
+        == TRUE
+    )
 
 
 def as_terms(truths: pl.Series) -> pl.Series:
@@ -101,13 +106,19 @@ def _table(arguments: Sequence[pl.Series]) -> Frame:
 
 
 def _strict(function: str, arguments: Sequence[pl.Series]) -> pl.Series:
-    quick = shortcut(function, [pl.nth(i) for i in range(len(arguments))]) if len(arguments[0]) >= MANY_ROWS else None
+    quick = (
+        shortcut(function, [pl.nth(i) for i in range(len(arguments))])
+        if len(arguments[0]) >= MANY_ROWS
+        else None
+    )
     if quick is None:
         return _per_distinct(ON_TERMS[function], arguments)
     result = _table(arguments).select(quick).to_series()
     if result.has_nulls():
         rest = result.is_null().arg_true()
-        result = result.scatter(rest, _per_distinct(ON_TERMS[function], [each.gather(rest) for each in arguments]))
+        result = result.scatter(
+            rest, _per_distinct(ON_TERMS[function], [each.gather(rest) for each in arguments])
+        )
     return result
 
 
@@ -118,7 +129,9 @@ def _per_distinct(function: Callable[..., Term], arguments: Sequence[pl.Series])
     table = _table(arguments)
     cases = table.unique()
     results = pl.Series("result", [apply(*row) for row in cases.iter_rows()], pl.String)
-    return table.join(cases.with_columns(results), on=table.columns, how="left", maintain_order="left")["result"]
+    return table.join(cases.with_columns(results), on=table.columns, how="left", maintain_order="left")[
+        "result"
+    ]
 
 
 def _per_setting(function: Callable[..., pl.Series], arguments: Sequence[pl.Series]) -> pl.Series:

@@ -35,8 +35,14 @@ def sort_keys(terms: pl.Series) -> list[pl.Series]:
     rank = {key: i for i, key in enumerate(sorted(set(keys)))}
     kinds = terms.str.head(1).replace_strict(["_", "<", '"'], [1, 2, 3], default=0, return_dtype=pl.Int64)
     if typed:  # after the strings
-        kinds += terms.replace_strict(typed, [rank[key] + 1 for key in keys], default=0, return_dtype=pl.Int64)
-    return [kinds, columns.texts(terms).set(is_typed, "").fill_null(""), terms.set(is_typed, "").fill_null("")]
+        kinds += terms.replace_strict(
+            typed, [rank[key] + 1 for key in keys], default=0, return_dtype=pl.Int64
+        )
+    return [
+        kinds,
+        columns.texts(terms).set(is_typed, "").fill_null(""),
+        terms.set(is_typed, "").fill_null(""),
+    ]
 
 
 def _typed_key(term: Term) -> tuple[str, Any]:

@@ -1,20 +1,81 @@
 """Query text, in either language, to algebra."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from mediator import algebra as al
+from mediator.algebra.updates import Operation
 from mediator.errors import QueryError
 from mediator.languages.serql.translate import translate as serql
-from mediator.languages.syntax import Misplaced, at, parse_tree
-from mediator.rdf.terms import BUILT_IN_PREFIXES
+from mediator.languages.sparql.nodes import Prologue
+from mediator.languages.sparql.translate import translate as sparql
+from mediator.languages.sparql.update import translate_update
+from mediator.languages.syntax import Misplaced, Syntax, at, parse_tree
+from mediator.rdf.terms import BUILT_IN_PREFIXES, unescape
+
+LANGUAGES = ("serql", "sparql")
+
+_STRINGS = (rf"{quote}(?:[^\\]|\\.)*?{quote}" for quote in ('"""', "'''", '"', "'"))
+_QUOTED = "|".join((*_STRINGS, r'<[^\s<>"]*>', r"#[^\r\n]*"))
+_NOT_CODE = re.compile(_QUOTED, re.DOTALL)
+_CODE_POINT = re.compile(_QUOTED + r"|(\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8})", re.DOTALL)
+_SPARQL_MARK = re.compile(r"[?$]\w|^\s*(?!select|construct)[a-z]", re.IGNORECASE)
 
 
 def parse(
     text: str, language: str | None = None, prefixes: Mapping[str, str] | None = None, base: str | None = None
 ) -> al.Query:
+    text, known = text.removeprefix("\ufeff"), {**BUILT_IN_PREFIXES, **(prefixes or {})}
+    if language is not None and language.lower() not in LANGUAGES:
+        raise QueryError(f"unknown query language '{language}'; known: serql, sparql")
+    errors = []
+    for candidate in [language.lower()] if language else _likely_languages(text):
+        try:
+            with _placing(text):
+                if candidate == "serql":
+                    return serql(parse_tree(text, "serql"), known, base)
+                tree = _sparql_tree(text)
+                if tree.data != "query":
+                    is_empty = len(tree.children) == 1
+                    raise QueryError("the query is empty" if is_empty else "this is an update, not a query")
+                return sparql(tree, Prologue(known, base))
+        except QueryError as error:
+            errors.append(error)
+    # The language that reads furthest is the one that was meant.
+    raise max(errors, key=lambda error: (error.line or 0, error.column or 0))
+
+
+def parse_update(
+    text: str, prefixes: Mapping[str, str] | None = None, base: str | None = None
+) -> list[Operation]:
     text = text.removeprefix("\ufeff")
+    with _placing(text):
+        tree = _sparql_tree(text)
+        if tree.data != "update":
+            raise QueryError("this is a query, not an update")
+        return translate_update(tree, Prologue({**BUILT_IN_PREFIXES, **(prefixes or {})}, base))
+
+
+def _likely_languages(text: str) -> tuple[str, ...]:
+    code = _NOT_CODE.sub(" ", text)
+    return ("sparql", "serql") if _SPARQL_MARK.search(code) or not code.strip() else LANGUAGES
+
+
+def _sparql_tree(text: str) -> Syntax:
+    def resolved(found: re.Match[str]) -> str:
+        try:
+            return unescape(found[1]) if found[1] else found[0]
+        except ValueError:
+            return found[0]
+
+    return parse_tree(_CODE_POINT.sub(resolved, text) if "\\u" in text.lower() else text, "sparql")
+
+
+@contextmanager
+def _placing(text: str) -> Iterator[None]:
     try:
-        return serql(parse_tree(text, "serql"), {**BUILT_IN_PREFIXES, **(prefixes or {})}, base)
+        yield
     except Misplaced as error:
         raise at(text, error.position, str(error)) from None
     except RecursionError:

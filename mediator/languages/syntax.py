@@ -2,18 +2,29 @@
 
 import os
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Protocol
 
-from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 from lark.lexer import PatternStr
 
 from mediator.errors import QueryError
 
-Syntax: TypeAlias = Tree[Any]
+
+class Syntax(Protocol):
+    """A node of Lark's tree. What its children are follows from the grammar, which types cannot see."""
+
+    @property
+    def data(self) -> str: ...
+
+    @property
+    def children(self) -> list[Any]: ...
+
+    def scan_values(self, pred: Callable[[Any], bool]) -> Iterator[Any]: ...
+
 
 _DESCRIPTIONS = {
     "$END": "the end of the query",
@@ -24,13 +35,18 @@ _DESCRIPTIONS = {
     "BLANK": "a blank node",
     "STRING": "a string",
     "NUMBER": "a number",
+    "SIGNED_NUMBER": "a number",
     "LANGUAGE": "a language tag",
     "FUNCTION": "a function",
     "AGGREGATE": "an aggregate",
     "QUERY_UNION": "UNION",
     "A": "'a'",
 }
-_LOOKALIKES = {**dict.fromkeys("“”„«»", '"'), **dict.fromkeys("\u2018\u2019", "'"), **dict.fromkeys("\u2013\u2212", "-")}
+_LOOKALIKES = {
+    **dict.fromkeys("“”„«»", '"'),
+    **dict.fromkeys("\u2018\u2019", "'"),
+    **dict.fromkeys("\u2013\u2212", "-"),
+}
 _WIDTH = 100
 
 
@@ -70,7 +86,7 @@ def _explained(error: UnexpectedInput, text: str, parser: Lark) -> QueryError:
     if isinstance(error, UnexpectedToken):
         names, found = error.accepts or error.expected, str(error.token)
     elif isinstance(error, UnexpectedCharacters):
-        names, found = error.interactive_parser.accepts(), error.char
+        names, found = error.interactive_parser.accepts(), error.char  # type: ignore[no-untyped-call]
     if not found:
         position = len(text.rstrip())
     elif found in _LOOKALIKES:
@@ -82,7 +98,9 @@ def _explained(error: UnexpectedInput, text: str, parser: Lark) -> QueryError:
         return at(text, position, "this string does not end")
     choices = sorted({_describe(name, parser) for name in names}, key=lambda each: (each[0] == "'", each))
     wanted = " or ".join(filter(None, (", ".join(choices[:-1]), *choices[-1:])))
-    return at(text, position, f"expected {wanted}, found {repr(found[:40]) if found else 'the end of the query'}")
+    return at(
+        text, position, f"expected {wanted}, found {repr(found[:40]) if found else 'the end of the query'}"
+    )
 
 
 def _describe(terminal: str, parser: Lark) -> str:
@@ -91,6 +109,8 @@ def _describe(terminal: str, parser: Lark) -> str:
     pattern = parser.get_terminal(terminal).pattern
     if isinstance(pattern, PatternStr) and not pattern.value.isalpha():
         return f"'{pattern.value}'"
+    if isinstance(pattern, PatternStr):
+        return pattern.value.upper()
     return terminal.replace("_", " ").strip()
 
 

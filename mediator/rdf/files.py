@@ -14,6 +14,13 @@ from typing import IO, cast
 from mediator.errors import ConfigError, DataError
 from mediator.rdf.formats import format_of
 
+_ZIP = b"PK\x03\x04"
+_UNPACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+
+
+def is_packed(data: bytes) -> bool:
+    return data.startswith((_ZIP, *_UNPACKERS))
+
 
 def is_data(name: str) -> bool:
     return format_of(name) is not None or name.lower().endswith(".zip")
@@ -62,14 +69,16 @@ def unpacked(raw: IO[bytes], name: str) -> Iterator[list[tuple[str, IO[bytes]]]]
 def _streams(raw: IO[bytes], name: str, stack: ExitStack) -> list[tuple[str, IO[bytes]]]:
     magic = raw.read(6)
     raw.seek(0)
-    if magic.startswith(b"PK\x03\x04"):
+    if magic.startswith(_ZIP):
         archive = stack.enter_context(zipfile.ZipFile(raw))
-        members = [each for each in archive.infolist() if not (each.is_dir() or _is_hidden(Path(each.filename)))]
+        members = [
+            each for each in archive.infolist() if not (each.is_dir() or _is_hidden(Path(each.filename)))
+        ]
         members = members if len(members) == 1 else [each for each in members if format_of(each.filename)]
         if not members or any(each.flag_bits & 1 for each in members):
             raise DataError(f"{name}: the archive {'is encrypted' if members else 'holds no RDF file'}")
         return [(f"{name}/{each.filename}", stack.enter_context(archive.open(each))) for each in members]
-    for start, unpack in ((b"\x1f\x8b", gzip.open), (b"BZh", bz2.open), (b"\xfd7zXZ\x00", lzma.open)):
+    for start, unpack in _UNPACKERS.items():
         if magic.startswith(start):
             return [(name, stack.enter_context(cast(Callable[..., IO[bytes]], unpack)(raw)))]
     return [(name, raw)]

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import polars as pl
 
+from mediator.errors import LimitError
 from mediator.rdf.terms import Term
 
 Frame: TypeAlias = pl.DataFrame
@@ -56,9 +57,23 @@ def distinct(frame: Frame) -> Frame:
     return frame.unique(maintain_order=True) if frame.width else unit()
 
 
+def sliced(frame: Frame, offset: int, limit: int | None) -> Frame:
+    height = max(0, min(frame.height - offset, frame.height if limit is None else limit))
+    return frame.slice(offset, height) if frame.width else pl.DataFrame(height=height)
+
+
 def concat(frames: Iterable[Frame], variables: Iterable[str]) -> Frame:
     names = list(variables)
     parts = [project(frame, names) for frame in frames if frame.height]
     if len(parts) > 1:
         return pl.concat(parts)
     return parts[0] if parts else empty(names)
+
+
+def require_room(rows: int, most: int) -> None:
+    """Call before building a table, so that a runaway join costs nothing."""
+    if rows > most:
+        raise LimitError(
+            f"the query would hold {rows:,} rows at once, more than max_rows ({most:,}); "
+            "look for patterns that share no variable"
+        )

@@ -27,13 +27,14 @@ _POSITION = re.compile(r"^Parser error (?:at|between) line \d+[^:]*: ")
 
 @dataclass
 class Reader:
-    """Reads one file. Its blank nodes are labelled `label` and a number, in order of appearance.
+    """Reads one file. Its blank nodes are labelled `label` and a number, in order of appearance;
+    without a `label` they keep their own.
 
     `convert` is applied to each chunk of quads, so that a large file is never held as text.
     """
 
     base: str | None = None
-    label: str = "b"
+    label: str | None = "b"
     skip_errors: bool = False
     convert: Callable[[Frame], Frame] = lambda quads: quads
     skipped: list[str] = field(default_factory=list)
@@ -81,7 +82,7 @@ class Reader:
             chunk = _split(text)
             if b" <<( " in text and chunk["object"].str.starts_with("<<").any():
                 raise DataError(f"{name}: triple terms (RDF 1.2) are not supported")
-            if b"_:" in text:
+            if self.label is not None and b"_:" in text:
                 for column in chunk.get_columns():
                     mask = columns.blanks(column)
                     for old in column.filter(mask).unique(maintain_order=True).to_list():
@@ -124,7 +125,9 @@ def _candidates(head: bytes, name: str, claimed: str | None) -> list[str]:
     if _JSON.match(head):
         return ["jsonld"]
     # TriG reads Turtle, and N-Triples with relative IRIs.
-    return [claimed, *(["nq"] if claimed == "nt" else []), "trig"] if claimed in ("nt", "nq") else ["trig", "nq"]
+    return (
+        [claimed, *(["nq"] if claimed == "nt" else []), "trig"] if claimed in ("nt", "nq") else ["trig", "nq"]
+    )
 
 
 def _describe(error: SyntaxError, name: str, data: bytes) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 from xml.etree import ElementTree
@@ -11,13 +12,15 @@ import polars as pl
 from mediator.errors import DataError
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import FALSE, XSD, Term, is_language_tag, literal, unescape
+from mediator.rdf.terms import FALSE, RDF, XSD, Term, is_language_tag, literal, unescape
+from mediator.rdf.text import suggestion
 
 _NS = "{http://www.w3.org/2005/sparql-results#}"
 _LANG = "{http://www.w3.org/XML/1998/namespace}lang"
 _FEW_ROWS = 300  # below this, Polars' set-up costs more than Python's loop
 _IRI = r'<[^\x00-\x20<>"{}|^`\\]*>'
 _CANONICAL = rf'^(?:{_IRI}|"[^"\\\x00-\x1F\x7F\x{{FFFE}}\x{{FFFF}}]*"(?:@[a-z]+(?:-[a-z0-9]+)*|\^\^{_IRI})?)$'
+_LABEL = re.compile(r"[A-Za-z0-9](?:[\w.\-]*\w)?", re.ASCII)
 _UNSAFE_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
 _LITERAL = re.compile(r"""(?:"((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)')(?:@(.+)|\^\^<([^<>]*)>)?""", re.DOTALL)
 _BARE = (
@@ -44,7 +47,7 @@ def _iri(value: str) -> Term:
 
 
 def _blank(label: str) -> Term:
-    return "_:" + (label if label.isalnum() and label.isascii() else "_" + label.encode().hex())
+    return "_:" + (label if _LABEL.fullmatch(label) else "_" + label.encode().hex())
 
 
 def _literal(lexical: str, datatype: str | None, language: str | None) -> Term:
@@ -76,6 +79,25 @@ def read_term(text: str) -> Term:
     raise ValueError(f"{text[:80]!r} is not an RDF term")
 
 
+def written_term(text: str, prefixes: Mapping[str, str]) -> Term:
+    """As `read_term`, but for people: `a`, prefixed names and bare IRIs too."""
+    prefix, colon, local = text.partition(":")
+    lexical, marker, datatype = text.rpartition("^^")
+    if text == "a":
+        return RDF.type
+    if text.startswith("_:"):
+        return text
+    if marker and lexical.endswith(('"', "'")) and not datatype.startswith("<"):
+        return read_term(lexical + marker + written_term(datatype, prefixes))
+    if not colon or text.startswith(("<", '"', "'")):
+        return read_term(text)
+    if prefix in prefixes:
+        return _iri(prefixes[prefix] + local)
+    if local.startswith("//") or prefix in ("urn", "mailto", "tag"):
+        return _iri(text)
+    raise ValueError(f"unknown prefix '{prefix}'{suggestion(prefix, prefixes)}")
+
+
 def _tsv(data: bytes) -> Frame | bool:
     if len(data) < 8 and data.strip() in (b"true", b"false"):
         return data.strip() == b"true"
@@ -93,8 +115,13 @@ def _tsv(data: bytes) -> Frame | bool:
         rows = [[read_term(cell) if cell else None for cell in line.split("\t")] for line in lines]
         return frames.from_rows(names, rows)
     schema = dict.fromkeys(names, pl.String)
-    frame = pl.read_csv(b"\t".join([b"x"] * len(names)) + b"\n" + body, separator="\t", quote_char=None,
-                        new_columns=names, infer_schema=False)
+    frame = pl.read_csv(
+        b"\t".join([b"x"] * len(names)) + b"\n" + body,
+        separator="\t",
+        quote_char=None,
+        new_columns=names,
+        infer_schema=False,
+    )
     if frame.height != height or frame.width != len(schema):
         raise ValueError("its rows cannot be told apart")
     return pl.DataFrame([_canonical(column) for column in frame.get_columns()])
@@ -116,7 +143,11 @@ def _json(data: bytes) -> Frame | bool:
 
 
 def _json_term(cell: dict[str, Any] | None) -> Term | None:
-    return None if cell is None else _term(cell["type"], cell["value"], cell.get("datatype"), cell.get("xml:lang"))
+    return (
+        None
+        if cell is None
+        else _term(cell["type"], cell["value"], cell.get("datatype"), cell.get("xml:lang"))
+    )
 
 
 def _xml(data: bytes) -> Frame | bool:
@@ -131,7 +162,9 @@ def _xml(data: bytes) -> Frame | bool:
     rows = []
     for result in results:
         row = {
-            binding.get("name"): _term(cell.tag.removeprefix(_NS), cell.text or "", *map(cell.get, ("datatype", _LANG)))
+            binding.get("name"): _term(
+                cell.tag.removeprefix(_NS), cell.text or "", *map(cell.get, ("datatype", _LANG))
+            )
             for binding in result
             for cell in binding
         }

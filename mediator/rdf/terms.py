@@ -29,6 +29,8 @@ OWL = Namespace("http://www.w3.org/2002/07/owl#")
 SESAME = Namespace("http://www.openrdf.org/schema/sesame#")
 LUCENE = Namespace("http://www.openrdf.org/contrib/lucene#")
 
+UNNAMED_GRAPH = SESAME.nil  # as a graph's name it stands for the triples that are in no named graph
+
 BUILT_IN_PREFIXES = {
     "rdf": RDF.base,
     "rdfs": RDFS.base,

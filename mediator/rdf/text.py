@@ -2,7 +2,7 @@
 
 import codecs
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from mediator.errors import DataError
@@ -61,3 +61,17 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def counted(number: float, noun: str) -> str:
     return f"{number:,.0f} {noun}{'' if round(number) == 1 else 's'}"
+
+
+def age(seconds: float) -> str:
+    for unit, length in (("d", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def branches(children: Sequence[Sequence[str]]) -> Iterator[str]:
+    """The lines of each child, drawn as branches of a tree."""
+    for i, lines in enumerate(children):
+        first, rest = ("└─ ", "   ") if i == len(children) - 1 else ("├─ ", "│  ")
+        yield from ((rest if number else first) + line for number, line in enumerate(lines))

@@ -28,7 +28,9 @@ def write_graph(quads: Frame, format: str, prefixes: Mapping[str, str]) -> Itera
     if format == "rdfxml":
         _require_xml(frames.project(quads, ["object"]))
     # Sorted, so that the statements about one subject are written together.
-    text = b"".join(_nquads(quads.sort([name for name in ("graph", "subject", "predicate") if name in quads])))
+    text = b"".join(
+        _nquads(quads.sort([name for name in ("graph", "subject", "predicate") if name in quads]))
+    )
     used = {prefix: base for prefix, base in prefixes.items() if f"<{base}".encode() in text}
     try:
         parsed = ox.parse(text, ox.RdfFormat.N_QUADS, lenient=True)

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from mediator import algebra as al
+from mediator.errors import UpdateError
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term
 from mediator.sail.settings import Context, SourceSettings
+from mediator.sail.writes import Proof, Writer
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +46,20 @@ class Sail(ABC):
     #: False if it has no named graphs; it then never sees a pattern with a `graph`.
     has_named_graphs: bool = False
 
-    def __init__(self, settings: Any, context: Context) -> None:
+    #: Changes whenever its triples do, and is the same in every process. None if it cannot tell.
+    version: str | None = None
+
+    #: Whether `begin` works, and whether what it commits outlasts the process.
+    is_writable: bool = False
+    is_durable: bool = False
+
+    #: The IRI by which SERVICE can name it, beside `<source:NAME>`.
+    endpoint: str | None = None
+
+    settings: Any = SourceSettings(type="code")
+    context: Context = Context()
+
+    def __init__(self, settings: Any = settings, context: Context = context) -> None:
         self.settings = settings
         self.context = context
 
@@ -61,7 +76,10 @@ class Sail(ABC):
         return False
 
     async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
-        """The solutions of an accepted subquery, with `bindings` as in `match`."""
+        """The solutions of an accepted subquery, with `bindings` as in `match`.
+
+        Where the subquery is a `Slice`, the bindings apply before it.
+        """
         raise NotImplementedError
 
     def requires(self, pattern: al.Pattern) -> Sequence[str]:
@@ -76,9 +94,19 @@ class Sail(ABC):
         """The text that it would send for this subquery, for `explain`."""
         return None
 
-    def snapshot(self, infer: bool) -> Sail:
+    async def snapshot(self, infer: bool) -> Sail:
         """The source as one query is to see it throughout; with `infer` off, without inferred triples."""
         return self
+
+    async def begin(self) -> Writer:
+        """Open a transaction, once any other has ended."""
+        raise UpdateError(f"source '{self.context.name}' takes no writes")
+
+    async def prove(self, triple: tuple[Term, Term, Term]) -> Proof | None:
+        """How it came to hold the triple; None if it does not."""
+        return (
+            Proof(triple, "stated") if (await self.match(al.Pattern(*triple), frames.unit())).height else None
+        )
 
     async def start(self) -> None:  # noqa: B027
         """Get ready. Called before first use, and again at the next use if it failed."""
@@ -90,7 +118,11 @@ class Sail(ABC):
         """Reach the source, and give a few facts about it for `mediator check` and `mediator sources`."""
         return {}
 
-    async def refresh(self) -> str | None:
+    async def problems(self) -> list[str]:
+        """What is wrong with its data, though it can answer; `mediator check` fails on these."""
+        return []
+
+    async def rebuild(self) -> str | None:
         """Rebuild what it derives from other data, and say what was done; None if there is nothing."""
         return None
 

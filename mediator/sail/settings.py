@@ -11,9 +11,13 @@ from typing import TYPE_CHECKING, TypeAlias
 from pydantic import BaseModel, ConfigDict
 
 from mediator.errors import ConfigError
+from mediator.rdf.replies import written_term
+from mediator.rdf.terms import Term
 
 if TYPE_CHECKING:
     from mediator.sail.contract import Sail
+
+MAX_ROWS = 50_000_000
 
 #: `with progress("loading x", total) as advance: advance(n)`. The total is None where it is not known.
 Progress: TypeAlias = Callable[[str, int | None], AbstractContextManager[Callable[[int], None]]]
@@ -52,5 +56,15 @@ class Context:
     directory: Path = Path()  # relative paths in the settings start here
     prefixes: Mapping[str, str] = field(default_factory=dict)
     union_default_graph: bool = True
+    max_rows: int = MAX_ROWS  # the most rows to hold in one table
+    max_staleness: float = 60  # seconds for which a reply may be remembered
     progress: Progress = no_progress
     merge: Callable[[Sequence[str]], Sail] = _alone  # the sources and views that `reads` names, as one
+    is_fleeting: Callable[[Term], bool] = lambda term: False  # whether it is a label that held for one reply
+
+    def term(self, text: str, key: str) -> Term:
+        """The term that a setting writes as `<IRI>`, a bare IRI or a prefixed name."""
+        try:
+            return written_term(text, self.prefixes)
+        except ValueError as error:
+            raise ConfigError(f"sources.{self.name}.{key}: {error}") from None

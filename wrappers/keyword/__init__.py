@@ -1,1 +1,5 @@
-"""keyword"""
+"""A keyword index on disk."""
+
+from .sail import KeywordSail
+
+__all__ = ["KeywordSail"]

@@ -1,1 +1,5 @@
-"""sparql"""
+"""A remote SPARQL endpoint."""
+
+from .sail import EndpointSail
+
+__all__ = ["EndpointSail"]

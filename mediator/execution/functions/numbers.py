@@ -10,7 +10,9 @@ from typing import Any
 from mediator.execution.functions.values import DECIMAL, Number, as_type, number, number_term
 from mediator.rdf.terms import Term
 
-_EXACT = decimal.Context(prec=2000, rounding=decimal.ROUND_DOWN, traps=[decimal.DivisionByZero, decimal.InvalidOperation])
+_EXACT = decimal.Context(
+    prec=2000, rounding=decimal.ROUND_DOWN, traps=[decimal.DivisionByZero, decimal.InvalidOperation]
+)
 _DIGITS = 18  # of a quotient, after its point or its leading zeros; the least that XPath allows
 
 

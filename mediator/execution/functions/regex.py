@@ -1,6 +1,7 @@
 """REGEX and REPLACE, a column at a time, on Polars' linear-time engine."""
 
 import re
+from collections.abc import Callable
 
 import polars as pl
 
@@ -54,4 +55,4 @@ def replace(terms: pl.Series, pattern: Term, replacement: Term, flags: Term = '"
     return columns.map_distinct(changed, literal) + columns.apply(terms, columns.suffix)
 
 
-FUNCTIONS = {"REGEX": regex, "REPLACE": replace}
+FUNCTIONS: dict[str, Callable[..., pl.Series]] = {"REGEX": regex, "REPLACE": replace}

@@ -48,7 +48,9 @@ def _substring(term: Term, start: Term, length: Term | None = None) -> Term:
 def _concat(*terms: Term) -> Term:
     strings = [string(term) for term in terms]
     languages = {language for _, language in strings}
-    return literal("".join(text for text, _ in strings), language=languages.pop() if len(languages) == 1 else None)
+    return literal(
+        "".join(text for text, _ in strings), language=languages.pop() if len(languages) == 1 else None
+    )
 
 
 def _language_matches(tag: Term, wanted: Term) -> Term:
@@ -57,7 +59,9 @@ def _language_matches(tag: Term, wanted: Term) -> Term:
 
 
 def _hash(name: str) -> Callable[[Term], Term]:
-    return lambda term: literal(hashlib.new(name, plain_string(term).encode(), usedforsecurity=False).hexdigest())
+    return lambda term: literal(
+        hashlib.new(name, plain_string(term).encode(), usedforsecurity=False).hexdigest()
+    )
 
 
 FUNCTIONS: dict[str, Callable[..., Term]] = {

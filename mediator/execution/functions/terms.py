@@ -78,7 +78,9 @@ def _to_string(term: Term) -> Term:
 def _to_date_time(term: Term) -> Term:
     term = _read_as(term, XSD.dateTime)
     zone, (lexical, datatype, _) = values.moment(term).zone, parts(term)
-    return literal(f"{lexical.removesuffix(zone)}T00:00:00{zone}" if datatype == XSD.date else lexical, XSD.dateTime)
+    return literal(
+        f"{lexical.removesuffix(zone)}T00:00:00{zone}" if datatype == XSD.date else lexical, XSD.dateTime
+    )
 
 
 FUNCTIONS: dict[str, Callable[..., Term]] = {

@@ -101,7 +101,9 @@ def _digits(given: Number) -> str:
     """The fewest digits that read back as this floating-point number."""
     if given.type == DOUBLE:
         return repr(given.value)
-    return next(text for digits in range(9) if _single(float(text := f"{given.value:.{digits}e}")) == given.value)
+    return next(
+        text for digits in range(9) if _single(float(text := f"{given.value:.{digits}e}")) == given.value
+    )
 
 
 def number_text(given: Number) -> str:
@@ -121,7 +123,9 @@ def number_text(given: Number) -> str:
 
 
 def number_term(given: Number) -> Term:
-    return literal(number_text(as_type(given, FLOAT) if given.type == FLOAT else given), NUMERIC_TYPES[given.type])
+    return literal(
+        number_text(as_type(given, FLOAT) if given.type == FLOAT else given), NUMERIC_TYPES[given.type]
+    )
 
 
 def boolean(term: Term) -> bool:
@@ -142,7 +146,9 @@ def effective_boolean(term: Term) -> bool:
     if datatype != XSD.boolean and not is_numeric_type(datatype):
         raise ValueError(term)
     try:
-        return boolean(term) if datatype == XSD.boolean else bool(value := number(term).value) and value == value
+        return (
+            boolean(term) if datatype == XSD.boolean else bool(value := number(term).value) and value == value
+        )
     except ValueError:
         return False  # as the specification has it for an ill-formed number or boolean
 
@@ -166,7 +172,9 @@ def moment(term: Term) -> Moment:
     plain = date.fromordinal(date(2000 + within, month, day).toordinal() + hour // 24)
     days = plain.toordinal() + cycles * 146_097
     instant = ((days * 24 + hour % 24) * 60 + minute - _offset(zone)) * 60 + second
-    return Moment(plain.year - 2000 + cycles * 400, plain.month, plain.day, hour % 24, minute, second, zone, instant)
+    return Moment(
+        plain.year - 2000 + cycles * 400, plain.month, plain.day, hour % 24, minute, second, zone, instant
+    )
 
 
 def string(term: Term) -> tuple[str, str | None]:

@@ -35,7 +35,9 @@ def shortcut(function: str, arguments: Sequence[pl.Expr]) -> pl.Expr | None:
         holds, (left, right) = OPERATORS[function], arguments
         cases = [holds(short_number(left), short_number(right)), holds(_plain_text(left), _plain_text(right))]
         if function in ("=", "!="):
-            cases.append(pl.when(~left.str.starts_with('"') | ~right.str.starts_with('"')).then(holds(left, right)))
+            cases.append(
+                pl.when(~left.str.starts_with('"') | ~right.str.starts_with('"')).then(holds(left, right))
+            )
         return _term(pl.coalesce(cases))
     if function in _TESTS:
         text, part = map(_plain_text, arguments)

@@ -18,7 +18,9 @@ def combine(operator: str, left: al.Query, right: al.Query) -> al.Query:
         return _tables(operator, left, right)
     if operator.startswith("UNION"):
         left, right = _apart(left), _apart(right)
-        return al.Query("CONSTRUCT", union(left.pattern, right.pattern), template=left.template + right.template)
+        return al.Query(
+            "CONSTRUCT", union(left.pattern, right.pattern), template=left.template + right.template
+        )
     return as_graph(_tables(operator, as_table(left), as_table(right)))
 
 
@@ -76,7 +78,12 @@ def as_table(
 ) -> al.Query:
     """A graph query's triples as rows, since SeRQL slices and compares triples rather than solutions."""
     op = query.pattern
-    blanks = {node: al.fresh() for each in query.template for node in each.nodes if isinstance(node, str) and is_blank(node)}
+    blanks = {
+        node: al.fresh()
+        for each in query.template
+        for node in each.nodes
+        if isinstance(node, str) and is_blank(node)
+    }
     for variable in blanks.values():
         op = al.Extend(op, variable.name, call("BNODE"))
     index = al.fresh("triple")
@@ -91,9 +98,13 @@ def as_table(
         for i in reversed(range(len(nodes) - 1)):
             value = call("IF", call("=", index, integer(i)), nodes[i], value)
         op = al.Extend(op, column.name, value)
-    op = where(op, (call("!", call("ISLITERAL", columns[0])), call("ISIRI", columns[1]), call("BOUND", columns[2])))
+    op = where(
+        op, (call("!", call("ISLITERAL", columns[0])), call("ISIRI", columns[1]), call("BOUND", columns[2]))
+    )
     names = [column.name for column in columns]
-    return al.Query("SELECT", modified(op, order, names, True, offset, limit), tuple(zip("spo", names, strict=True)))
+    return al.Query(
+        "SELECT", modified(op, order, names, True, offset, limit), tuple(zip("spo", names, strict=True))
+    )
 
 
 def as_graph(table: al.Query) -> al.Query:

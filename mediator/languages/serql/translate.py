@@ -96,21 +96,29 @@ def _query(tree: Syntax, values: Values) -> al.Query:
     if keys or having or aggregates.found:
         if keys and used_by(al.Call("", tuple(keys))) & aggregates.names:
             raise Misplaced(clauses["group_by"][0], "cannot group by an aggregate")
-        keys = keys or [each.value for each in columns if used_by(each.value) and not used_by(each.value) & aggregates.names]
+        keys = keys or [
+            each.value
+            for each in columns
+            if used_by(each.value) and not used_by(each.value) & aggregates.names
+        ]
         op, key_of = _group(op, keys, aggregates, named)
         columns = [replace(each, value=_over_keys(each.value, key_of)) for each in columns]
         having = [_over_keys(each, key_of) for each in having]
         order = [replace(each, expression=_over_keys(each.expression, key_of)) for each in order]
         for column in columns:
             if loose := used_by(column.value).intersection(named) - {key.name for key in key_of.values()}:
-                raise Misplaced(column.syntax, f"'{min(loose)}' is neither grouped by nor inside an aggregate")
+                raise Misplaced(
+                    column.syntax, f"'{min(loose)}' is neither grouped by nor inside an aggregate"
+                )
     op = where(op, having)
     for column in columns:
         if column.value not in (al.Var(column.variable), al.ERROR):
             op = al.Extend(op, column.variable, column.value)
 
     distinct = bool(quantifier) and quantifier.upper() == "DISTINCT"
-    offset, limit = (tokens.count(clauses[name][0]) if name in clauses else None for name in ("offset", "limit"))
+    offset, limit = (
+        tokens.count(clauses[name][0]) if name in clauses else None for name in ("offset", "limit")
+    )
     projection = [column.variable for column in columns]
     if tree.data == "select":
         headings = tuple((column.heading, column.variable) for column in columns)
@@ -133,14 +141,11 @@ def _bound_names(tree: Syntax) -> Iterator[str]:
 
 
 def _from(froms: list[Syntax], conditions: list[Syntax], values: Values) -> tuple[al.Op, Paths]:
-    blanks: dict[str, al.Var] = {}
-
     def node(tree: Syntax) -> al.Node:
         value = values.read(tree)
         if not isinstance(value, str | al.Var):
             raise Misplaced(tree, "a node in FROM holds variables and constants; compute in SELECT or WHERE")
-        # No source is sent a blank node, so it joins as a binding does.
-        return blanks.setdefault(value, al.fresh()) if isinstance(value, str) and is_blank(value) else value
+        return value
 
     paths, group = Paths(node, al.fresh, values.read), Group()
     for clause in froms:
@@ -148,8 +153,6 @@ def _from(froms: list[Syntax], conditions: list[Syntax], values: Values) -> tupl
         paths.context = context and node(context)
         paths.add(tree, group)
     group.conditions.extend(map(values.read, conditions))
-    if blanks:
-        group.required.append(al.Values(tuple(each.name for each in blanks.values()), (tuple(blanks),)))
     return group.pattern(), paths
 
 

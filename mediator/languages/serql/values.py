@@ -67,7 +67,7 @@ class Values:
             case "boolean":
                 return TRUE if parts[0].lower() == "true" else FALSE
             case "blank":
-                return "_:" + parts[0][2:]
+                return str(parts[0])
             case "null":
                 return al.ERROR
             case "or" | "and" | "not":
@@ -134,7 +134,9 @@ class Values:
             op = al.Filter(op, call("SAMETERM", value, column))
         return _if_present(value, al.Exists(op))
 
-    def _quantified(self, left: Syntax, comparator: Syntax, quantifier: Token, query: Syntax) -> al.Expression:
+    def _quantified(
+        self, left: Syntax, comparator: Syntax, quantifier: Token, query: Syntax
+    ) -> al.Expression:
         value = self.read(left)
         op, column = self._column(query)
         holds = call(str(comparator.children[0]), value, column)
@@ -163,4 +165,6 @@ def _compare(operator: str, left: al.Expression, right: al.Expression) -> al.Exp
 
 def _like(value: al.Expression, wanted: str, ignore_case: bool) -> al.Expression:
     parts = (re.sub(r"[\\.?+{}()\[\]|^$]", r"\\\g<0>", part) for part in wanted.split("*"))
-    return call("REGEX", call("STR", value), literal(f"^{'.*'.join(parts)}$"), literal("si" if ignore_case else "s"))
+    return call(
+        "REGEX", call("STR", value), literal(f"^{'.*'.join(parts)}$"), literal("si" if ignore_case else "s")
+    )

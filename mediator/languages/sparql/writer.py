@@ -27,7 +27,11 @@ def write_pattern(op: al.Op, prefixes: Mapping[str, str]) -> str:
 
 
 def write_expression(expression: al.Expression, prefixes: Mapping[str, str]) -> str:
-    return _Writer(used_by(expression), prefixes).expression(expression)
+    return _Writer(used_by(expression), prefixes).expression(expression, bare=True)
+
+
+def write_aggregate(aggregate: al.Aggregate, prefixes: Mapping[str, str]) -> str:
+    return _Writer(used_by(aggregate.argument or ""), prefixes).aggregate(aggregate)
 
 
 def write_query(query: al.Query) -> str:
@@ -40,11 +44,15 @@ def write_query(query: al.Query) -> str:
             writer.taken.add(heading)
     dataset = query.dataset or al.Dataset((), ())
     froms = [f"FROM {writer.node(graph)}" for graph in dataset.default]
-    froms += [f"FROM NAMED {writer.node(graph)}" for graph in dataset.named]
+    froms += [f"FROM NAMED {writer.node(graph)}" for graph in dataset.named or ()]
     if query.form == "SELECT":
         wanted = tuple(name for _, name in query.columns)
-        head, *rest = writer.select(query.pattern if variables(query.pattern) == wanted else al.Project(query.pattern, wanted))
-        return writer.finish([head.removesuffix(" WHERE {"), *froms, "WHERE {", *rest] if froms else [head, *rest])
+        head, *rest = writer.select(
+            query.pattern if variables(query.pattern) == wanted else al.Project(query.pattern, wanted)
+        )
+        return writer.finish(
+            [head.removesuffix(" WHERE {"), *froms, "WHERE {", *rest] if froms else [head, *rest]
+        )
     head_lines = [" ".join((query.form, *(f"?{writer.name(name)}" for _, name in query.columns)))]
     if query.form == "CONSTRUCT":
         head_lines = _braces([writer.triple(each) for each in query.template], "CONSTRUCT ")
@@ -101,7 +109,10 @@ class _Writer:
         if isinstance(op, al.Project):
             op = op.input
         if isinstance(op, al.OrderBy):
-            keys = (f"{'DESC' if each.descending else 'ASC'}({self.expression(each.expression)})" for each in op.conditions)
+            keys = (
+                f"{'DESC' if each.descending else 'ASC'}({self.expression(each.expression)})"
+                for each in op.conditions
+            )
             tail.insert(0, "ORDER BY " + " ".join(keys))
             op = op.input
         columns = {name: "?" + self.name(name) for name in shown}
@@ -143,11 +154,16 @@ class _Writer:
             case al.Filter():
                 return self._open(op.input) + self._filters(op.condition)
             case al.Extend():
-                return [*self._open(op.input), f"BIND({self.expression(op.expression)} AS ?{self.name(op.variable)})"]
+                return [
+                    *self._open(op.input),
+                    f"BIND({self.expression(op.expression)} AS ?{self.name(op.variable)})",
+                ]
             case al.Graph():
                 return _braces(self.group(op.input), f"GRAPH {self.node(op.name)} ")
             case al.Service():
-                return _braces(self.group(op.input), f"SERVICE {'SILENT ' * op.silent}{self.node(op.endpoint)} ")
+                return _braces(
+                    self.group(op.input), f"SERVICE {'SILENT ' * op.silent}{self.node(op.endpoint)} "
+                )
         assert isinstance(op, _MODIFIERS), op
         return self.select(op)
 
@@ -160,7 +176,9 @@ class _Writer:
 
     def _joined(self, op: al.Op) -> list[str]:
         """Lines that may stand anywhere in a group."""
-        return _braces(self.group(op)) if isinstance(op, al.LeftJoin | al.Minus | al.Extend) else self._open(op)
+        return (
+            _braces(self.group(op)) if isinstance(op, al.LeftJoin | al.Minus | al.Extend) else self._open(op)
+        )
 
     def _filters(self, condition: al.Expression | None) -> list[str]:
         return [f"FILTER({self.expression(part, bare=True)})" for part in conjuncts(condition)]
@@ -184,7 +202,9 @@ class _Writer:
     def path(self, path: al.PropertyPath) -> str:
         if not isinstance(path, al.PathOperator):
             return self.node(path)
-        parts = [self.path(each) if isinstance(each, str) else f"({self.path(each)})" for each in path.operands]
+        parts = [
+            self.path(each) if isinstance(each, str) else f"({self.path(each)})" for each in path.operands
+        ]
         if path.operator == "!":
             return f"!({'|'.join(parts)})"
         if path.operator == "^":

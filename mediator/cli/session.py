@@ -1,0 +1,170 @@
+"""What every command shares: finding the federation, showing progress, reading input and writing output."""
+
+import asyncio
+import gzip
+import itertools
+import logging
+import os
+import re
+import sys
+import threading
+import uuid
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+from mediator.cli.terminal import printable
+from mediator.errors import ConfigError, DataError, QueryError
+from mediator.federation.config import Configuration, Origin, configure, read_tables
+from mediator.federation.engine import Engine
+from mediator.federation.shorthand import is_url, source_table
+from mediator.rdf.text import decode, read_text
+
+_DEFAULT_CONFIG = Path("federation.toml")
+_QUIET = 0.5  # seconds before a task gets a progress bar
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(f"{record.levelname.lower()}: {self.format(record)}")
+
+
+class _Bars:
+    """Tasks may overlap, and run on any thread."""
+
+    def __init__(self) -> None:
+        self._bars = Progress(
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+            disable=not sys.stderr.isatty(),
+        )
+        self._lock = threading.Lock()
+
+    def _show(self) -> None:
+        with self._lock:
+            if self._bars.tasks:
+                self._bars.start()
+
+    @contextmanager
+    def __call__(self, description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+        task, timer = self._bars.add_task(description, total=total), threading.Timer(_QUIET, self._show)
+        timer.start()
+        try:
+            yield lambda amount: self._bars.advance(task, amount)
+        finally:
+            timer.cancel()
+            with self._lock:
+                self._bars.remove_task(task)
+                if not self._bars.tasks and self._bars.live.is_started:
+                    self._bars.stop()
+
+
+def _configuration(file: Path | None, sources: Sequence[str], reasoning: str | None) -> Configuration:
+    if file is None and not sources and not _DEFAULT_CONFIG.exists():
+        raise ConfigError(
+            f"there is no {_DEFAULT_CONFIG} here; name a configuration with -c, or sources with -s"
+        )
+    tables, origin = read_tables(file or _DEFAULT_CONFIG) if file or not sources else ({}, Origin())
+    if not all(isinstance(tables.setdefault(key, {}), dict) for key in ("sources", "federation")):
+        return configure(tables, origin)  # which says what is wrong
+    files = [
+        str(Path(each).expanduser().absolute()) if file else each for each in sources if not is_url(each)
+    ]
+    given: list[tuple[str, Any]] = [("files", files)] if files else []
+    given += [
+        (re.sub(r"[^\w\-]+", "-", urlsplit(url).netloc.rpartition("@")[2]).strip("-") or "url", url)
+        for url in dict.fromkeys(sources)
+        if is_url(url)
+    ]
+    for stem, source in given:
+        names = (stem if number == 1 else f"{stem}-{number}" for number in itertools.count(1))
+        name = next(each for each in names if each not in tables["sources"])
+        tables["sources"][name] = source_table(name, source)
+    if reasoning:
+        tables["federation"]["reasoning"] = str(reasoning)
+    return configure(tables, origin)
+
+
+def run(
+    file: Path | None,
+    sources: Sequence[str] | None,
+    reasoning: str | None,
+    command: Callable[[Engine], Awaitable[int | None]],
+) -> None:
+    """The command returns its exit status."""
+
+    async def main() -> int | None:
+        engine = Engine(_configuration(file, sources or (), reasoning), _Bars())
+        try:
+            return await command(engine)
+        finally:
+            await engine.close()
+
+    logging.getLogger("mediator").addHandler(_Warnings())
+    logging.getLogger("mediator").propagate = False
+    raise typer.Exit(asyncio.run(main()) or 0)
+
+
+def given_text(text: str | None, file: Path | None) -> tuple[str, str | None]:
+    """A query or update from wherever it was given, and its base IRI."""
+    if (text is None) == (file is None):
+        raise ConfigError("give the text, or -f FILE, or - for standard input; exactly one of them")
+    try:
+        if file is not None and str(file) != "-":
+            return read_text(file), file.resolve().as_uri()
+        return decode(
+            sys.stdin.buffer.read() if text in (None, "-") else os.fsencode(text or ""), "the text"
+        ), None
+    except DataError as error:
+        raise ConfigError(str(error)) from None
+
+
+@contextmanager
+def naming(file: Path | None) -> Iterator[None]:
+    """An error at a line of the text says which file that is in."""
+    try:
+        yield
+    except QueryError as error:
+        if file is None or error.line is None:
+            raise
+        raise QueryError(f"{file}, {error}", error.line, error.column) from None
+
+
+def write(chunks: Iterable[bytes], output: Path | None) -> None:
+    """A file is replaced only once all of it is written."""
+    if output is None or str(output) == "-":
+        sys.stdout.buffer.writelines(chunks)
+        sys.stdout.buffer.flush()
+        return
+    is_special = output.exists() and not output.is_file()
+    draft = output if is_special else output.resolve().with_name(f".{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        with (
+            draft.open("wb") as raw,
+            gzip.GzipFile("", "wb", 3, raw) if output.suffix.lower() == ".gz" else nullcontext(raw) as stream,
+        ):
+            stream.writelines(chunks)
+        if not is_special:
+            draft.replace(output.resolve())
+    except OSError as error:
+        raise DataError(f"{output}: {error.strerror}") from None
+    finally:
+        if not is_special:
+            draft.unlink(missing_ok=True)
+
+
+def report_missing(missing: Mapping[str, str]) -> int:
+    for source, reason in missing.items():
+        tell(f"warning: the answer is partial, without source '{source}': {reason}")
+    return 3 if missing else 0

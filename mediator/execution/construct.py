@@ -1,0 +1,40 @@
+"""Filling a template with solutions."""
+
+import uuid
+from collections.abc import Sequence
+
+import polars as pl
+
+from mediator import algebra as al
+from mediator.rdf import frames
+from mediator.rdf.frames import QUAD, Frame
+from mediator.rdf.terms import is_blank
+
+
+def instantiate(template: Sequence[al.Pattern], solutions: Frame) -> Frame:
+    """A set of quads. One with an unbound variable, or that RDF does not allow, is left out."""
+    stem, labels = f"_:n{uuid.uuid4().hex[:16]}_", dict[str, str]()
+
+    def label(blank: str) -> str:
+        return labels.setdefault(blank, f"{stem}{len(labels)}_")
+
+    def column(node: al.Node | None) -> pl.Series:
+        if isinstance(node, al.Var):
+            return frames.project(solutions, [node.name]).to_series()
+        if node is not None and is_blank(node):
+            return label(node) + pl.int_range(solutions.height, eager=True).cast(pl.String)
+        return frames.constant(node, solutions.height)
+
+    parts, constant = [], []
+    for each in template if solutions.height else ():
+        nodes = (*each.nodes[:3], each.graph)
+        if not each.variables and solutions.height == 1:  # INSERT DATA may have very many
+            terms = (None if node is None else str(node) for node in nodes)
+            constant.append([label(term) + "0" if term and is_blank(term) else term for term in terms])
+            continue
+        quads = pl.DataFrame([column(node).alias(name) for name, node in zip(QUAD, nodes, strict=True)])
+        parts.append(quads if each.graph is None else quads.drop_nulls("graph"))
+    quads = frames.concat([frames.from_rows(QUAD, constant), *parts], QUAD)
+    subject, predicate, value, graph = map(pl.col, QUAD)
+    is_legal = ~subject.str.starts_with('"') & predicate.str.starts_with("<") & value.is_not_null()
+    return frames.distinct(quads.filter(is_legal & ~graph.str.starts_with('"').fill_null(False)))

@@ -1,0 +1,201 @@
+"""Running a plan. Every operator gives a frame whose columns are the variables in its scope."""
+
+import time
+import uuid
+from dataclasses import replace
+
+import polars as pl
+
+from mediator import algebra as al
+from mediator.algebra.build import conjuncts
+from mediator.algebra.scope import variables
+from mediator.algebra.walk import expressions, map_expressions
+from mediator.errors import QueryError, SourceError
+from mediator.execution import blanks, compatible
+from mediator.execution.closure import closure
+from mediator.execution.conditions import answered, keep
+from mediator.execution.expressions import value
+from mediator.execution.fetch import fetch
+from mediator.execution.group import group
+from mediator.execution.join import join
+from mediator.execution.order import order_by
+from mediator.execution.run import Hints, Run, Sample, together, work
+from mediator.rdf import frames
+from mediator.rdf.frames import Frame
+from mediator.rdf.terms import is_iri
+
+_FIRST_SAMPLE = 100
+_SAMPLE_GROWTH = 20
+
+
+async def execute(plan: al.Op, run: Run, seeds: tuple[Frame, ...] = ()) -> Frame:
+    while True:
+        try:
+            return await evaluate(plan, Hints(seeds), run)
+        except blanks.BlankNodesMeet as conflict:
+            run.gave_blanks = set(run.held)
+            await blanks.hold(plan, conflict.source, run)
+            for measure in run.measures.values():
+                measure.rows = 0
+
+
+async def evaluate(op: al.Op, hints: Hints, run: Run) -> Frame:
+    started, names = time.perf_counter(), variables(op)
+    frame = frames.project(await _evaluate(op, hints.over(names), run), names)
+    measure = run.measure(op)
+    measure.rows += frame.height
+    measure.seconds += time.perf_counter() - started
+    return frame
+
+
+async def _evaluate(op: al.Op, hints: Hints, run: Run) -> Frame:
+    match op:
+        case al.Fetch():
+            return await fetch(op, hints, run)
+        case al.Values():
+            return frames.from_rows(op.variables, op.rows)
+        case al.Outer():
+            return hints.outer[op.key]
+        case al.Same():
+            anchors = _given(op.anchor, hints, "a path of any length")
+            return anchors.to_frame().with_columns(anchors.alias(op.variable))
+        case al.Join():
+            return await join(op, (), hints, run, evaluate)
+        case al.Filter(al.Join() as inner):
+            return await join(inner, conjuncts(op.condition), hints, run, evaluate)
+        case al.Filter():
+            frame = await evaluate(op.input, hints, run)
+            for condition in conjuncts(op.condition):
+                frame = await keep(frame, condition, hints, run, evaluate)
+            return frame
+        case al.Union():
+            parts = await together(evaluate(each, hints, run) for each in op.operands)
+            frames.require_room(sum(part.height for part in parts), run.max_rows)
+            return frames.concat(parts, variables(op))
+        case al.LeftJoin() | al.Minus():
+            return await _left_first(op, hints, run)
+        case al.Extend():
+            return await _extend(op, hints, run)
+        case al.Closure():
+            return await closure(op, hints, run, evaluate)
+        case al.Service():
+            return await _service(op, hints, run)
+        case al.Project():
+            return await evaluate(op.input, hints, run)
+        case al.Distinct():
+            frame = await evaluate(op.input, hints, run)
+            return await work(frame.height, frames.distinct, frame)
+        case al.Slice():
+            return await _slice(op, hints, run)
+        case al.Group() | al.OrderBy():
+            return await _whole_input(op, hints, run)
+    raise AssertionError(f"planning leaves no {type(op).__name__}")
+
+
+def _given(name: str, hints: Hints, wanted_by: str) -> pl.Series:
+    columns = [seed[name] for seed in hints.seeds if name in seed.columns and not seed[name].has_nulls()]
+    if not columns:
+        raise QueryError(f"{wanted_by} needs ?{name} to be bound, in every row, by another pattern")
+    return min(columns, key=len).unique(maintain_order=True)
+
+
+async def _left_first(op: al.LeftJoin | al.Minus, hints: Hints, run: Run) -> Frame:
+    left = await evaluate(op.left, hints, run)
+    left = await work(left.height, compatible.narrow, left, hints.seeds)
+    left = hints.sample.take(left) if hints.sample else left
+    if not left.height:
+        return left
+    right = await evaluate(op.right, hints.whole(left), run)
+    if isinstance(op, al.Minus):
+        return await work(left.height + right.height, compatible.minus, left, right, op.context)
+    if not right.height:
+        return left
+    row = al.fresh("row").name
+    left = left.with_columns(pl.int_range(left.height, eager=True).alias(row))
+    both = await run.join(left, right)
+    if op.condition is not None:
+        both = await keep(both, op.condition, hints, run, evaluate)
+    alone = left.filter(~left[row].is_in(both[row].implode())) if both.height else left
+    return frames.concat([both, alone], variables(op))
+
+
+async def _extend(op: al.Extend, hints: Hints, run: Run) -> Frame:
+    # A run of BINDs sees the same solutions, which BNODE("label") depends on.
+    steps, salt = [op], uuid.uuid4().hex
+    while isinstance(steps[-1].input, al.Extend):
+        steps.append(steps[-1].input)
+    seeds = list(hints.seeds)
+    for step in steps:
+        if isinstance(step.expression, al.Var):
+            original = step.expression.name
+            seeds += [
+                frames.project(seed, [name for name in seed.columns if name != original]).rename(
+                    {step.variable: original}
+                )
+                for seed in seeds
+                if step.variable in seed.columns
+            ]
+    frame = await evaluate(steps[-1].input, replace(hints, seeds=tuple(seeds)), run)
+    for step in reversed(steps):
+        frame, plain = await answered(frame, step.expression, hints, run, evaluate)
+        frame = frame.with_columns(
+            (await work(frame.height * 5, value, plain, frame, salt)).alias(step.variable)
+        )
+    return frame
+
+
+async def _whole_input(op: al.Group | al.OrderBy, hints: Hints, run: Run) -> Frame:
+    inner = hints.over(op.keys) if isinstance(op, al.Group) else hints
+    frame = await evaluate(op.input, replace(inner, sample=None), run)
+    plain: dict[al.Expression, al.Expression] = {}
+    for expression in expressions(op):
+        frame, plain[expression] = await answered(frame, expression, hints, run, evaluate)
+    ready = map_expressions(op, plain.__getitem__)
+    if isinstance(ready, al.Group):
+        return await work(frame.height * 5, group, frame, ready)
+    assert isinstance(ready, al.OrderBy)
+    return await work(frame.height * 5, order_by, frame, ready.conditions)
+
+
+async def _slice(op: al.Slice, hints: Hints, run: Run) -> Frame:
+    if op.per is not None:
+        frame = await evaluate(op.input, hints.whole(), run)
+        place = pl.int_range(pl.len()).over(op.per) - op.offset
+        return frame.filter(place >= 0, *([] if op.limit is None else [place < op.limit]))
+    frame = await _enough(op.input, None if op.limit is None else op.offset + op.limit, hints, run)
+    return frames.sliced(frame, op.offset, op.limit)
+
+
+async def _enough(op: al.Op, rows: int | None, hints: Hints, run: Run) -> Frame:
+    """At least this many solutions, or all. Samples of the inputs are tried first."""
+    if rows == 0:
+        return frames.empty(variables(op))
+    if rows is not None:
+        first = max(rows, _FIRST_SAMPLE)
+        for size in (first, first * _SAMPLE_GROWTH):
+            sample = Sample(size)
+            frame = await evaluate(op, Hints((), sample, hints.outer), run)
+            if frame.height >= rows or not sample.is_cut:
+                return frame
+    return await evaluate(op, hints.whole(), run)
+
+
+async def _service(op: al.Service, hints: Hints, run: Run) -> Frame:
+    async def call(plan: al.Op) -> Frame:
+        try:
+            return await evaluate(plan, hints, replace(run, allow_partial=False) if op.silent else run)
+        except SourceError:
+            if op.silent:
+                return frames.unit()
+            raise
+
+    async def call_at(name: str, endpoint: str) -> Frame:
+        assert run.plan_service is not None
+        frame = await call(await run.plan_service(replace(op, endpoint=endpoint)))
+        return compatible.join(frames.from_rows([name], [[endpoint]]), frame)
+
+    if not isinstance(op.endpoint, al.Var):
+        return await call(op.input)
+    name = op.endpoint.name
+    endpoints = filter(is_iri, _given(name, hints, "SERVICE").to_list())
+    return frames.concat(await together(call_at(name, each) for each in endpoints), variables(op))

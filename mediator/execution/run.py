@@ -1,0 +1,149 @@
+"""The state of one query as it runs, and what an operator is told about the rows that are wanted."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, TypeVar
+
+from mediator import algebra as al
+from mediator.errors import ConfigError, LimitError, MediatorError, QueryError, SourceError, UpdateError
+from mediator.execution import compatible
+from mediator.rdf import frames
+from mediator.rdf.frames import Frame
+from mediator.sail.contract import Sail
+from mediator.sail.requests import Request, logging_to
+from mediator.sail.settings import MAX_ROWS
+
+T = TypeVar("T")
+
+_LONG_WORK = 5_000  # rows; less than that is done before a thread would have started
+
+
+@dataclass
+class Sample:
+    """Any `rows` solutions will do. An operator that leaves some out sets `is_cut`."""
+
+    rows: int
+    is_cut: bool = False
+
+    def take(self, frame: Frame) -> Frame:
+        self.is_cut |= frame.height > self.rows
+        return frame.head(self.rows) if frame.height > self.rows else frame
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The caller will join the solutions with each of `seeds`, so only compatible ones need be right.
+
+    `outer` has the rows of each `Outer` around the operator, by its key.
+    """
+
+    seeds: tuple[Frame, ...] = ()
+    sample: Sample | None = None
+    outer: Mapping[str, Frame] = field(default_factory=dict)
+
+    def over(self, variables: Iterable[str]) -> Hints:
+        """With seeds for these variables only."""
+        if not self.seeds:
+            return self
+        names = set(variables)
+        seeds = (
+            frames.project(seed, [name for name in seed.columns if name in names]) for seed in self.seeds
+        )
+        return replace(self, seeds=tuple(seed for seed in seeds if seed.width))
+
+    def whole(self, *seeds: Frame) -> Hints:
+        """For an operand of which every solution counts that agrees with these seeds."""
+        return Hints(seeds, None, self.outer)
+
+
+@dataclass
+class Measure:
+    rows: int = 0
+    seconds: float = 0.0
+    requests: list[Request] = field(default_factory=list)
+    bindings: int = 0  # rows that were sent to sources
+    asked: set[str] = field(default_factory=set)
+
+
+@dataclass
+class Run:
+    """`sails` is filled as planning meets sources. `missing` says why each source that failed is left out."""
+
+    allow_partial: bool = False
+    max_rows: int = MAX_ROWS
+    sails: dict[str, Sail] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)
+    interrupted: set[str] = field(default_factory=set)  # sources that were at work when a call was cancelled
+    requests: list[Request] = field(default_factory=list)
+    measures: dict[int, Measure] = field(default_factory=dict)
+    plan_service: Callable[[al.Service], Awaitable[al.Op]] | None = None
+    # For sources whose blank node labels hold for one reply: see blanks.py.
+    gave_blanks: set[str] = field(default_factory=set)
+    held: dict[str, dict[al.Op, Frame]] = field(default_factory=dict)
+
+    def measure(self, op: al.Op) -> Measure:
+        if id(op) not in self.measures:
+            self.measures[id(op)] = Measure()
+        return self.measures[id(op)]
+
+    @contextmanager
+    def calling(self, source: str) -> Iterator[None]:
+        """Around each call to a source. With `allow_partial`, its failure ends only the block."""
+        try:
+            with blaming(source), logging_to(self.requests, source):
+                yield
+        except asyncio.CancelledError:
+            self.interrupted.add(source)
+            raise
+        except SourceError as error:
+            if not self.allow_partial:
+                raise
+            self.missing.setdefault(source, error.reason if error.source == source else str(error))
+
+    async def join(self, left: Frame, right: Frame) -> Frame:
+        def joined() -> Frame:
+            if left.height * right.height > self.max_rows:
+                frames.require_room(compatible.join_size(left, right), self.max_rows)
+            return compatible.join(left, right)
+
+        return await work(max(left.height + right.height, left.height * right.height // 100), joined)
+
+
+class Evaluate(Protocol):
+    def __call__(self, op: al.Op, hints: Hints, run: Run) -> Coroutine[Any, Any, Frame]: ...
+
+
+@contextmanager
+def blaming(source: str) -> Iterator[None]:
+    """Whatever goes wrong inside becomes an error that names the source."""
+    try:
+        yield
+    except (SourceError, QueryError, ConfigError, LimitError, UpdateError):
+        raise
+    except MediatorError as error:
+        raise SourceError(source, str(error)) from error
+    except Exception as error:
+        raise SourceError(source, f"{type(error).__name__}: {error}") from error
+
+
+async def work(rows: int, function: Callable[..., T], *arguments: Any) -> T:
+    """Compute on about this many rows, without holding up the event loop."""
+    return function(*arguments) if rows < _LONG_WORK else await asyncio.to_thread(function, *arguments)
+
+
+async def together(coroutines: Iterable[Coroutine[Any, Any, T]]) -> list[T]:
+    """Their results in order. The first failure cancels the others, and is raised as it is."""
+    waiting = list(coroutines)
+    if len(waiting) < 2:
+        return [await each for each in waiting]
+    try:
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(each) for each in waiting]
+    except BaseExceptionGroup as failures:
+        first = failures.exceptions[0]
+        raise first from first.__cause__
+    return [task.result() for task in tasks]

@@ -1,0 +1,217 @@
+"""The configuration: a TOML file, or the same tables as a dictionary."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, TypeVar, get_args
+
+from pydantic import (
+    BaseModel,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+)
+
+from mediator.errors import ConfigError, DataError
+from mediator.rdf.terms import BUILT_IN_PREFIXES, is_absolute_iri
+from mediator.rdf.text import read_text, suggestion
+from mediator.sail.contract import Sail
+from mediator.sail.registry import sail_class, source_types
+from mediator.sail.settings import MAX_ROWS, SourceSettings, Table
+
+T = TypeVar("T", bound=BaseModel)
+
+_VARIABLE = re.compile(r"\$(\$?)\{(\w+)\}")
+
+
+class FederationSettings(Table):
+    routing: Literal["auto", "flood", "probe", "summary"] = "auto"
+    default_graph: Literal["union", "unnamed"] = "union"
+    timeout: PositiveFloat = 60
+    max_rows: PositiveInt = MAX_ROWS
+    max_staleness: NonNegativeFloat = 60
+    summary_ttl: NonNegativeFloat = 3600
+    summary_timeout: PositiveFloat = 300
+    state: str | None = None
+
+
+class ViewSettings(Table):
+    mapping: Literal["global"] = "global"
+    over: tuple[str, ...] | None = None
+    file: str | None = None
+    query: str | None = None
+    visible: bool = True
+
+
+class ServerSettings(Table):
+    allow_service: tuple[str, ...] = ()
+    cors: tuple[str, ...] = ()
+    hosts: tuple[str, ...] = ()
+    read_token: SecretStr | None = None
+    write_token: SecretStr | None = None
+    max_query_kb: PositiveFloat = 1024
+    max_upload_mb: PositiveFloat = 1024
+    max_running: PositiveInt = 32
+    max_queued: PositiveInt = 256
+
+
+class _Tables(Table):
+    federation: FederationSettings = FederationSettings()
+    server: ServerSettings = ServerSettings()
+    prefixes: dict[str, str] = Field(default_factory=dict)
+    sources: dict[str, Any] = Field(default_factory=dict)
+    views: dict[str, ViewSettings] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where tables came from. Without a file, paths are relative to the working directory."""
+
+    file: Path | None = None
+    text: str = ""
+
+    def error(self, key: Sequence[object], message: str) -> ConfigError:
+        where = "" if self.file is None else f"{self.file}{self._line(key)}: "
+        return ConfigError(f"{where}{'.'.join(map(str, key))}: {message}" if key else where + message)
+
+    def _line(self, key: Sequence[object]) -> str:
+        """Of the longest part of the key that is written out."""
+        wanted, table, best = [str(each) for each in key], list[str](), (0, 0)
+        for number, line in enumerate(self.text.split("\n"), 1):
+            if found := re.match(r"\s*(\[?)([^=\[\]#]+)[\]=]", line):
+                path = [part.strip(" \t\"'") for part in found[2].split(".")]
+                table, path = (path, path) if found[1] else (table, table + path)
+                if path == wanted[: len(path)] and len(path) > best[0]:
+                    best = len(path), number
+        return f", line {best[1]}" if best[1] else ""
+
+
+@dataclass(frozen=True)
+class Configuration:
+    origin: Origin
+    federation: FederationSettings
+    server: ServerSettings
+    prefixes: Mapping[str, str]
+    sources: Mapping[str, SourceSettings | Sail]
+    views: Mapping[str, ViewSettings]
+
+    @property
+    def directory(self) -> Path:
+        return self.origin.file.parent if self.origin.file else Path()
+
+    @property
+    def state(self) -> Path | None:
+        """The folder for summaries."""
+        name = self.federation.state or (".mediator" if self.origin.file else None)
+        return self.directory / name if name else None
+
+
+def read_tables(file: Path) -> tuple[dict[str, Any], Origin]:
+    try:
+        origin = Origin(file, read_text(file))
+        tables = tomllib.loads(origin.text)
+    except DataError as error:
+        raise ConfigError(str(error)) from None
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{file}: {error}") from None
+    return _expanded(tables, (), origin), origin
+
+
+def _expanded(value: Any, key: tuple[str, ...], origin: Origin) -> Any:
+    def lookup(found: re.Match[str]) -> str:
+        if not found[1] and found[2] not in os.environ:
+            raise origin.error(key, f"the environment variable {found[2]} is not set")
+        return found[0][1:] if found[1] else os.environ[found[2]]
+
+    if isinstance(value, dict):
+        return {name: _expanded(each, (*key, name), origin) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_expanded(each, key, origin) for each in value]
+    return _VARIABLE.sub(lookup, value) if isinstance(value, str) else value
+
+
+def configure(tables: Mapping[str, Any], origin: Origin) -> Configuration:
+    read = _checked(_Tables, tables, (), origin)
+    sources = {name: _source(name, table, origin) for name, table in read.sources.items()}
+    if not sources:
+        raise origin.error((), "there is no source; add a table such as [sources.data]")
+    for prefix, base in read.prefixes.items():
+        if not is_absolute_iri(base):
+            raise origin.error(
+                ("prefixes", prefix), f"'{base}' is not an absolute IRI; write it without < and >"
+            )
+    for kind, names in (("sources", sources), ("views", read.views)):
+        for name in names:
+            if not re.fullmatch(r"\w[\w\-]*", name):
+                raise origin.error((kind, name), "a name holds only letters, digits, '_' and '-'")
+    known = [*sources, *read.views]
+    reads = {("views", name): view.over or () for name, view in read.views.items()}
+    reads |= {
+        ("sources", name): tuple(each.reads())
+        for name, each in sources.items()
+        if isinstance(each, SourceSettings)
+    }
+    for key, names_read in reads.items():
+        for name in names_read:
+            if name not in known:
+                raise origin.error(
+                    (*key, "over"), f"there is no source or view '{name}'{suggestion(name, known)}"
+                )
+    for name, view in read.views.items():
+        if name in sources:
+            raise origin.error(("views", name), "a source has the same name")
+        if (view.file is None) == (view.query is None):
+            raise origin.error(("views", name), "give either 'file' or 'query'")
+    prefixes = read.prefixes | {
+        name: base for name, base in BUILT_IN_PREFIXES.items() if name not in read.prefixes
+    }
+    return Configuration(origin, read.federation, read.server, prefixes, sources, read.views)
+
+
+def _source(name: str, table: object, origin: Origin) -> SourceSettings | Sail:
+    if isinstance(table, Sail):
+        return table
+    if not isinstance(table, Mapping):
+        raise origin.error(("sources", name), f"expected a table, [sources.{name}]")
+    kind = table.get("type")
+    if not isinstance(kind, str) or kind not in source_types():
+        problem = "this key is required" if kind is None else f"unknown type '{kind}'"
+        raise origin.error(("sources", name, "type"), problem + suggestion(str(kind or ""), source_types()))
+    return _checked(sail_class(kind).Settings, table, ("sources", name), origin)
+
+
+def _checked(model: type[T], table: Mapping[str, Any], key: tuple[str, ...], origin: Origin) -> T:
+    try:
+        return model.model_validate(table)
+    except ValidationError as failure:
+        # A misspelt key is the cause of a missing one.
+        error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        place = error["loc"]
+        message = {
+            "extra_forbidden": "unknown key"
+            + suggestion(str(place[-1:] and place[-1]), _keys(model, place[:-1])),
+            "missing": "this key is required",
+            "tuple_type": 'expected a list, such as ["…"]',
+            "model_type": "expected a table",
+            "dict_type": "expected a table",
+        }.get(
+            error["type"], error["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
+        )
+        raise origin.error((*key, *place), message) from None
+
+
+def _keys(model: Any, path: Sequence[object]) -> list[str]:
+    for step in path:
+        fields = getattr(model, "model_fields", None)
+        model = (
+            fields[step].annotation
+            if fields
+            else next(each for each in reversed(get_args(model)) if each is not ...)
+        )
+    return list(getattr(model, "model_fields", ()))

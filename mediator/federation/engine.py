@@ -1,0 +1,220 @@
+"""The mediator proper: it plans and runs queries over its sources, on one event loop."""
+
+from __future__ import annotations
+
+import asyncio
+import hashlib
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from mediator import algebra as al
+from mediator.algebra.scope import variables
+from mediator.errors import QueryError, QueryTimeout
+from mediator.execution.compatible import narrow
+from mediator.execution.construct import instantiate
+from mediator.execution.evaluate import execute
+from mediator.execution.run import Run, work
+from mediator.federation.config import Configuration
+from mediator.federation.deadline import Deadline
+from mediator.federation.preparation import Options, Preparation
+from mediator.federation.results import Result, Statistics
+from mediator.federation.sources import Sources
+from mediator.federation.summaries import Summaries
+from mediator.languages.parse import parse
+from mediator.languages.sparql.writer import write_pattern, write_query
+from mediator.planning.explain import describe_plan
+from mediator.planning.plan import Plan
+from mediator.planning.selection import Probes
+from mediator.rdf import frames
+from mediator.rdf.frames import Frame
+from mediator.sail.contract import Sail
+from mediator.sail.settings import Progress, no_progress
+
+_PATIENCE = 0.75  # the share of its time for which a query that may be partial waits for a slow source
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`solutions` is None if the query was only planned."""
+
+    query: al.Query
+    plan: Plan
+    run: Run
+    unfolded: dict[al.Pattern, list[str]]
+    solutions: Frame | None
+    started: float
+    planning: float
+
+    def statistics(self, rows: int) -> Statistics:
+        requests = self.run.requests
+        sizes = len(requests), sum(each.rows for each in requests), sum(each.bytes for each in requests)
+        return Statistics(rows, time.perf_counter() - self.started, *sizes)
+
+
+class Engine:
+    def __init__(self, config: Configuration, progress: Progress = no_progress) -> None:
+        self.config = config
+        self.sources = Sources(
+            config, progress, lambda names: Merge(self, Options(scope=tuple(names), timeout=float("inf")))
+        )
+        self.summaries = Summaries(config, self.sources.sails)
+        self.probes = Probes(config.federation.max_staleness)
+
+    async def parse(
+        self,
+        text: str,
+        language: str | None = None,
+        base: str | None = None,
+        prefixes: Mapping[str, str] | None = None,
+    ) -> al.Query:
+        return await work(
+            len(text), parse, text, language, {**self.config.prefixes, **(prefixes or {})}, base
+        )
+
+    async def solve(self, query: al.Query, options: Options, seeds: tuple[Frame, ...] | None = ()) -> Outcome:
+        """With `seeds` None, only plan."""
+        seconds, started = options.timeout or self.config.federation.timeout, time.perf_counter()
+        run = Run(options.allow_partial, self.config.federation.max_rows, dict(options.snapshots))
+        for share in (_PATIENCE, 1 - _PATIENCE) if options.allow_partial else (1,):
+            try:
+                async with asyncio.timeout(seconds * share if seconds < 1e9 else None) as timeout:
+                    return await self._attempt(query, options, seeds, run, Deadline(timeout), started)
+            except TimeoutError:
+                late = sorted(run.interrupted)
+                missing = dict.fromkeys(late, "it did not answer in time") | run.missing
+                run = replace(
+                    run, missing=missing, interrupted=set(), measures={}, gave_blanks=set(), held={}
+                )
+            except RecursionError:
+                raise QueryError("the query is nested too deeply") from None
+        waiting = f", waiting for {', '.join(f'source {name!r}' for name in late)}" if late else ""
+        raise QueryTimeout(f"the query did not finish in {seconds:g} s{waiting}")
+
+    async def _attempt(
+        self,
+        query: al.Query,
+        options: Options,
+        seeds: tuple[Frame, ...] | None,
+        run: Run,
+        deadline: Deadline,
+        started: float,
+    ) -> Outcome:
+        routing = self.config.federation.routing
+        preparation = Preparation(self.sources, self.summaries, self.probes, routing, options, run, deadline)
+        try:
+            query, plan = await preparation.plan(query)
+            planning = time.perf_counter() - started
+            solutions = None if seeds is None else await execute(plan.root, run, seeds)
+            return Outcome(query, plan, run, preparation.unfolder.steps, solutions, started, planning)
+        finally:
+            for guest in preparation.guests:
+                await guest.stop()
+
+    async def query(self, query: al.Query, options: Options) -> Result:
+        outcome = await self.solve(query, options)
+        value = await _value(outcome)
+        statistics = outcome.statistics(int(value) if isinstance(value, bool) else value.height)
+        is_graph = outcome.query.form == "CONSTRUCT"
+        return Result(value, is_graph, dict(query.prefixes), outcome.run.missing, statistics)
+
+    async def explain(self, query: al.Query, options: Options, analyze: bool) -> dict[str, Any]:
+        outcome, prefixes = await self.solve(query, options, () if analyze else None), dict(query.prefixes)
+        found = describe_plan(outcome.plan, outcome.run, prefixes, analyze)
+        found["unfolded"] = [
+            {"pattern": write_pattern(pattern, prefixes), "rules": list(dict.fromkeys(rules))}
+            for pattern, rules in outcome.unfolded.items()
+        ]
+        found |= {
+            "sparql": write_query(query),
+            "missing": outcome.run.missing,
+            "planning_seconds": outcome.planning,
+        }
+        if analyze:
+            value = await _value(outcome)
+            found["statistics"] = vars(
+                outcome.statistics(int(value) if isinstance(value, bool) else value.height)
+            )
+            found["requests"] = [
+                {"source": each.source, "query": each.text, "start": each.started - outcome.started}
+                | {"seconds": each.seconds, "rows": each.rows, "bytes": each.bytes}
+                for each in outcome.run.requests
+            ]
+        return found
+
+    async def close(self) -> None:
+        await self.sources.stop()
+
+
+async def _value(outcome: Outcome) -> Frame | bool:
+    query, solutions = outcome.query, outcome.solutions
+    assert solutions is not None
+    if query.form == "ASK":
+        return solutions.height > 0
+    if query.form == "CONSTRUCT":
+        quads = await work(solutions.height * len(query.template), instantiate, query.template, solutions)
+        return quads.drop("graph")
+    shown = frames.project(solutions, dict.fromkeys(name for _, name in query.columns))
+    return (
+        pl.DataFrame([shown[name].alias(heading) for heading, name in query.columns])
+        if query.columns
+        else shown
+    )
+
+
+class Merge(Sail):
+    """Some or all of an engine's sources and views, as one source."""
+
+    has_named_graphs = True
+
+    def __init__(self, engine: Engine, options: Options) -> None:
+        super().__init__()
+        self._engine, self._options = engine, options
+
+    async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
+        return await self.evaluate(pattern, bindings)
+
+    def accepts(self, query: al.Op) -> bool:
+        return True
+
+    async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
+        if bindings.width and isinstance(query, al.Slice):
+            query = replace(
+                query,
+                input=al.Join((al.Values(tuple(bindings.columns), tuple(bindings.rows())), query.input)),
+            )
+        outcome = await self._engine.solve(al.Query("SELECT", query), self._options, (bindings,))
+        assert outcome.solutions is not None
+        # Rows that disagree with the bindings may be wrong, not just unneeded.
+        return await work(
+            outcome.solutions.height, narrow, frames.project(outcome.solutions, variables(query)), [bindings]
+        )
+
+    async def snapshot(self, infer: bool) -> Sail:
+        sources = self._engine.sources
+        names = sources.behind(self._options.scope or sources.visible)
+        snapshots = {
+            name: await (await sources.started(name)).snapshot(infer)
+            for name in names
+            if name in sources.sails
+        }
+        merge = Merge(self._engine, replace(self._options, infer=infer, snapshots=snapshots))
+        merge.version = _digest(
+            [
+                (name, snapshots[name].version if name in snapshots else _definition(sources, name))
+                for name in names
+            ]
+        )
+        return merge
+
+
+def _definition(sources: Sources, view: str) -> str:
+    rule = sources.views[view].rule
+    return write_query(al.Query("CONSTRUCT", rule.body, template=rule.head, dataset=rule.dataset))
+
+
+def _digest(parts: Sequence[object]) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]

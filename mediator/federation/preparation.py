@@ -1,0 +1,160 @@
+"""From a parsed query to its plan, for one run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from urllib.parse import urlsplit
+
+from mediator import algebra as al
+from mediator.errors import QueryError
+from mediator.execution.run import Run
+from mediator.federation.deadline import Deadline
+from mediator.federation.sources import Sources
+from mediator.federation.summaries import Summaries
+from mediator.planning.correlate import correlate
+from mediator.planning.describe import as_construct
+from mediator.planning.lower import Place, current_time, lower
+from mediator.planning.normalise import normalise
+from mediator.planning.ownership import claim_paths
+from mediator.planning.plan import Plan, plan
+from mediator.planning.selection import Catalog, Probes
+from mediator.planning.summary import Summary
+from mediator.rdf.terms import Term
+from mediator.rdf.text import suggestion
+from mediator.rules.rule import Rule
+from mediator.rules.unfolding import Unfolder
+from mediator.sail.contract import Sail
+from mediator.sail.registry import sail_class
+
+_PINNED = "<source:"
+
+
+@dataclass(frozen=True)
+class Options:
+    """`scope` names the sources and views to read in place of the visible ones.
+
+    `allow_service` lists the URLs that SERVICE may reach beside the sources'; None allows any.
+    `snapshots` stand in for the sources of their names.
+    """
+
+    bindings: Mapping[str, Term] = field(default_factory=dict)
+    timeout: float | None = None
+    allow_partial: bool = False
+    infer: bool = True
+    scope: tuple[str, ...] | None = None
+    allow_service: Sequence[str] | None = None
+    snapshots: Mapping[str, Sail] = field(default_factory=dict)
+
+
+class Preparation:
+    """`guests` are the endpoints that SERVICE named and that no source stands for."""
+
+    def __init__(
+        self,
+        sources: Sources,
+        summaries: Summaries,
+        probes: Probes,
+        routing: str,
+        options: Options,
+        run: Run,
+        deadline: Deadline,
+    ) -> None:
+        self._sources, self._summaries, self._options, self._run, self._deadline = (
+            sources,
+            summaries,
+            options,
+            run,
+            deadline,
+        )
+        self._sails = dict(sources.sails)
+        self._catalog = Catalog(
+            self._sails, sources.visible, routing, probes, self._fresh_summaries, self._enter
+        )
+        self._place = Place(self._source_at, self._is_configured, current_time(), scope=options.scope)
+        self.unfolder = Unfolder(list(sources.views.values()), sources.visible, self._lower_rule)
+        self.guests: list[Sail] = []
+        run.plan_service = self._plan_service
+
+    async def plan(self, query: al.Query) -> tuple[al.Query, Plan]:
+        place = replace(self._place, dataset=query.dataset)
+        op = lower(query.pattern, place)
+        if bindings := self._options.bindings:
+            for name, term in bindings.items():
+                if self._sources.is_fleeting(term):
+                    raise QueryError(
+                        f"?{name} is bound to a blank node of an endpoint, which no later request can name"
+                    )
+            op = correlate(op, al.Values(tuple(bindings), (tuple(bindings.values()),)), None)
+        if query.form == "DESCRIBE":
+            query = as_construct(query, op, place)
+            op = query.pattern
+        if query.form == "ASK":
+            op = al.Slice(al.Project(op, ()), 0, 1)
+        elif query.form == "CONSTRUCT":
+            used = dict.fromkeys(name for each in query.template for name in each.variables)
+            op = al.Project(op, tuple(used))
+        return query, await self._plan(op)
+
+    async def _plan(self, op: al.Op) -> Plan:
+        op = claim_paths(normalise(op), self._sources.owned, self._sources.visible)
+        unfolded = self.unfolder.unfold(op)
+        return await plan(normalise(unfolded) if self.unfolder.steps else op, self._catalog, self._run)
+
+    async def _plan_service(self, service: al.Service) -> al.Op:
+        return (await self._plan(lower(service, self._place))).root
+
+    def _lower_rule(self, rule: Rule, over: tuple[str, ...] | None) -> al.Op:
+        # The owner wrote it, so it may name what a client may not.
+        place = replace(
+            self._place, source_at=lambda iri: self._source_at(iri, True), dataset=rule.dataset, scope=over
+        )
+        return claim_paths(lower(rule.body, place), self._sources.owned, self._sources.visible)
+
+    def _is_configured(self, iri: Term) -> bool:
+        return iri.startswith(_PINNED) or any(
+            sail.endpoint == iri[1:-1] for sail in self._sources.sails.values()
+        )
+
+    def _source_at(self, iri: Term, is_trusted: bool = False) -> str:
+        names = (
+            [*self._sails, *self._sources.views]
+            if is_trusted
+            else [*self._sources.visible, *(self._options.scope or ())]
+        )
+        if iri.startswith(_PINNED):
+            if (name := iri[len(_PINNED) : -1]) not in names:
+                raise QueryError(f"there is no source '{name}'{suggestion(name, names)}")
+            return name
+        url, allowed = iri[1:-1], None if is_trusted else self._options.allow_service
+        for name, sail in self._sails.items():
+            if sail.endpoint == url and (name in names or name not in self._sources.sails):
+                return name
+        if allowed is not None and url not in allowed:
+            raise QueryError(
+                f"SERVICE may not reach {iri}: it is not a source, and allow_service does not list it"
+            )
+        kind = sail_class("sparql")
+        try:
+            settings, parts = kind.Settings.model_validate({"type": "sparql", "url": url}), urlsplit(url)
+        except ValueError:
+            raise QueryError(f"SERVICE takes <source:NAME> or an http(s) URL, not {iri}") from None
+        name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        name += f" ({len(self.guests) + 1})" * (name in self._sails)
+        self._sails[name] = self._run.sails[name] = kind(settings, self._sources.context(name))
+        self.guests.append(self._sails[name])
+        return name
+
+    async def _enter(self, source: str, run: Run) -> None:
+        if source not in run.sails:
+            with self._deadline.paused():
+                snapshot = await (await self._sources.started(source)).snapshot(self._options.infer)
+            run.sails.setdefault(source, snapshot)
+
+    async def _fresh_summaries(self, sources: Sequence[str]) -> Mapping[str, Summary]:
+        found = self._summaries.fresh(sources)
+        if self._catalog.routing == "summary" and any(
+            self._summaries.applies_to(each) and each not in found for each in sources
+        ):
+            with self._deadline.paused():
+                await self._summaries.ensure(sources)
+            return self._summaries.fresh(sources)
+        return found

@@ -1,0 +1,109 @@
+"""A federation's sources and views, built from its configuration and started when first needed."""
+
+import asyncio
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+
+from mediator.errors import ConfigError, DataError
+from mediator.execution.blanks import owner
+from mediator.execution.run import blaming
+from mediator.federation.config import Configuration, ViewSettings
+from mediator.planning.ownership import Chain, read_chain
+from mediator.rdf.terms import Term, is_blank
+from mediator.rdf.text import read_text, suggestion
+from mediator.rules.rule import read_rule
+from mediator.rules.unfolding import View
+from mediator.sail.contract import Sail
+from mediator.sail.registry import sail_class
+from mediator.sail.settings import Context, Progress
+
+
+class Sources:
+    def __init__(
+        self, config: Configuration, progress: Progress, merge: Callable[[Sequence[str]], Sail]
+    ) -> None:
+        self._config, self._progress, self._merge = config, progress, merge
+        self.sails: dict[str, Sail] = {}
+        self.owned: dict[str, list[Chain]] = {}
+        for name, given in config.sources.items():
+            with blaming(name):
+                sail = given if isinstance(given, Sail) else sail_class(given.type)(given, self.context(name))
+            self.sails[name] = sail
+            try:
+                if sail.settings.owns:
+                    self.owned[name] = [read_chain(each, config.prefixes) for each in sail.settings.owns]
+            except ValueError as error:
+                raise config.origin.error(("sources", name, "owns"), str(error)) from None
+        self.views = {name: self._view(name, settings) for name, settings in config.views.items()}
+        self.visible = [name for name, sail in self.sails.items() if sail.settings.visible]
+        self.visible += [name for name, settings in config.views.items() if settings.visible]
+        self._starting: dict[str, asyncio.Task[None]] = {}
+        for name, sail in self.sails.items():
+            if sail.settings.reads() and name in self.behind(sail.settings.reads()):
+                raise config.origin.error(("sources", name, "over"), "it is derived from itself")
+
+    def context(self, name: str) -> Context:
+        config, settings = self._config, self._config.federation
+        return Context(
+            name=name,
+            directory=config.directory,
+            prefixes=config.prefixes,
+            union_default_graph=settings.default_graph == "union",
+            max_rows=settings.max_rows,
+            max_staleness=settings.max_staleness,
+            progress=self._progress,
+            merge=self._merge,
+            is_fleeting=self.is_fleeting,
+        )
+
+    def _view(self, name: str, settings: ViewSettings) -> View:
+        config = self._config
+        if settings.file is None:
+            origin = str(config.origin.error(("views", name, "query"), "")).removesuffix(": ")
+            return View(read_rule(name, settings.query or "", origin, config.prefixes), settings.over)
+        file = config.directory / settings.file
+        try:
+            text = read_text(file)
+        except DataError as error:
+            raise config.origin.error(("views", name, "file"), str(error)) from None
+        return View(read_rule(name, text, str(file), config.prefixes, file.resolve().as_uri()), settings.over)
+
+    def behind(self, names: Iterable[str]) -> list[str]:
+        """These sources and views, and all that they read."""
+        found = list(dict.fromkeys(names))
+        for name in found:
+            if name in self.views:
+                stored = [
+                    each for each in self.visible if each in self.views or not self.sails[each].computes
+                ]
+                reads: Sequence[str] = self.views[name].over or stored
+            else:
+                reads = self.sails[name].settings.reads()
+            found += [each for each in reads if each not in found]
+        return found
+
+    def require(self, name: str, among: Iterable[str] | None = None) -> None:
+        known = [*self.sails, *self.views] if among is None else list(among)
+        if name not in known:
+            raise ConfigError(f"there is no source '{name}'{suggestion(name, known)}")
+
+    def is_fleeting(self, term: Term) -> bool:
+        source = owner(term, self.sails) if is_blank(term) else None
+        return source is not None and not self.sails[source].stable_blank_nodes
+
+    async def started(self, name: str) -> Sail:
+        """Whoever stops waiting, the start goes on for the others. One that failed is tried again."""
+        task = self._starting.get(name)
+        if task is None or (task.done() and (task.cancelled() or task.exception())):
+            task = self._starting[name] = asyncio.create_task(self.sails[name].start())
+        with blaming(name):
+            await asyncio.shield(task)
+        return self.sails[name]
+
+    async def stop(self) -> None:
+        for task in self._starting.values():
+            task.cancel()
+        await asyncio.gather(*self._starting.values(), return_exceptions=True)
+        for sail in self.sails.values():
+            with suppress(Exception):  # the others must still be stopped
+                await sail.stop()

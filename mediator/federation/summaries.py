@@ -1,0 +1,138 @@
+"""The summaries of a federation's remote sources: built on request, and kept on disk."""
+
+import asyncio
+import gzip
+import hashlib
+import json
+import logging
+import time
+import uuid
+import zlib
+from collections.abc import Callable, Coroutine, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mediator.errors import DataError, MediatorError
+from mediator.execution.run import blaming, together
+from mediator.federation.config import Configuration
+from mediator.planning import summarise
+from mediator.planning.summary import Summary, from_json, to_json
+from mediator.sail.contract import Sail
+
+_log = logging.getLogger("mediator")
+
+_AT_ONCE = 8  # sources that are scanned at the same time
+
+
+class Summaries:
+    def __init__(self, config: Configuration, sails: Mapping[str, Sail]) -> None:
+        self._settings = config.federation
+        self._sails = {name: sail for name, sail in sails.items() if sail.batch_size and not sail.computes}
+        self._files = {
+            name: _file(config.state, name, sail) for name, sail in self._sails.items() if config.state
+        }
+        self._known: dict[
+            str, tuple[int, Summary | None]
+        ] = {}  # with its file's time, to see another process's refresh
+        self._failed: dict[str, float] = {}
+        self._building = asyncio.Lock()
+
+    def applies_to(self, source: str) -> bool:
+        return source in self._sails
+
+    def latest(self, source: str) -> Summary | None:
+        """However old it is."""
+        seen, summary = self._known.get(source, (0, None))
+        try:
+            if source in self._files and (written := self._files[source].stat().st_mtime_ns) != seen:
+                self._known[source] = written, None
+                summary = from_json(json.loads(gzip.decompress(self._files[source].read_bytes())))
+                self._known[source] = written, summary
+        except FileNotFoundError:
+            pass
+        except (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError) as error:
+            _log.warning("%s cannot be used (%s); run 'mediator refresh'", self._files[source], error)
+            return None
+        return summary
+
+    def fresh(self, sources: Sequence[str]) -> dict[str, Summary]:
+        found = ((name, self.latest(name)) for name in sources if name in self._sails)
+        return {name: each for name, each in found if each and 0 <= each.age < self._settings.summary_ttl}
+
+    async def ensure(self, sources: Sequence[str]) -> None:
+        """Build those that are missing. A source that cannot give one is probed instead, for a while."""
+        async with self._building:
+            have, now = self.fresh(sources), time.monotonic()
+            wanted = [
+                name
+                for name in sources
+                if name in self._sails and name not in have and now >= self._failed.get(name, 0)
+            ]
+            for name, outcome in (await self.build(wanted)).items():
+                if isinstance(outcome, MediatorError):
+                    _log.warning("no summary, so probing instead: %s", outcome)
+                    self._failed[name] = now + max(
+                        self._settings.summary_ttl / 10, self._settings.max_staleness
+                    )
+
+    async def build(self, sources: Sequence[str]) -> dict[str, Summary | MediatorError]:
+        slots, spent = asyncio.Semaphore(_AT_ONCE), dict.fromkeys(sources, 0.0)
+
+        async def attempt(
+            name: str, step: Callable[[Sail], Coroutine[Any, Any, Summary]]
+        ) -> Summary | MediatorError:
+            try:
+                async with slots:
+                    started = time.monotonic()
+                    with blaming(name):
+                        try:
+                            async with asyncio.timeout(self._settings.summary_timeout - spent[name]):
+                                return await step(self._sails[name])
+                        except TimeoutError:
+                            raise DataError("its summary takes longer than summary_timeout") from None
+                        finally:
+                            spent[name] = time.monotonic() - started
+            except MediatorError as error:
+                return error
+
+        outcomes = dict(
+            zip(sources, await together(attempt(name, summarise.outline) for name in sources), strict=True)
+        )
+        outlines = {name: each for name, each in outcomes.items() if isinstance(each, Summary)}
+        others = [self.latest(name) for name in self._sails if name not in outlines] if outlines else []
+        shared = summarise.shared_namespaces([*outlines.values(), *filter(None, others)])
+
+        async def finish(name: str, outline: Summary) -> None:
+            detailed = await attempt(name, lambda sail: summarise.with_values(sail, outline, shared))
+            outcomes[name] = summary = detailed if isinstance(detailed, Summary) else outline
+            self._known[name] = await asyncio.to_thread(self._save, name, summary), summary
+
+        await together(finish(name, each) for name, each in outlines.items())
+        return outcomes
+
+    def _save(self, source: str, summary: Summary) -> int:
+        if (file := self._files.get(source)) is None:
+            return 0
+        draft = file.with_name(f"{uuid.uuid4().hex}.tmp")
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(gzip.compress(json.dumps(to_json(summary)).encode(), 1))
+            return draft.replace(file).stat().st_mtime_ns
+        except OSError as error:
+            _log.warning(
+                "%s cannot be written (%s), so the summary lasts for this process only", file, error.strerror
+            )
+            del self._files[source]
+            return 0
+
+
+def _file(state: Path, name: str, sail: Sail) -> Path:
+    """A change to the source's settings may change what it holds, so it gets another file."""
+    settings = repr({key: _revealed(value) for key, value in sail.settings})
+    return state / "summaries" / f"{name}-{hashlib.sha256(settings.encode()).hexdigest()[:12]}.json.gz"
+
+
+def _revealed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _revealed(each) for key, each in value.items()}
+    return value.get_secret_value() if hasattr(value, "get_secret_value") else value

@@ -1,0 +1,139 @@
+"""SPARQL's terms, triples and property paths."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from lark import Token
+
+from mediator import algebra as al
+from mediator.languages import tokens
+from mediator.languages.syntax import Misplaced, Syntax
+from mediator.rdf.terms import FALSE, RDF, TRUE, Term, literal
+
+
+@dataclass
+class Prologue:
+    prefixes: dict[str, str]
+    base: str | None
+
+    def declare(self, tree: Syntax) -> None:
+        for declaration in tree.children:
+            value = tokens.iri_term(declaration.children[-1], {}, self.base)[1:-1]
+            if declaration.data == "base":
+                self.base = value
+                continue
+            prefix, _, local = declaration.children[0].partition(":")
+            if local:
+                raise Misplaced(declaration, "a prefix ends at its colon")
+            # The query's own come first, so that they are the ones that terms are shown with.
+            self.prefixes = {prefix: value} | {
+                name: each for name, each in self.prefixes.items() if name != prefix
+            }
+
+    def iri(self, tree: Syntax) -> Term:
+        return tokens.iri_term(tree.children[0], self.prefixes, self.base)
+
+    def node(self, tree: Syntax) -> al.Node:
+        """A variable, an IRI or a literal."""
+        first = tree.children[0]
+        match tree.data:
+            case "var":
+                return al.Var(first[1:])
+            case "iri":
+                return self.iri(tree)
+            case "number":
+                return tokens.number(str(first))
+            case "boolean":
+                return TRUE if first.lower() == "true" else FALSE
+        annotation = tree.children[1]
+        if isinstance(annotation, Token):
+            return literal(tokens.string(first), language=annotation[1:])
+        return literal(tokens.string(first), annotation and self.iri(annotation))
+
+
+@dataclass
+class Triples:
+    """Collects the triples of a block. `blank` gives the node for a label, or a new one for None."""
+
+    prologue: Prologue
+    blank: Callable[[Token | None], al.Node]
+    allow_paths: bool = True
+    found: list[al.Pattern | al.Path] = field(default_factory=list)
+
+    def add(self, tree: Syntax) -> None:
+        for about in tree.children:
+            subject = self._node(about.children[0])
+            for properties in about.children[1:]:
+                self._properties(subject, properties)
+
+    def _properties(self, subject: al.Node, tree: Syntax) -> None:
+        for verb, *values in (each.children for each in tree.children):
+            if not self.allow_paths and verb.data not in ("var", "iri", "type"):
+                raise Misplaced(verb, "a property path cannot stand in a template or in data")
+            predicate = self.prologue.node(verb) if verb.data == "var" else self._path(verb)
+            for value in values:
+                place, node = len(self.found), self._node(value)
+                if isinstance(predicate, al.PathOperator):
+                    self.found.insert(place, al.Path(subject, predicate, node))
+                else:
+                    self.found.insert(place, al.Pattern(subject, predicate, node))
+
+    def _node(self, tree: Syntax) -> al.Node:
+        match tree.data:
+            case "blank":
+                return self.blank(tree.children[0])
+            case "anon":
+                return self.blank(None)
+            case "nil":
+                return RDF.nil
+            case "anonymous":
+                subject = self.blank(None)
+                self._properties(subject, tree.children[0])
+                return subject
+            case "collection":
+                cells = [self.blank(None) for _ in tree.children]
+                for cell, item, rest in zip(cells, tree.children, [*cells[1:], RDF.nil], strict=True):
+                    first = al.Pattern(cell, RDF.first, self._node(item))
+                    self.found += [first, al.Pattern(cell, RDF.rest, rest)]
+                return cells[0]
+        return self.prologue.node(tree)
+
+    def _path(self, tree: Syntax) -> al.PropertyPath:
+        match tree.data:
+            case "type":
+                return RDF.type
+            case "iri":
+                return self.prologue.iri(tree)
+            case "bracketed":
+                return self._path(tree.children[0])
+            case "repeated":
+                return al.PathOperator(str(tree.children[1]), (self._path(tree.children[0]),))
+            case "negated":
+                forward = tuple(self._path(each) for each in tree.children if each.data != "inverse")
+                backward = tuple(
+                    self._path(each.children[0]) for each in tree.children if each.data == "inverse"
+                )
+                both = al.PathOperator("!", forward), al.PathOperator("^", (al.PathOperator("!", backward),))
+                return al.PathOperator("|", both) if forward and backward else both[bool(backward)]
+        operator = {"alternative": "|", "sequence": "/", "inverse": "^"}[tree.data]
+        return al.PathOperator(operator, tuple(map(self._path, tree.children)))
+
+
+def template(
+    tree: Syntax, prologue: Prologue, blank: Callable[[Token | None], al.Node] | None = None
+) -> tuple[al.Pattern, ...]:
+    """The triples of a `template` or of `quads`. Unless `blank` says otherwise, blank nodes stay such."""
+
+    def labelled(label: Token | None) -> al.Node:
+        return str(label) if label else f"_:anonymous.{al.fresh().name[1:]}"
+
+    found: list[al.Pattern] = []
+    for part in tree.children:
+        if part.data == "in_graph":
+            graph = prologue.node(part.children[0])
+            found += (replace(each, graph=graph) for each in template(part.children[1], prologue, blank))
+        else:
+            triples = Triples(prologue, blank or labelled, allow_paths=False)
+            triples.add(part)
+            found += (each for each in triples.found if isinstance(each, al.Pattern))
+    return tuple(found)

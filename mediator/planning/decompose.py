@@ -1,0 +1,130 @@
+"""Patterns become fetches: each source is sent the largest subquery that loses no row."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from mediator import algebra as al
+from mediator.algebra.build import conjuncts, join, union, where
+from mediator.algebra.scope import certain, mentioned, variables
+from mediator.algebra.walk import map_nested, map_operands, nested, operands, patterns, rewrite
+from mediator.planning import fragments
+from mediator.planning.correlate import correlate
+from mediator.planning.fragments import Fragment
+from mediator.planning.portable import is_accepted
+from mediator.planning.selection import Choice
+from mediator.planning.simplify import simplify
+from mediator.sail.contract import Sail
+
+Planned = al.Op | Fragment
+
+
+def decompose(op: al.Op, choices: Mapping[al.Pattern, Choice], sails: Mapping[str, Sail]) -> al.Op:
+    if not all(choice.routes for choice in choices.values()):
+        op = simplify(rewrite(op, lambda each: al.NOTHING if _is_unmatched(each, choices) else each))
+    return _finished(_Decomposer(choices, sails).part(op, is_root=True))
+
+
+def _is_unmatched(op: al.Op, choices: Mapping[al.Pattern, Choice]) -> bool:
+    return isinstance(op, al.Pattern) and not choices[op].routes
+
+
+def _finished(planned: Planned) -> al.Op:
+    return planned.fetch() if isinstance(planned, Fragment) else planned
+
+
+@dataclass(frozen=True)
+class _Decomposer:
+    choices: Mapping[al.Pattern, Choice]
+    sails: Mapping[str, Sail]
+
+    def plan(self, op: al.Op) -> al.Op:
+        return _finished(self.part(op))
+
+    def part(self, op: al.Op, is_root: bool = False) -> Planned:
+        if isinstance(op, al.Pattern):
+            choice = self.choices[op]
+            return Fragment(op, tuple(choice.routes), choice.eligible, True, choice.required)
+        # Inside a larger query a join goes by its patterns, which keeps their domains, and parts that
+        # share no variable apart.
+        is_join = isinstance(op, al.Join) or (isinstance(op, al.Filter) and not nested(op))
+        if (is_root or not is_join) and (whole := self._whole(op)):
+            return whole
+        match op:
+            case al.Join():
+                return self._join(op.operands, [])
+            case al.Filter():
+                inner = op.input.operands if isinstance(op.input, al.Join) else (op.input,)
+                return self._join(inner, conjuncts(op.condition))
+            case al.LeftJoin() | al.Minus():
+                left, right = self.part(op.left), self.part(op.right)
+                if isinstance(left, Fragment) and isinstance(right, Fragment):
+                    both = fragments.optional(op, left, right, self.sails)
+                    if both:
+                        return both
+                return self._nested(replace(op, left=_finished(left), right=_finished(right)))
+            case al.Union():
+                parts = [self.part(each) for each in op.operands]
+                branches = [each for each in parts if isinstance(each, Fragment) and each.routes]
+                if (
+                    branches
+                    and len(branches) == len(parts)
+                    and (one := fragments.united(branches, self.sails))
+                ):
+                    return one
+                return union(*map(_finished, parts))
+        return self._nested(map_operands(op, self.plan))
+
+    def _whole(self, op: al.Op) -> Fragment | None:
+        """The subtree as one request, if one source has all its matches."""
+        chosen = [self.choices[each] for each in patterns(op)]
+        routes = [route for choice in chosen for route in choice.routes]
+        if len({route.source for route in routes}) != 1 or any(choice.required for choice in chosen):
+            return None
+        if not is_accepted(op, routes[:1], self.sails):
+            return None
+        rows = (
+            sum(route.rows for route in routes)
+            if isinstance(op, al.Union)
+            else min(route.rows for route in routes)
+        )
+        # Another source's answer to a count or a negation is not empty, so none other is eligible.
+        return Fragment(op, (al.Route(routes[0].source, rows, False),), frozenset({routes[0].source}), False)
+
+    def _join(self, parts: Sequence[al.Op], conditions: Sequence[al.Expression]) -> Planned:
+        planned = [self.part(each) for each in parts]
+        groups = fragments.grouped([each for each in planned if isinstance(each, Fragment)], self.sails)
+        rest = [each for each in planned if not isinstance(each, Fragment)]
+        if al.NOTHING in rest or not all(each.routes for each in groups):
+            return al.NOTHING
+        if (
+            len(groups) == 1
+            and rest
+            and all(isinstance(each, al.Values) and len(each.rows) == 1 for each in rest)
+        ):
+            both = join(*rest, groups[0].op)
+            if not groups[0].required and is_accepted(both, groups[0].routes, self.sails):
+                is_safe = groups[0].certain.issuperset(variables(groups[0].op)) or not groups[0].may_overlap()
+                groups, rest = ([replace(groups[0], op=both)], []) if is_safe else (groups, rest)
+        applied: list[al.Expression] = []
+        for i, group in enumerate(groups if conditions else ()):
+            others = [*rest, *(each.op for each in groups if each is not group)]
+            groups[i], taken = fragments.filtered(
+                group, conditions, variables(al.Join(tuple(others))), self.sails
+            )
+            applied += taken
+        remaining = [each for each in conditions if each not in applied]
+        if len(groups) == 1 and not rest and not remaining:
+            return groups[0]
+        joined = join(*rest, *(each.fetch() for each in groups))
+        return self._nested(where(joined, remaining)) if remaining else joined
+
+    def _nested(self, op: al.Op) -> al.Op:
+        """Plan each EXISTS of this node as a join with the rows that it is asked about."""
+
+        def planned(pattern: al.Op) -> al.Op:
+            around = al.Join(operands(op))
+            names = tuple(name for name in variables(around) if name in mentioned(pattern))
+            key, bound = al.fresh("row").name, certain(around).intersection(names)
+            return al.Project(self.plan(correlate(pattern, al.Outer(key, names, bound), key)), (key,))
+
+        return map_nested(op, planned)

@@ -1,0 +1,184 @@
+"""Fragments: subqueries whose answer is the union of what some sources each say to them.
+
+Two fragments are sent as one where their join is local: where a variable that they share cannot take
+the same value in two different sources.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from mediator import algebra as al
+from mediator.algebra.build import conjuncts, join, union, where
+from mediator.algebra.scope import certain, is_duplicate_free, is_volatile, used_by, variables
+from mediator.algebra.walk import nested
+from mediator.planning.portable import is_accepted
+from mediator.rdf import domains
+from mediator.rdf.domains import UNKNOWN, Domain
+from mediator.sail.contract import Sail
+
+
+@dataclass(frozen=True, eq=False)
+class Fragment:
+    """A source that is `eligible` but on no route may be sent it without changing the answer."""
+
+    op: al.Op
+    routes: tuple[al.Route, ...]
+    eligible: frozenset[str]
+    overlapping: bool
+    required: frozenset[str] = frozenset()
+
+    @cached_property
+    def certain(self) -> frozenset[str]:
+        return certain(self.op)
+
+    @cached_property
+    def sources(self) -> dict[str, al.Route]:
+        return {route.source: route for route in self.routes}
+
+    def domains(self, name: str) -> dict[str, Domain]:
+        return {route.source: route.domains.get(name, UNKNOWN) for route in self.routes}
+
+    def may_overlap(self) -> bool:
+        """Whether two sources might give the same row."""
+        if not self.overlapping or len(self.routes) < 2:
+            return False
+        return not any(domains.apart(self.domains(name), self.domains(name)) for name in sorted(self.certain))
+
+    def fetch(self) -> al.Op:
+        return (
+            al.Fetch(self.op, self.routes, self.may_overlap(), self.required) if self.routes else al.NOTHING
+        )
+
+
+def is_local(one: Fragment, other: Fragment) -> bool:
+    return any(
+        domains.apart(one.domains(name), other.domains(name)) for name in sorted(one.certain & other.certain)
+    )
+
+
+def pruned(fragments: Sequence[Fragment]) -> list[Fragment]:
+    """For fragments that are all joined: without the routes whose values meet none of another's."""
+    result = list(fragments)
+    while any(route.domains for each in result for route in each.routes):
+        before = sum(len(each.routes) for each in result)
+        for name in sorted({name for each in result for name in each.certain}):
+            users = [i for i, each in enumerate(result) if name in each.certain]
+            if len(users) < 2:
+                continue
+            possible = UNKNOWN
+            for i in users:
+                possible = domains.intersection(
+                    possible, domains.union(list(result[i].domains(name).values()))
+                )
+            for i in users:
+                routes = (
+                    each
+                    for each in result[i].routes
+                    if domains.overlap(each.domains.get(name, UNKNOWN), possible)
+                )
+                result[i] = replace(result[i], routes=tuple(routes))
+        if sum(len(each.routes) for each in result) == before:
+            break
+    return result
+
+
+def grouped(fragments: Sequence[Fragment], sails: Mapping[str, Sail]) -> list[Fragment]:
+    """For fragments that are all joined: as few as have the same join."""
+    waiting, done = pruned(fragments), list[Fragment]()
+    while waiting:
+        fragment = waiting.pop(0)
+        for other in done:
+            if both := _joined(other, fragment, sails):
+                done.remove(other)
+                waiting.insert(0, both)
+                break
+        else:
+            done.append(fragment)
+    # Fewer routes may have made more joins local.
+    return grouped(done, sails) if 1 < len(done) < len(fragments) else done
+
+
+def _joined(one: Fragment, other: Fragment, sails: Mapping[str, Sail]) -> Fragment | None:
+    if one.required or other.required or not is_local(one, other):
+        return None
+    routes = tuple(
+        _both(route, other.sources[route.source]) for route in one.routes if route.source in other.sources
+    )
+    op = join(one.op, other.op)
+    return (
+        Fragment(op, routes, one.eligible & other.eligible, False) if is_accepted(op, routes, sails) else None
+    )
+
+
+def _both(one: al.Route, other: al.Route) -> al.Route:
+    known = {**one.domains, **other.domains}
+    known |= {
+        name: domains.intersection(each, other.domains[name])
+        for name, each in one.domains.items()
+        if name in other.domains
+    }
+    return al.Route(one.source, min(one.rows, other.rows), False, known)
+
+
+def filtered(
+    fragment: Fragment, conditions: Iterable[al.Expression], others: Iterable[str], sails: Mapping[str, Sail]
+) -> tuple[Fragment, list[al.Expression]]:
+    """The fragment with those conditions that it can apply, and those conditions.
+
+    `others` are the variables of what it is joined with.
+    """
+    own, open_to_others = set(variables(fragment.op)), set(others) - fragment.certain
+    taken = [
+        each
+        for each in conditions
+        if used_by(each) & own
+        and not used_by(each) & open_to_others
+        and not is_volatile(each)
+        and not nested(al.Filter(al.UNIT, each))
+        and is_accepted(al.Filter(fragment.op, each), fragment.routes, sails)
+    ]
+    return (replace(fragment, op=where(fragment.op, taken)) if taken else fragment), taken
+
+
+def optional(
+    op: al.LeftJoin | al.Minus, left: Fragment, right: Fragment, sails: Mapping[str, Sail]
+) -> Fragment | None:
+    if (
+        left.required
+        or right.required
+        or not right.eligible.issuperset(left.sources)
+        or not is_local(left, right)
+    ):
+        return None
+    both = replace(op, left=left.op, right=right.op)
+    overlapping = left.may_overlap()
+    if nested(both) or (overlapping and not is_duplicate_free(both)):
+        return None
+    if isinstance(op, al.LeftJoin) and any(map(is_volatile, conjuncts(op.condition))):
+        return None
+    routes = tuple(replace(route, counted=False) for route in left.routes)
+    return (
+        Fragment(both, routes, left.eligible & right.eligible, overlapping)
+        if is_accepted(both, routes, sails)
+        else None
+    )
+
+
+def united(branches: Sequence[Fragment], sails: Mapping[str, Sail]) -> Fragment | None:
+    """One request a source for all branches, if no branch needs its duplicates dropped first."""
+    eligible = frozenset.intersection(*(each.eligible for each in branches))
+    sources = dict.fromkeys(source for each in branches for source in each.sources)
+    if not eligible.issuperset(sources) or any(each.required or each.may_overlap() for each in branches):
+        return None
+    op = union(*(each.op for each in branches))
+    always, routes = certain(op), []
+    for source in sources:
+        own = [each.sources[source] for each in branches if source in each.sources]
+        known = {name: domains.union([route.domains.get(name, UNKNOWN) for route in own]) for name in always}
+        routes.append(
+            al.Route(source, sum(route.rows for route in own), all(route.counted for route in own), known)
+        )
+    return Fragment(op, tuple(routes), eligible, False) if is_accepted(op, routes, sails) else None

@@ -1,0 +1,45 @@
+"""From a normalised query to the plan that runs."""
+
+from dataclasses import dataclass
+
+from mediator import algebra as al
+from mediator.algebra.walk import patterns, walk
+from mediator.errors import QueryError
+from mediator.execution.run import Run
+from mediator.planning.decompose import decompose
+from mediator.planning.push_aggregates import push_aggregates
+from mediator.planning.push_projections import push_projections
+from mediator.planning.push_top import push_top
+from mediator.planning.selection import Catalog, Choice, select
+
+RULES = (push_aggregates, push_projections, push_top)
+
+
+@dataclass(frozen=True)
+class Plan:
+    root: al.Op
+    choices: dict[al.Pattern, Choice]
+
+
+async def plan(op: al.Op, catalog: Catalog, run: Run) -> Plan:
+    nodes = list(walk(op))
+    silent = frozenset(each for node in nodes if isinstance(node, al.Service) for each in patterns(node))
+    choices = await select([node for node in nodes if isinstance(node, al.Pattern)], catalog, run, silent)
+    for node in nodes:
+        if isinstance(node, al.Fetch):
+            await _check_verbatim(node, catalog, run)
+    op = decompose(op, choices, run.sails)
+    for rule in RULES:
+        op = rule(op, run.sails)
+    return Plan(op, choices)
+
+
+async def _check_verbatim(fetch: al.Fetch, catalog: Catalog, run: Run) -> None:
+    source = fetch.routes[0].source
+    with run.calling(source):
+        if source in catalog.sails:
+            await catalog.enter(source, run)
+        if source not in run.sails or not run.sails[source].accepts(fetch.input):
+            raise QueryError(
+                f"source '{source}' cannot run the unknown function or service inside its SERVICE"
+            )

@@ -1,0 +1,75 @@
+"""A variable with one possible value gives way to it, so that source selection sees the value.
+
+VALUES ?a { :x } ?a :p ?b    becomes    VALUES ?a { :x } :x :p ?b
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from types import MappingProxyType
+
+from mediator import algebra as al
+from mediator.algebra.build import join
+from mediator.algebra.walk import map_nested, map_operands, operands, substitute
+from mediator.rdf.terms import Term, is_blank
+
+
+def constants(op: al.Op) -> dict[str, Term]:
+    """The variables that have one and the same value in every solution."""
+    match op:
+        case al.Values(names, (row,)):
+            return {name: term for name, term in zip(names, row, strict=True) if term and not is_blank(term)}
+        case al.Join():
+            return {name: term for each in op.operands for name, term in constants(each).items()}
+        case al.Project():
+            return {name: term for name, term in constants(op.input).items() if name in op.variables}
+        case al.LeftJoin() | al.Minus() | al.Filter() | al.Extend() | al.Distinct() | al.OrderBy():
+            return constants(operands(op)[0])
+    return {}
+
+
+def _table(known: Mapping[str, Term]) -> list[al.Op]:
+    return [al.Values((name,), ((term,),)) for name, term in known.items()]
+
+
+def push_constants(op: al.Op, known: Mapping[str, Term] = MappingProxyType({})) -> al.Op:
+    """Solutions that disagree with `known` are not needed."""
+
+    def only(*names: al.Node | None) -> dict[str, Term]:
+        return {
+            each.name: known[each.name] for each in names if isinstance(each, al.Var) and each.name in known
+        }
+
+    match op:
+        case al.Pattern():
+            given = only(*op.nodes)
+            return join(*_table(given), substitute(op, given)) if given else op
+        case al.Closure():
+            given = only(op.subject, op.object) if op.graph not in (op.subject, op.object) else {}
+            ends = substitute(al.Pattern(op.subject, "", op.object), given)
+            return join(
+                *_table(given),
+                replace(op, input=push_constants(op.input), subject=ends.subject, object=ends.object),
+            )
+        case al.Same() if op.anchor in known:
+            return join(*_table(dict.fromkeys((op.anchor, op.variable), known[op.anchor])))
+        case al.Values(names, (row,)):
+            agrees = all(
+                term is None or known.get(name, term) == term for name, term in zip(names, row, strict=True)
+            )
+            return op if agrees else al.NOTHING
+        case al.Join():
+            known = {**constants(op), **known}
+        case al.LeftJoin() | al.Minus():
+            left = push_constants(op.left, known)
+            return map_nested(
+                replace(op, left=left, right=push_constants(op.right, constants(left))), push_constants
+            )
+        case al.Extend(_, name, al.Var(original)) if name in known:
+            known = {original: known[name], **known}
+        case al.Project():
+            known = only(*map(al.Var, op.variables))
+        case al.Group():
+            known = only(*map(al.Var, op.keys))
+        case al.Slice() | al.Service():
+            known = {}
+    return map_nested(map_operands(op, lambda each: push_constants(each, known)), push_constants)

@@ -1,0 +1,87 @@
+"""Flattening, and dropping what can have no solutions.
+
+    { ?a :p ?b OPTIONAL { ?b :q ?c } } ?a :r ?d    becomes    ?a :p ?b . ?a :r ?d OPTIONAL { ?b :q ?c }
+
+so that the required patterns stand together, where they can be ordered and sent as one.
+"""
+
+from dataclasses import replace
+
+from mediator import algebra as al
+from mediator.algebra.build import all_of, conjuncts, join, union
+from mediator.algebra.scope import certain, is_duplicate_free, is_volatile, required, used_by, variables
+from mediator.algebra.walk import expressions, rewrite
+from mediator.rdf.terms import FALSE, TRUE
+
+_ROW_BY_ROW = (al.Filter, al.Extend, al.Closure, al.Project, al.Distinct, al.OrderBy, al.Slice)
+
+
+def simplify(op: al.Op) -> al.Op:
+    return rewrite(op, _simplified)
+
+
+def _simplified(op: al.Op) -> al.Op:
+    if isinstance(op, _ROW_BY_ROW) and op.input == al.NOTHING:
+        return al.NOTHING
+    match op:
+        case al.Join():
+            return _joined(join(*op.operands))
+        case al.Union():
+            return union(*op.operands)
+        case al.Values() if not op.rows:
+            return al.NOTHING
+        case al.LeftJoin() | al.Minus() if al.NOTHING in (op.left, op.right):
+            return op.left
+        case al.Group() if op.keys and op.input == al.NOTHING:
+            return al.NOTHING
+        case al.Filter():
+            source, conditions = op.input, [each for each in conjuncts(op.condition) if each != TRUE]
+            if FALSE in conditions:
+                return al.NOTHING
+            if isinstance(source, al.Filter):
+                source, conditions = source.input, conjuncts(source.condition) + conditions
+            return al.Filter(source, all_of(conditions)) if conditions else source
+        case al.Extend() if isinstance(op.expression, str):
+            return _joined(join(op.input, al.Values((op.variable,), ((op.expression,),))))
+        case al.Project() if isinstance(op.input, al.Project) and set(op.variables) <= set(op.input.variables):
+            return al.Project(op.input.input, op.variables)
+        case al.Distinct() if is_duplicate_free(op.input):
+            return op.input
+    return op
+
+
+def _joined(op: al.Op) -> al.Op:
+    if not isinstance(op, al.Join):
+        return op
+    if al.NOTHING in op.operands:
+        return al.NOTHING
+    parts: list[al.Op] = []
+    for part in op.operands:
+        # Joining a set of whole rows with itself changes nothing.
+        is_set = isinstance(part, al.Pattern) or (isinstance(part, al.Values) and len(part.rows) == 1)
+        if not (is_set and part in parts):
+            parts.append(part)
+    for i, part in enumerate(parts):
+        if len(parts) > 1 and isinstance(part, al.LeftJoin | al.Minus | al.Filter | al.Extend):
+            others = parts[:i] + parts[i + 1 :]
+            base = part.left if isinstance(part, al.LeftJoin | al.Minus) else part.input
+            if _commutes(part, base, al.Join(tuple(others))):
+                joined = _joined(join(*parts[:i], base, *parts[i + 1 :]))
+                if isinstance(part, al.LeftJoin | al.Minus):
+                    return _simplified(replace(part, left=joined))
+                return _simplified(replace(part, input=joined))
+    return join(*parts)
+
+
+def _commutes(op: al.Op, base: al.Op, others: al.Op) -> bool:
+    """Whether `op`, which works on `base`, may as well work on the join of `base` with the others."""
+    touched = {name for each in expressions(op) for name in used_by(each)}
+    if isinstance(op, al.LeftJoin | al.Minus):
+        touched.update(variables(op.right))
+    elif isinstance(op, al.Extend):
+        touched.add(op.variable)
+    return (
+        touched.intersection(variables(others)) <= certain(base)
+        and not any(map(is_volatile, expressions(op)))
+        and not required(others)
+    )

@@ -1,0 +1,120 @@
+"""Building a summary with ordinary queries: counts and prefixes, then values where prefixes are shared."""
+
+import time
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+
+from mediator import algebra as al
+from mediator.algebra.build import call, join
+from mediator.errors import DataError
+from mediator.planning.summary import Partition, Side, Summary
+from mediator.rdf import domains
+from mediator.rdf.frames import Frame
+from mediator.rdf.terms import RDF, Term, iri, is_iri, literal, text_of
+from mediator.sail.contract import Sail, solve
+
+_MOST_PREFIXES = 50_000  # pairs of a predicate and a prefix, for one side of one source
+_MOST_IRIS = 10_000  # values listed for one side of one predicate
+_MOST_LITERALS = 1_000
+_MOST_VALUES = 100_000  # for one source
+
+_TERM, _PART, _PREFIX = al.Var("term"), al.Var("part"), al.Var("prefix")
+_PATTERNS = {
+    "subjects": al.Pattern(_TERM, _PART, al.Var("other")),
+    "objects": al.Pattern(al.Var("other"), _PART, _TERM),
+    "instances": al.Pattern(_TERM, RDF.type, _PART),
+}
+
+
+async def _ask(sail: Sail, query: al.Op) -> Frame:
+    if not sail.accepts(query):
+        raise DataError("it cannot answer the queries that make a summary")
+    return await solve(sail, query)
+
+
+async def _sides(sail: Sail, pattern: al.Pattern) -> dict[Term, tuple[int, Side]]:
+    """For each predicate or class: its triples, and the side on which the pattern has its term."""
+    counts = (("triples", al.Aggregate("COUNT", None)), ("terms", al.Aggregate("COUNT", _TERM, True)))
+    kind = call("IF", call("ISBLANK", _TERM), literal(domains.BLANK), literal(domains.LITERAL))
+    for regex in (domains.NAMESPACE, domains.AUTHORITY, "^(.).*$"):
+        start = call("REPLACE", call("STR", _TERM), literal(regex), literal("$1"))
+        keyed = al.Extend(pattern, _PREFIX.name, call("IF", call("ISIRI", _TERM), start, kind))
+        rows = await _ask(
+            sail, al.Slice(al.Group(keyed, (_PART.name, _PREFIX.name), counts), 0, _MOST_PREFIXES)
+        )
+        if rows.height < _MOST_PREFIXES:
+            break
+    else:
+        raise DataError("it has too many predicates or classes to summarise")
+    sides = {}
+    for (part,), group in rows.partition_by(_PART.name, as_dict=True).items():
+        prefixes = frozenset(map(text_of, group[_PREFIX.name]))
+        authorities = frozenset(each if len(each) == 1 else domains.prefix(iri(each), 0) for each in prefixes)
+        known = {domains.NAMESPACE: (authorities, prefixes, None), domains.AUTHORITY: (prefixes, None, None)}
+        triples, terms = (sum(int(text_of(each)) for each in group[name]) for name, _ in counts)
+        if is_iri(part):
+            sides[part] = triples, Side(terms, known.get(regex, domains.UNKNOWN))
+    return sides
+
+
+async def outline(sail: Sail) -> Summary:
+    built = time.time()
+    subjects, objects, instances = [await _sides(sail, pattern) for pattern in _PATTERNS.values()]
+    if subjects.keys() != objects.keys():
+        raise DataError("its data changed while it was being summarised")
+    predicates = {
+        term: Partition(triples, side, objects[term][1]) for term, (triples, side) in subjects.items()
+    }
+    classes = {
+        term: Partition(triples, side, Side(1, domains.UNKNOWN))
+        for term, (triples, side) in instances.items()
+    }
+    return Summary(built, predicates, classes)
+
+
+def shared_namespaces(summaries: Iterable[Summary]) -> set[str]:
+    """Those that more than one source uses."""
+    seen: set[str] = set()
+    shared: set[str] = set()
+    for summary in summaries:
+        own = {name for _, _, side in _all_sides(summary) for name in side.domain[1] or ()}
+        shared |= seen & own
+        seen |= own
+    return shared - {domains.BLANK}
+
+
+def _all_sides(summary: Summary) -> Iterator[tuple[str, Term, Side]]:
+    for term, part in summary.predicates.items():
+        yield "subjects", term, part.subjects
+        yield "objects", term, part.objects
+    for term, part in summary.classes.items():
+        yield "instances", term, part.subjects
+
+
+async def with_values(sail: Sail, summary: Summary, shared: Collection[str]) -> Summary:
+    """List the values, as hashes, of the smallest sides whose prefixes do not tell sources apart."""
+    wanted: dict[str, list[Term]] = {place: [] for place in _PATTERNS}
+    room = _MOST_VALUES
+    for place, term, side in sorted(_all_sides(summary), key=lambda each: each[2].distinct):
+        namespaces = side.domain[1]
+        most = _MOST_LITERALS if domains.LITERAL in (side.domain[0] or ()) else _MOST_IRIS
+        if side.distinct <= min(most, room) and (namespaces is None or not namespaces.isdisjoint(shared)):
+            wanted[place].append(term)
+            room -= side.distinct
+    predicates, classes = dict(summary.predicates), dict(summary.classes)
+    for place, terms in wanted.items():
+        if not terms:
+            continue
+        parts = al.Values((_PART.name,), tuple((term,) for term in terms))
+        rows = await _ask(
+            sail, al.Distinct(al.Project(join(parts, _PATTERNS[place]), (_PART.name, _TERM.name)))
+        )
+        table = classes if place == "instances" else predicates
+        for (term,), group in rows.partition_by(_PART.name, as_dict=True).items():
+            part = table[term]
+            side = part.objects if place == "objects" else part.subjects
+            side = Side(
+                side.distinct, (*side.domain[:2], frozenset(map(domains.fingerprint, group[_TERM.name])))
+            )
+            table[term] = replace(part, objects=side) if place == "objects" else replace(part, subjects=side)
+    return Summary(summary.built, predicates, classes)

@@ -1,0 +1,55 @@
+"""The rules that one store runs."""
+
+from collections.abc import Sequence
+
+from mediator.rdf.terms import Term
+from mediator.rules import lists
+from mediator.rules.clauses import Clause, compile_rule
+from mediator.rules.rule import Rule, built_in
+from mediator.store.dictionary import Dictionary
+from mediator.store.triples import Relation, Triples
+
+
+class Program:
+    """`reasoning` is none, rdfs or owl-rl. `axioms` are what the rules without premises give."""
+
+    def __init__(self, reasoning: str, own: Sequence[Rule], dictionary: Dictionary) -> None:
+        self.dictionary = dictionary
+        rules = (*(() if reasoning == "none" else built_in(reasoning)), *own)
+        clauses = [clause for rule in rules for clause in compile_rule(rule, dictionary)]
+        self._fixed = [each for each in clauses if each.premises or each.facts]
+        self.axiom_clauses = [each for each in clauses if not (each.premises or each.facts)]
+        self.axioms = Triples.from_columns(
+            columns
+            for each in self.axiom_clauses
+            for columns in each.instances(each.solutions([]), each.head)
+        )
+        self._list_predicates = dictionary.add(lists.PREDICATES) if reasoning == "owl-rl" else []
+        self._for_lists: tuple[list[Relation | None], list[Clause]] = (
+            [None] * len(self._list_predicates),
+            [],
+        )
+
+    def __bool__(self) -> bool:
+        return bool(self._fixed or self.axioms)
+
+    def clauses(self, closure: Triples) -> list[Clause]:
+        """Those that can match in these triples, or in some of them."""
+        relations, (known, clauses) = (
+            [closure.relations.get(each) for each in self._list_predicates],
+            self._for_lists,
+        )
+        if any(one is not other for one, other in zip(relations, known, strict=True)):
+
+            def pairs(predicate: Term) -> list[tuple[Term, Term]]:
+                relation = closure.relations.get(self.dictionary.id(predicate))
+                subjects, _, objects = Triples({} if relation is None else {0: relation}).columns()
+                return list(
+                    zip(self.dictionary.decode(subjects), self.dictionary.decode(objects), strict=True)
+                )
+
+            clauses = [
+                clause for rule in lists.list_rules(pairs) for clause in compile_rule(rule, self.dictionary)
+            ]
+            self._for_lists = relations, clauses
+        return [each for each in (*self._fixed, *clauses) if each.can_match(closure)]

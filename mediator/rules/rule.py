@@ -1,0 +1,46 @@
+"""A rule: for each solution of its body, the triples of its head hold. Views, RDFS and OWL are all rules."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from mediator import algebra as al
+from mediator.errors import ConfigError, QueryError
+from mediator.languages.parse import parse
+
+_ENTRY = re.compile(r"^([\w\-]+):(.*?)=>(.*?)(?=^\S|\Z)", re.MULTILINE | re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """With an empty head it says that its body must have no solution."""
+
+    name: str
+    head: tuple[al.Pattern, ...]
+    body: al.Op
+    dataset: al.Dataset | None = None
+
+
+def read_rule(
+    name: str, text: str, origin: str, prefixes: Mapping[str, str], base: str | None = None
+) -> Rule:
+    """A CONSTRUCT query in either language. `origin` says where it stands, for errors."""
+    try:
+        query = parse(text, prefixes=prefixes, base=base)
+    except QueryError as error:
+        raise ConfigError(f"{origin}: {error}") from None
+    if query.form != "CONSTRUCT" or not query.template:
+        raise ConfigError(f"{origin}: expected a CONSTRUCT query with a template, found {query.form}")
+    return Rule(name, query.template, query.pattern, query.dataset)
+
+
+@cache
+def built_in(file: str) -> tuple[Rule, ...]:
+    """A `.rules` file has entries `name: pattern => template`, in SPARQL; indented lines continue one."""
+    rules = []
+    for name, body, head in _ENTRY.findall((Path(__file__).parent / f"{file}.rules").read_text("utf-8")):
+        query = parse(f"CONSTRUCT {{ {head} }} WHERE {{ {body} }}", "sparql")
+        rules.append(Rule(name, query.template, query.pattern))
+    return tuple(rules)

@@ -1,0 +1,188 @@
+"""One source at a time, by the Sesame/RDF4J REST protocol."""
+
+import asyncio
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+from aiohttp import web
+from multidict import MultiDict
+
+from mediator import algebra as al
+from mediator.errors import QueryError
+from mediator.federation import upkeep
+from mediator.federation.engine import Merge
+from mediator.federation.preparation import Options
+from mediator.federation.transactions import ANY, read_quads, writing
+from mediator.rdf import frames
+from mediator.rdf.files import is_packed
+from mediator.rdf.frames import QUAD, Frame
+from mediator.rdf.terms import FALSE, TRUE, UNNAMED_GRAPH, Term, iri, is_absolute_iri, is_literal, literal
+from mediator.rdf.text import suggestion
+from mediator.rdf.writing import write_graph, write_solutions
+from mediator.sail.contract import solve
+from mediator.sail.writes import Changes
+from mediator.server import requests
+from mediator.server.requests import ENGINE, FORM
+from mediator.server.responses import GRAPHS, TABLES, negotiate, send
+from mediator.server.sparql import answer
+
+_PLACES = ("subj", "pred", "obj")
+
+routes = web.RouteTableDef()
+
+
+def _name(request: web.Request) -> str:
+    name, known = request.match_info["name"], request.app[ENGINE].sources.visible
+    if name not in known:
+        raise web.HTTPNotFound(text=f"there is no repository '{name}'{suggestion(name, known)}\n")
+    return name
+
+
+def _is_writable(request: web.Request, name: str) -> bool:
+    sail = request.app[ENGINE].sources.sails.get(name)
+    return sail is not None and sail.is_writable
+
+
+async def _table(request: web.Request, table: Frame) -> web.StreamResponse:
+    media_type, format = negotiate(request, TABLES)
+    return await send(request, write_solutions(table, format), table.height, media_type)
+
+
+@routes.get("/protocol")
+async def protocol(request: web.Request) -> web.Response:
+    return web.Response(text="12")
+
+
+@routes.get("/repositories")
+async def repositories(request: web.Request) -> web.StreamResponse:
+    rows = [
+        (
+            iri(str(request.url.with_query(None) / name)),
+            literal(name),
+            literal(name),
+            TRUE,
+            TRUE if _is_writable(request, name) else FALSE,
+        )
+        for name in request.app[ENGINE].sources.visible
+    ]
+    return await _table(request, frames.from_rows(("uri", "id", "title", "readable", "writable"), rows))
+
+
+@routes.get("/repositories/{name}")
+@routes.post("/repositories/{name}")
+async def query(request: web.Request) -> web.StreamResponse:
+    return await answer(request, (_name(request),))
+
+
+def _contexts(request: web.Request) -> list[Term]:
+    engine = request.app[ENGINE]
+    found = [
+        UNNAMED_GRAPH if each == "null" else requests.term(each, "context", engine)
+        for each in request.query.getall("context", [])
+    ]
+    if any(map(is_literal, found)):
+        raise QueryError("a context is an IRI, a blank node or null")
+    return list(dict.fromkeys(found))
+
+
+def _pattern(request: web.Request) -> al.Pattern:
+    subject, predicate, value = (
+        requests.term(request.query[key], key, request.app[ENGINE]) if key in request.query else node
+        for key, node in zip(_PLACES, ANY.nodes, strict=True)
+    )
+    return al.Pattern(subject, predicate, value)
+
+
+@routes.get("/repositories/{name}/statements")
+async def statements(request: web.Request) -> web.StreamResponse:
+    engine, (media_type, format) = request.app[ENGINE], negotiate(request, GRAPHS)
+    options = replace(requests.options(MultiDict(request.query), engine), scope=(_name(request),))
+    quads = await upkeep.statements(engine, options, _pattern(request), _contexts(request))
+    return await send(request, write_graph(quads, format, engine.config.prefixes), quads.height, media_type)
+
+
+@routes.get("/repositories/{name}/size")
+async def size(request: web.Request) -> web.Response:
+    options = Options(scope=(_name(request),), infer=False)
+    return web.Response(
+        text=str((await upkeep.statements(request.app[ENGINE], options, graphs=_contexts(request))).height)
+    )
+
+
+@routes.get("/repositories/{name}/contexts")
+async def contexts(request: web.Request) -> web.StreamResponse:
+    names = al.Graph(al.UNIT, al.Var("contextID"))
+    return await _table(
+        request, await solve(Merge(request.app[ENGINE], Options(scope=(_name(request),))), names)
+    )
+
+
+@routes.get("/repositories/{name}/namespaces")
+async def namespaces(request: web.Request) -> web.StreamResponse:
+    _name(request)
+    rows = [(literal(prefix), literal(base)) for prefix, base in request.app[ENGINE].config.prefixes.items()]
+    return await _table(request, frames.from_rows(("prefix", "namespace"), rows))
+
+
+@routes.get("/repositories/{name}/namespaces/{prefix}")
+async def namespace(request: web.Request) -> web.Response:
+    _name(request)
+    if (base := request.app[ENGINE].config.prefixes.get(request.match_info["prefix"])) is None:
+        raise web.HTTPNotFound(text="there is no such prefix\n")
+    return web.Response(text=base)
+
+
+@routes.get("/repositories/{name}/why")
+async def why(request: web.Request) -> web.Response:
+    engine, given = request.app[ENGINE], MultiDict(request.query)
+    triple = [requests.term(requests.one(given, key), key, engine) for key in _PLACES]
+    if (proof := await upkeep.why(engine, _name(request), triple)) is None:
+        raise web.HTTPNotFound(text="the store does not hold this triple\n")
+    return web.json_response(proof.to_dict())
+
+
+@routes.post("/repositories/{name}/statements")
+@routes.put("/repositories/{name}/statements")
+@routes.delete("/repositories/{name}/statements")
+async def write(request: web.Request) -> web.Response:
+    engine, name = request.app[ENGINE], _name(request)
+    if not _is_writable(request, name):
+        raise web.HTTPForbidden(text=f"source '{name}' takes no writes\n")
+    if request.method == "POST" and request.content_type in (FORM, "application/sparql-update"):
+        given = await requests.parameters(request, is_upload=True)
+        text, dataset = (
+            requests.one(given, "update"),
+            requests.dataset(given, ("using-graph-uri", "using-named-graph-uri")),
+        )
+        async with writing(engine, name) as transaction:
+            await transaction.update(text, requests.options(given, engine), given.get("baseURI"), dataset)
+            return _written(await transaction.commit())
+    graphs = _contexts(request)
+    added = frames.empty(QUAD) if request.method == "DELETE" else await _uploaded(request, graphs)
+    async with writing(engine, name) as transaction:
+        if request.method != "POST":
+            await transaction.clear(_pattern(request) if request.method == "DELETE" else ANY, graphs)
+        await transaction.change(added=added)
+        return _written(await transaction.commit())
+
+
+async def _uploaded(request: web.Request, graphs: Sequence[Term]) -> Frame:
+    if request.content_type not in GRAPHS:
+        raise web.HTTPUnsupportedMediaType(text=f"expected an update, or one of {', '.join(GRAPHS)}\n")
+    base = request.query.get("baseURI", "").strip("<>") or None
+    if base and not is_absolute_iri(base):
+        raise QueryError("baseURI is not an absolute IRI")
+    data = await requests.upload(request)
+    if is_packed(data):
+        raise web.HTTPUnsupportedMediaType(text="send a compressed body with Content-Encoding: gzip\n")
+    quads = await asyncio.to_thread(
+        read_quads, io.BytesIO(data), "the request", base, None, GRAPHS[request.content_type]
+    )
+    placed = [quads.with_columns(frames.constant(graph, quads.height, "graph")) for graph in graphs]
+    return frames.concat(placed, QUAD) if graphs else quads
+
+
+def _written(changes: Changes) -> web.Response:
+    return web.Response(status=204, headers={"Mediator-Changes": json.dumps(asdict(changes))})

@@ -1,0 +1,117 @@
+"""Reading a request of the SPARQL Protocol or of RDF4J's."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from urllib.parse import parse_qsl
+
+from aiohttp import web
+from multidict import MultiDict
+
+from mediator import algebra as al
+from mediator.errors import DataError, QueryError
+from mediator.federation.engine import Engine
+from mediator.federation.preparation import Options
+from mediator.rdf.replies import written_term
+from mediator.rdf.terms import UNNAMED_GRAPH, Term, iri, is_absolute_iri
+from mediator.rdf.text import decode
+
+ENGINE = web.AppKey("engine", Engine)
+
+FORM = "application/x-www-form-urlencoded"
+_DIRECT = {"application/sparql-query": "query", "application/sparql-update": "update"}
+
+
+async def body(request: web.Request, most: float, key: str) -> bytes:
+    """`most` is in bytes after decompression, and `key` the setting that it comes from."""
+    chunks, size = [], 0
+    try:
+        async for chunk in request.content.iter_any():
+            chunks.append(chunk)
+            if (size := size + len(chunk)) > most:
+                raise web.HTTPRequestEntityTooLarge(
+                    int(most), size, text=f"the request is larger than {key} allows\n"
+                )
+    except web.RequestPayloadError:
+        raise web.HTTPBadRequest(text="the request's body cannot be decoded\n") from None
+    return b"".join(chunks)
+
+
+async def upload(request: web.Request) -> bytes:
+    return await body(request, request.app[ENGINE].config.server.max_upload_mb * 2**20, "max_upload_mb")
+
+
+async def parameters(request: web.Request, is_upload: bool = False) -> MultiDict[str]:
+    """Those of the URL, with those of a form; a query or update that is the body counts as one."""
+    found = MultiDict(request.query)
+    if request.method != "POST":
+        return found
+    if request.content_type not in (FORM, *_DIRECT):
+        raise web.HTTPUnsupportedMediaType(text=f"expected one of {', '.join((FORM, *_DIRECT))}\n")
+    most = request.app[ENGINE].config.server.max_query_kb * 1024
+    data = await (upload(request) if is_upload else body(request, most, "max_query_kb"))
+    try:
+        text = decode(data, "the request", request.charset)
+        found.extend(
+            parse_qsl(text, errors="strict")
+            if request.content_type == FORM
+            else [(_DIRECT[request.content_type], text)]
+        )
+    except (DataError, UnicodeError):
+        raise QueryError("the request is not valid UTF-8") from None
+    return found
+
+
+def one(given: MultiDict[str], name: str) -> str:
+    if len(values := given.getall(name, [])) != 1:
+        raise QueryError(f"expected one '{name}' parameter, found {len(values)}")
+    return values[0]
+
+
+def flag(given: MultiDict[str], name: str, default: bool) -> bool:
+    if (value := given.get(name, str(default)).lower()) not in ("true", "false"):
+        raise QueryError(f"'{name}' is true or false, not '{value}'")
+    return value == "true"
+
+
+def term(text: str, name: str, engine: Engine) -> Term:
+    try:
+        return written_term(text, engine.config.prefixes)
+    except ValueError as error:
+        raise QueryError(f"parameter '{name}': {error}") from None
+
+
+def _graph(text: str) -> Term:
+    if text != "null" and not is_absolute_iri(text):
+        raise QueryError(f"the graph '{text}' is not an absolute IRI")
+    return UNNAMED_GRAPH if text == "null" else iri(text)
+
+
+def dataset(given: MultiDict[str], keys: Sequence[str]) -> al.Dataset | None:
+    default, named = (tuple(map(_graph, filter(None, given.getall(key, [])))) for key in keys)
+    return al.Dataset(default, named) if default or named else None
+
+
+def options(given: MultiDict[str], engine: Engine) -> Options:
+    """A client may shorten the deadline, not lengthen it."""
+    try:
+        seconds = float(given.get("timeout") or 0)
+    except ValueError:
+        seconds = math.nan
+    if not seconds >= 0:
+        raise QueryError("'timeout' is a number of seconds")
+    return Options(
+        {name[1:]: term(value, name, engine) for name, value in given.items() if name.startswith("$")},
+        min(seconds, engine.config.federation.timeout) or None,
+        flag(given, "partial", False),
+        flag(given, "infer", True),
+        allow_service=engine.config.server.allow_service,
+    )
+
+
+async def query(given: MultiDict[str], engine: Engine) -> al.Query:
+    if "update" in given:
+        raise QueryError("an update goes to /repositories/NAME/statements")
+    prefixes = {name: base for name, _, base in (each.partition("=") for each in given.getall("prefix", []))}
+    parsed = await engine.parse(one(given, "query"), given.get("queryLn"), given.get("baseURI"), prefixes)
+    return replace(parsed, dataset=dataset(given, ("default-graph-uri", "named-graph-uri")) or parsed.dataset)

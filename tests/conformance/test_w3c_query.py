@@ -1,0 +1,123 @@
+"""The W3C's tests of SPARQL 1.0 and 1.1 queries, results and federation."""
+
+import csv
+import io
+import random
+import re
+
+import pyoxigraph as ox
+import pytest
+
+from mediator import QueryError
+from mediator.languages.parse import parse
+from mediator.languages.sparql.writer import write_query
+from tests.support import manifests
+from tests.support.outside import cases, data
+from tests.support.rows import assert_same, by_value, canonical, deal, read_file, rows_of
+from tests.support.servers import free_port
+
+MANIFESTS = [
+    "sparql10/manifest-syntax.ttl",
+    "sparql10/manifest-evaluation.ttl",
+    *(f"sparql11/manifest-sparql11-{part}.ttl" for part in ("query", "results", "fed")),
+]
+
+EXCEPTIONS = {}
+
+
+def of_kind(pattern):
+    return cases("w3c", manifests.select(MANIFESTS, lambda entry: re.search(pattern, entry.kind), EXCEPTIONS))
+
+
+@pytest.mark.parametrize("entry", of_kind("Syntax"))
+def test_syntax(entry):
+    data("w3c")
+    file = entry.one("action")
+    if entry.kind.startswith("Positive"):
+        query = parse(file.path.read_text(), base=file.text)
+        assert parse(write_query(query), "sparql").form == query.form
+    else:
+        with pytest.raises(QueryError):
+            parse(file.path.read_text(), "sparql", base=file.text)
+
+
+def given_quads(action, query):
+    files = {each.term: each.path for each in action.all("graphData")}
+    for graph in (*query.dataset.default, *query.dataset.named) if query.dataset else ():
+        files[graph] = manifests.Node(graph, {}).path
+    quads = [quad for each in action.all("data") for quad in read_file(each.path)]
+    return quads + [quad for graph, path in files.items() for quad in read_file(path, graph)]
+
+
+def with_services(action, request):
+    """The suite's endpoints become real ones on loopback, and any other a port where nothing listens."""
+    urls = {}
+    for i, service in enumerate(action.all("serviceData")):
+        urls[service.one("endpoint").text] = request.getfixturevalue("endpoints")[i].hold(
+            read_file(service.one("data").path)
+        )
+    closed = f"http://127.0.0.1:{free_port()}/sparql"
+
+    def moved(text):
+        return text and re.sub(r"http://[\w.]+/sparql\b", lambda found: urls.get(found[0], closed), text)
+
+    return moved
+
+
+@pytest.mark.parametrize("entry", of_kind("QueryEvaluation|CSVResult"))
+def test_evaluation(entry, federate, request):
+    """On one store, and with the data dealt over three."""
+    data("w3c")
+    action, expected = entry.one("action"), entry.one("result").path
+    text, base = action.one("query").path.read_text(), action.one("query").text
+    quads = given_quads(action, parse(text, base=base))
+    moved = with_services(action, request) if "SERVICE" in text else lambda each: each
+    quads = [tuple(map(moved, quad)) for quad in quads]
+    for parts in ([quads], deal(quads, 3, random.Random(entry.name))):
+        federation = federate(
+            {f"s{i}": part for i, part in enumerate(parts)}, default_graph="unnamed", prefixes={}
+        )
+        check(federation.query(moved(text), base=base), expected, entry, text, moved)
+
+
+def check(result, path, entry, text, moved):
+    if result.kind == "graph":
+        return assert_same(rows_of(result), list({quad[:3] for quad in read_file(path)}))
+    if path.suffix == ".csv":
+        found, expected = (
+            list(map(tuple, csv.reader(io.StringIO(each))))
+            for each in (result.serialize("csv").decode(), path.read_text())
+        )
+        return assert_same(found, expected)
+    # Through our writer and another's reader, in the format of the expected result.
+    format = {".srj": "json", ".tsv": "tsv"}.get(path.suffix, "xml")
+    found, expected = (
+        manifests.solutions(result.serialize(format), ox.QueryResultsFormat.from_extension(format)),
+        manifests.expected_solutions(path),
+    )
+    if result.kind == "boolean":
+        assert found is expected
+        return None
+    assert set(found[0]) == set(expected[0])
+    rows = [tuple(row[found[0].index(name)] for name in expected[0]) for row in found[1]]
+    wanted = [tuple(map(moved, row)) for row in expected[1]]
+    if (
+        re.search(r"\bAS\b", text, re.IGNORECASE) or format == "tsv"
+    ):  # a computed number may be spelled in any way
+        rows, wanted = ([tuple(map(by_value, row)) for row in each] for each in (rows, wanted))
+    if entry.one("resultCardinality"):  # REDUCED
+        rows, wanted = list(set(rows)), list(set(wanted))
+    assert_same(rows, wanted)
+    if re.search(r"ORDER\s+BY[^}]*$", text, re.IGNORECASE):
+        keys = [
+            i
+            for i, name in enumerate(expected[0])
+            if re.search(rf"ORDER\s+BY[^}}]*\?{name}\b[^}}]*$", text, re.IGNORECASE)
+        ]
+        keys = keys or range(len(expected[0]))
+        ordered = (
+            [(str(place), *(row[i] for i in keys)) for place, row in enumerate(each)]
+            for each in (rows, wanted)
+        )
+        assert canonical(next(ordered)) == canonical(next(ordered)), "the order differs"
+    return None

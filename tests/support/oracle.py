@@ -1,0 +1,28 @@
+"""The answer that one store would give: pyoxigraph's."""
+
+import os
+
+import pyoxigraph as ox
+
+from tests.support.rows import assert_same, by_value, nquads, rows_of
+
+
+def seeds(count):
+    """MEDIATOR_SEEDS=1000:2000 runs other and more cases."""
+    return range(*map(int, os.environ.get("MEDIATOR_SEEDS", f"0:{count}").split(":")))
+
+
+def one_store(quads):
+    store = ox.Store()
+    store.load(nquads(quads), ox.RdfFormat.N_QUADS, lenient=True)
+    return store
+
+
+def assert_agrees(result, store, sparql, context=""):
+    expected, context = store.query(sparql), f"{context}\n{sparql}"
+    if isinstance(expected, ox.QueryBoolean):
+        assert bool(result) is bool(expected), context
+        return
+    names = [each.value for each in expected.variables]
+    rows = [tuple(None if row[name] is None else by_value(str(row[name])) for name in names) for row in expected]
+    assert_same([tuple(map(by_value, row)) for row in rows_of(result, names)], rows, context)

@@ -1,0 +1,133 @@
+"""Rows of terms in N-Triples form: reading, dealing over sources, and comparing up to blank node labels."""
+
+import re
+from collections import Counter
+
+import pyoxigraph as ox
+
+XSD = "http://www.w3.org/2001/XMLSchema#"
+EX = "http://example.org/"
+PREFIXES = {"": EX, "ex": EX}
+
+_NUMBER = re.compile(rf'"([^"]*)"\^\^<{XSD}(integer|decimal|double|float)>')
+_TURTLE_PREFIXES = f"""PREFIX : <{EX}> PREFIX ex: <{EX}> PREFIX xsd: <{XSD}> PREFIX owl: <http://www.w3.org/2002/07/owl#>
+PREFIX rdf: <http://www.w3.org/1999/02/22-rdf-syntax-ns#> PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>
+"""
+
+
+def spelled(quads, graph=None):
+    def name(quad):
+        return graph if isinstance(quad.graph_name, ox.DefaultGraph) else str(quad.graph_name)
+
+    return [(str(each.subject), str(each.predicate), str(each.object), name(each)) for each in quads]
+
+
+def read_file(path, graph=None):
+    format = ox.RdfFormat.RDF_XML if path.suffix in (".rdf", ".owl") else ox.RdfFormat.TRIG
+    return spelled(
+        ox.parse(path=path, format=format, base_iri=path.as_uri(), rename_blank_nodes=True, lenient=True),
+        graph,
+    )
+
+
+def trig(text):
+    return spelled(ox.parse(_TURTLE_PREFIXES + text, ox.RdfFormat.TRIG))
+
+
+def nquads(quads):
+    return "".join(" ".join(filter(None, quad)) + " .\n" for quad in quads)
+
+
+def saved(path, quads):
+    path.write_text(nquads(trig(quads) if isinstance(quads, str) else quads), encoding="utf-8")
+    return path
+
+
+def deal(quads, count, random, overlap=0.2):
+    """Quads that share a blank node stay together, in one source; any other may be in several."""
+    homes, parts = {}, [[] for _ in range(count)]
+
+    def root(blank):
+        while homes.setdefault(blank, blank) != blank:
+            blank = homes[blank]
+        return blank
+
+    blanks = [[term for term in quad if term and term.startswith("_:")] for quad in quads]
+    for own in blanks:
+        for other in own[1:]:
+            homes[root(other)] = root(own[0])
+    chosen = {}
+    for quad, own in zip(quads, blanks, strict=True):
+        first = chosen.setdefault(root(own[0]), random.randrange(count)) if own else random.randrange(count)
+        for i, part in enumerate(parts):
+            if i == first or (not own and random.random() < overlap):
+                part.append(quad)
+    return parts
+
+
+def rows_of(result, variables=None):
+    frame = result.to_polars(terms=True)
+    names = frame.columns if variables is None else variables
+    return (
+        [tuple(row.get(name) for name in names) for row in frame.iter_rows(named=True)]
+        if frame.width
+        else [(None,) * len(names)] * len(result)
+    )
+
+
+def short(result):
+    """Sorted rows as lines of local names and lexical forms, with - for unbound."""
+
+    def word(term):
+        return (
+            "-"
+            if term is None
+            else "_"
+            if term[0] == "_"
+            else re.sub(r"^<.*[/#]|>$", "", term)
+            if term[0] == "<"
+            else term[1 : term.rindex('"')]
+        )
+
+    return sorted(" ".join(map(word, row)) for row in rows_of(result))
+
+
+def by_value(term):
+    """A number in one spelling, so that computed ones compare."""
+    found = _NUMBER.fullmatch(term or "")
+    try:
+        return f'"{float(found[1]) + 0.0:.6g}"^^<{XSD}{found[2]}>' if found else term
+    except ValueError:
+        return term
+
+
+def canonical(rows):
+    """Equal for two bags of rows just when they differ in nothing but order and blank node labels."""
+    ground, graph = Counter(), ox.Dataset()
+    for row, times in Counter(rows).items():
+        if not any(term and term.startswith("_:") for term in row):
+            ground[row] = times
+            continue
+        node = ox.BlankNode()
+        for i, term in enumerate((*row, str(times))):
+            value = (
+                ox.BlankNode(term[2:].encode().hex())
+                if term and term.startswith("_:")
+                else ox.Literal(term or "")
+            )
+            graph.add(ox.Quad(node, ox.NamedNode(f"urn:{i}"), value))
+    graph.canonicalize(ox.CanonicalizationAlgorithm.UNSTABLE)
+    return ground, sorted(map(str, graph))
+
+
+def assert_same(found, expected, context=""):
+    if canonical(found) != canonical(expected):
+
+        def masked(rows):
+            return Counter(tuple(term and re.sub("^_:.*", "_", term) for term in row) for row in rows)
+
+        extra, lost = masked(found) - masked(expected), masked(expected) - masked(found)
+        raise AssertionError(
+            f"{context}\n{len(found)} rows for {len(expected)}\nextra: "
+            f"{list(extra.items())[:6]}\nlost: {list(lost.items())[:6]}"
+        )

@@ -1,0 +1,90 @@
+"""A transaction is a chain of states that nobody else sees until the last is published."""
+
+from __future__ import annotations
+
+import asyncio
+import uuid
+from collections.abc import Awaitable, Callable
+
+import polars as pl
+
+from mediator.errors import UpdateError
+from mediator.rdf.frames import Frame
+from mediator.rdf.terms import abbreviate
+from mediator.rdf.text import counted
+from mediator.sail import Sail
+from mediator.sail.writes import Changes, Writer
+from mediator.store.contents import Change, concat, encode, triples_of
+from mediator.store.triples import Triples
+
+from .state import Snapshot, State
+
+
+class Transaction(Writer):
+    def __init__(
+        self,
+        owner: Sail,
+        state: State,
+        publish: Callable[[State, Change], Awaitable[None]],
+        release: Callable[[], None],
+    ) -> None:
+        self._owner, self._publish, self._release = owner, publish, release
+        self._first = self._state = state
+        self._deleted = Triples()
+        self._is_open = True
+
+    def reader(self, infer: bool) -> Sail:
+        return Snapshot(self._owner, self._state, infer)
+
+    async def change(self, removed: Frame, added: Frame) -> None:
+        self._require_open()
+        self._state, deleted = await asyncio.to_thread(self._changed, removed, added)
+        self._deleted = deleted
+
+    def _changed(self, removed: Frame, added: Frame) -> tuple[State, Triples]:
+        contents = self._state.contents
+        anywhere, named = (
+            encode(removed.filter(pl.col("graph").is_null() == is_null), contents.dictionary, add=False)
+            for is_null in (True, False)
+        )
+        gone, new = concat([contents.holding(anywhere), named]), encode(added, contents.dictionary)
+        return self._state.changed(gone, new, uuid.uuid4().hex), self._deleted | triples_of(anywhere)
+
+    async def commit(self) -> Changes:
+        self._require_open()
+        self._is_open = False
+        # Once begun it runs to its end, so that the disk and the memory agree whoever stops waiting.
+        return await asyncio.shield(self._commit())
+
+    async def _commit(self) -> Changes:
+        try:
+            change, notes = await asyncio.to_thread(
+                lambda: (self._state.contents.since(self._first.contents), self._notes())
+            )
+            if change.added.height or change.removed.height:
+                await self._publish(self._state, change)
+            return Changes(change.added.height, change.removed.height, notes)
+        finally:
+            self._release()
+
+    def _notes(self) -> tuple[str, ...]:
+        state, prefixes = self._state, dict(self._owner.context.prefixes)
+        notes = [f"the store is inconsistent:\n{each.to_text(prefixes)}" for each in state.contradictions[:1]]
+        if kept := (self._deleted & state.closure.triples) - state.contents.default:
+            example = " ".join(
+                abbreviate(state.contents.dictionary.term(each), prefixes) for each in next(iter(kept))
+            )
+            notes.append(
+                f"{counted(len(kept), 'deleted triple')} can still be inferred, such as {example}; "
+                "'mediator why' shows the stated triples to delete instead"
+            )
+        return tuple(notes)
+
+    async def rollback(self) -> None:
+        if self._is_open:
+            self._is_open = False
+            self._release()
+
+    def _require_open(self) -> None:
+        if not self._is_open:
+            raise UpdateError("the transaction has ended")
