@@ -31,7 +31,7 @@ class Sparql:
         if not depth or self.chance(0.3):
             return self.pick(*PREDICATES)
         one, other = self.path(depth - 1), self.path(depth - 1)
-        return self.pick(f"({one}/{other})", f"(^{one})", f"({one}+)", f"(({one}|{other})+)", f"({one}*/{other})+")
+        return self.pick(f"({one}/{other})", f"(^{one})", f"({one}+)", f"(({one}|{other})+)", f"(({one}*/{other})+)")
 
     def triple(self):
         subject, value = self.random.sample(VARIABLES[: self.pick(2, 3, 3, 4)], 2)
