@@ -22,9 +22,8 @@ from mediator.errors import (
 from mediator.federation.api import QueryOptions, bound_terms, check_options
 from mediator.federation.results import Result, Statistics
 from mediator.planning.explain import plan_text
-from mediator.rdf import frames
 from mediator.rdf.formats import GRAPH_FORMATS, RESULT_MEDIA_TYPES
-from mediator.rdf.frames import TRIPLE, Frame
+from mediator.rdf.frames import Frame
 from mediator.rdf.reading import Reader
 from mediator.rdf.replies import read_results
 from mediator.rdf.terms import BUILT_IN_PREFIXES
@@ -51,9 +50,7 @@ class Client:
             if format is None:
                 raise DataError("the reply is not a query result")
             if format == "nt":
-                value = frames.concat(
-                    Reader(label=None).read(io.BytesIO(reply.content), "the reply", "nt"), TRIPLE
-                )
+                value = Reader(label=None).read(io.BytesIO(reply.content), "the reply", "nt").drop("graph")
             else:
                 value = read_results(reply.content, format)
         except DataError as error:

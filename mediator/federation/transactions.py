@@ -184,7 +184,7 @@ def read_quads(
 ) -> Frame:
     """With new blank nodes. `graph`, if given, takes the triples that have none."""
     with data:
-        quads = frames.concat(Reader(base, f"n{uuid.uuid4().hex[:12]}_").read(data, name, format), QUAD)
+        quads = Reader(base, f"n{uuid.uuid4().hex[:12]}_").read(data, name, format)
     return quads.with_columns(quads["graph"].fill_null(graph)) if graph else quads
 
 

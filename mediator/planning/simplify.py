@@ -8,7 +8,7 @@ so that the required patterns stand together, where they can be ordered and sent
 from dataclasses import replace
 
 from mediator import algebra as al
-from mediator.algebra.build import all_of, conjuncts, join, union
+from mediator.algebra.build import conjuncts, join, union, where
 from mediator.algebra.scope import certain, is_duplicate_free, is_volatile, required, used_by, variables
 from mediator.algebra.walk import expressions, rewrite
 from mediator.rdf.terms import FALSE, TRUE
@@ -35,19 +35,25 @@ def _simplified(op: al.Op) -> al.Op:
         case al.Group() if op.keys and op.input == al.NOTHING:
             return al.NOTHING
         case al.Filter():
-            source, conditions = op.input, [each for each in conjuncts(op.condition) if each != TRUE]
-            if FALSE in conditions:
-                return al.NOTHING
-            if isinstance(source, al.Filter):
-                source, conditions = source.input, conjuncts(source.condition) + conditions
-            return al.Filter(source, all_of(conditions)) if conditions else source
+            return _filtered(op)
         case al.Extend() if isinstance(op.expression, str):
             return _joined(join(op.input, al.Values((op.variable,), ((op.expression,),))))
-        case al.Project() if isinstance(op.input, al.Project) and set(op.variables) <= set(op.input.variables):
+        case al.Project() if isinstance(op.input, al.Project) and set(op.variables) <= set(
+            op.input.variables
+        ):
             return al.Project(op.input.input, op.variables)
         case al.Distinct() if is_duplicate_free(op.input):
             return op.input
     return op
+
+
+def _filtered(op: al.Filter) -> al.Op:
+    conditions = [each for each in conjuncts(op.condition) if each != TRUE]
+    if FALSE in conditions:
+        return al.NOTHING
+    if isinstance(op.input, al.Filter):
+        return where(op.input.input, conjuncts(op.input.condition) + conditions)
+    return where(op.input, conditions)
 
 
 def _joined(op: al.Op) -> al.Op:

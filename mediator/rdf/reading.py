@@ -1,23 +1,23 @@
 """Reading RDF into frames of quads."""
 
 import io
-import itertools
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import IO
+from typing import IO, TypeVar
 
-import polars as pl
 import pyoxigraph as ox
 
 from mediator.errors import DataError
-from mediator.rdf import columns
+from mediator.rdf import columns, frames, lines
 from mediator.rdf.files import unpacked
 from mediator.rdf.formats import GRAPH_FORMATS, format_of
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.text import decode, marked_encoding
 
-_CHUNK = 200_000
+T = TypeVar("T")
+
 _XML = re.compile(rb"\s*<(?:\?xml|!--|!DOCTYPE|[\w.\-]+(?::[\w.\-]+)?\s+[\w:.\-]+\s*=)")
 _JSON = re.compile(rb'\s*(?:\[\s*)?\{\s*["}]|\s*\[\s*\]\s*$')
 _HTML = re.compile(rb"\s*<(?:!doctype\s+html|html\b)", re.IGNORECASE)
@@ -29,34 +29,48 @@ _POSITION = re.compile(r"^Parser error (?:at|between) line \d+[^:]*: ")
 class Reader:
     """Reads one file. Its blank nodes are labelled `label` and a number, in order of appearance;
     without a `label` they keep their own.
-
-    `convert` is applied to each chunk of quads, so that a large file is never held as text.
     """
 
     base: str | None = None
     label: str | None = "b"
     skip_errors: bool = False
-    convert: Callable[[Frame], Frame] = lambda quads: quads
     skipped: list[str] = field(default_factory=list)
     _labels: dict[tuple[str, str], str] = field(default_factory=dict)
 
-    def read(self, raw: IO[bytes], name: str, format: str | None = None) -> list[Frame]:
-        with unpacked(raw, name) as streams:
-            return [chunk for part, data in streams for chunk in self._read(data, part, format)]
+    def read(self, raw: IO[bytes], name: str, format: str | None = None) -> Frame:
+        return frames.concat(self.chunks(raw, name, lambda quads: quads, format), QUAD)
 
-    def _read(self, stream: IO[bytes], name: str, format: str | None) -> list[Frame]:
+    def chunks(
+        self, raw: IO[bytes], name: str, convert: Callable[[Frame], T], format: str | None = None
+    ) -> list[T]:
+        """Each chunk of quads is converted as it is read, so that a large file is never held as text."""
+        with unpacked(raw, name) as streams:
+            return [chunk for part, data in streams for chunk in self._read(data, part, convert, format)]
+
+    def _read(
+        self, stream: IO[bytes], name: str, convert: Callable[[Frame], T], format: str | None
+    ) -> list[T]:
+        def converted(parts: Iterator[Frame]) -> list[T]:
+            return [convert(self._labelled(each, name)) for each in parts if each.height]
+
         stream = _as_utf8(stream, name)
         candidates = _candidates(stream.read(4096), name, format or format_of(name))
+        if candidates[0] in ("nt", "nq"):
+            stream.seek(0)
+            with suppress(SyntaxError):  # the parsers below say where, or read it as what it really is
+                return converted(lines.read(stream, self.base))
         errors: list[SyntaxError] = []
         for candidate in candidates:
             stream.seek(0)
             try:
-                return self._chunks(ox.parse(stream, GRAPH_FORMATS[candidate], base_iri=self.base), name)
+                return converted(
+                    lines.of_quads(ox.parse(stream, GRAPH_FORMATS[candidate], base_iri=self.base))
+                )
             except SyntaxError as error:
                 errors.append(error)
         stream.seek(0)
         if self.skip_errors and candidates[0] in ("nt", "nq"):
-            return self._chunks(self._sound_lines(stream, name), name)
+            return converted(lines.of_quads(self._sound_lines(stream, name)))
         data = stream.read()
         decode(data, name)  # a legacy encoding is the likelier cause, and has the better message
         # The syntax that reads furthest is the one that the file is in.
@@ -72,35 +86,18 @@ class Reader:
                 except SyntaxError:
                     self.skipped.append(f"{name}, line {number}: {_POSITION.sub('', error.msg)}")
 
-    def _chunks(self, quads: Iterator[ox.Quad], name: str) -> list[Frame]:
+    def _labelled(self, chunk: Frame, name: str) -> Frame:
         def relabelled(old: str) -> str:
             return self._labels.setdefault((name, old), f"_:{self.label}{len(self._labels)}")
 
-        chunks = []
-        # Writing N-Quads and splitting the lines makes terms canonical without a Python string for each.
-        while text := ox.serialize(itertools.islice(quads, _CHUNK), format=ox.RdfFormat.N_QUADS):
-            chunk = _split(text)
-            if b" <<( " in text and chunk["object"].str.starts_with("<<").any():
-                raise DataError(f"{name}: triple terms (RDF 1.2) are not supported")
-            if self.label is not None and b"_:" in text:
-                for column in chunk.get_columns():
-                    mask = columns.blanks(column)
-                    for old in column.filter(mask).unique(maintain_order=True).to_list():
-                        relabelled(old)
-                    chunk = chunk.with_columns(columns.map_where(column, mask, relabelled))
-            chunks.append(self.convert(chunk))
-        return chunks
-
-
-def _split(nquads: bytes) -> Frame:
-    lines = pl.read_csv(nquads, has_header=False, separator="\0", quote_char=None, schema={"line": pl.String})
-    rest = pl.col("field_2")
-    graph = rest.str.extract(r' ([<_][^ "]*)$')
-    parts = lines["line"].str.strip_suffix(" .").str.splitn(" ", 3).struct.unnest().with_columns(graph=graph)
-    value = pl.coalesce(rest.str.strip_suffix(" " + pl.col("graph")), rest)
-    if parts["graph"].null_count() < parts.height:
-        parts = parts.with_columns(value)
-    return parts.rename(dict(zip(parts.columns, QUAD, strict=True)))
+        if chunk["object"].str.starts_with("<<").any():
+            raise DataError(f"{name}: triple terms (RDF 1.2) are not supported")
+        for column in chunk.get_columns() if self.label is not None else ():
+            if (mask := columns.blanks(column)).any():
+                for old in column.filter(mask).unique(maintain_order=True).to_list():
+                    relabelled(old)
+                chunk = chunk.with_columns(columns.map_where(column, mask, relabelled))
+        return chunk
 
 
 def _as_utf8(stream: IO[bytes], name: str) -> IO[bytes]:

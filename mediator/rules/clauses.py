@@ -110,7 +110,7 @@ class Clause:
         has_predicates = all(
             isinstance(each[1], str) or each[1] in triples.relations for each in self.premises
         )
-        return has_predicates and not self.facts - triples
+        return has_predicates and not (self.facts and self.facts - triples)
 
     def solutions(self, over: Sequence[Triples], given: Table | None = None) -> Table:
         """With each premise matched in its own set of triples."""

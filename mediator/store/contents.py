@@ -37,6 +37,16 @@ def triples_of(quads: Frame) -> Triples:
     return Triples.from_columns([[quads[name].to_numpy().astype(np.int64) for name in TRIPLE]])
 
 
+def _by_graph(quads: Frame) -> tuple[Triples, Frame]:
+    """The triples of the unnamed graph, and the other quads."""
+    is_named = quads["graph"].to_numpy() != NO_GRAPH
+    return (
+        (triples_of(quads.filter(~is_named)), quads.filter(is_named))
+        if is_named.any()
+        else (triples_of(quads), _NO_QUADS)
+    )
+
+
 def quads_of(triples: Triples) -> Frame:
     columns = dict(zip(TRIPLE, (column.astype(np.int32) for column in triples.columns()), strict=True))
     return pl.DataFrame({**columns, "graph": np.full(len(triples), NO_GRAPH, np.int32)})
@@ -83,9 +93,7 @@ class Contents:
 
     def changed(self, removed: Frame, added: Frame) -> tuple[Contents, Triples, Triples]:
         """After removing and then adding encoded quads; and what the default graph lost and gained."""
-        is_named = pl.col("graph") != NO_GRAPH
-        out, into = triples_of(removed.filter(~is_named)), triples_of(added.filter(~is_named))
-        named, named_out, named_in = self.named, removed.filter(is_named), added.filter(is_named)
+        (out, named_out), (into, named_in), named = _by_graph(removed), _by_graph(added), self.named
         if named_out.height:
             named = named.join(named_out, on=QUAD, how="anti")
         if named_in.height:
@@ -99,14 +107,13 @@ class Contents:
         default = (self.default - lost) | gained if is_merged else unnamed
         return replace(self, unnamed=unnamed, named=named, default=default), lost, gained
 
-    def since(self, earlier: Contents) -> Change:
+    def since(self, earlier: Contents, touched: Triples | None = None) -> Change:
+        """`touched`, if given, holds at least every triple in which the unnamed graphs differ."""
+
         def missing(one: Contents, other: Contents) -> Frame:
-            relations = one.unnamed.relations.items()
-            touched = Triples(
-                {key: each for key, each in relations if each is not other.unnamed.relations.get(key)}
-            )
+            unnamed = (one.unnamed if touched is None else touched & one.unnamed) - other.unnamed
             named = [] if one.named is other.named else [one.named.join(other.named, on=QUAD, how="anti")]
-            return concat([quads_of(touched - other.unnamed), *named])
+            return concat([quads_of(unnamed), *named])
 
         return Change(missing(earlier, self), missing(self, earlier))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -17,6 +17,8 @@ Slot: TypeAlias = int | str
 Atom: TypeAlias = tuple[Slot, Slot, Slot]
 
 _SAMPLE = 48  # rows that a pattern's fan-out is measured on
+_FEW_ROWS = 500
+_FEW_RELATIONS = 4
 _NO_LIMIT = 2**62
 
 
@@ -55,11 +57,15 @@ class _Ranges(NamedTuple):
 
 
 def _ranges(table: Table, goal: Goal) -> Iterator[_Ranges]:
-    subjects, predicates, objects = map(table.get, goal.atom)
+    subject, wanted, value = goal.atom
+    subjects, objects = table.get(subject), table.get(value)
     relations, everything = goal.triples.relations, np.arange(table.height)
-    for predicate, places in (
-        ((each, slice(None)) for each in relations) if predicates is None else groups(predicates)
-    ):
+    parts: Iterable[tuple[int, Ids | slice]]
+    if isinstance(wanted, str) and wanted in table.columns:
+        parts = groups(table[wanted])
+    else:
+        parts = ((each, slice(None)) for each in (relations if isinstance(wanted, str) else [wanted]))
+    for predicate, places in parts:
         if (relation := relations.get(predicate)) is not None:
             known = (None if column is None else column[places] for column in (subjects, objects))
             yield _search(everything[places], predicate, relation, *known)
@@ -85,6 +91,12 @@ def _search(
 
 def count(table: Table, goal: Goal) -> int:
     """How many rows `extend` gives, or more if a variable is repeated."""
+    subject, predicate, value = goal.atom
+    if not _is_bound(subject, table) and not _is_bound(value, table) and predicate not in table.columns:
+        relations = goal.triples.relations
+        return table.height * len(
+            goal.triples if isinstance(predicate, str) else relations.get(predicate, ())
+        )
     return sum(int(each.counts.sum()) for each in _ranges(table, goal))
 
 
@@ -153,4 +165,12 @@ def _cheapest(goals: Sequence[Goal], table: Table) -> int:
     sample = table if table.height <= _SAMPLE else table.take(np.arange(_SAMPLE) * table.height // _SAMPLE)
     # A small pattern that shares no variable still multiplies all that follows.
     connected = [i for i, goal in enumerate(goals) if any(slot in table.columns for slot in goal.atom)]
-    return min(connected or range(len(goals)), key=lambda i: count(sample, goals[i]))
+    # Counting a pattern with an open predicate takes a search of every relation, so those come last.
+    best = 0, _NO_LIMIT
+    for i in sorted(connected or range(len(goals)), key=lambda i: not _is_bound(goals[i].atom[1], table)):
+        is_dear = not _is_bound(goals[i].atom[1], table) and len(goals[i].triples.relations) > _FEW_RELATIONS
+        if best[1] == 0 or (is_dear and best[1] * table.height <= _FEW_ROWS * sample.height):
+            break
+        if (rows := count(sample, goals[i])) < best[1]:
+            best = i, rows
+    return best[0]

@@ -23,11 +23,23 @@ def test_any_split_gives_one_stores_answer(seed, routing, federate):
     # An endpoint's default graph is its own affair; a store's may take in its named graphs.
     is_union = random.random() < 0.5
     merged = [quad for part in parts for quad in part]
-    merged += [quad[:3] for part, remote in zip(parts, is_remote, strict=True) if is_union and not remote for quad in part]
-    stores, remote = ({f"s{i}": part for i, part in enumerate(parts) if is_remote[i] == kind} for kind in (False, True))
+    merged += [
+        quad[:3]
+        for part, remote in zip(parts, is_remote, strict=True)
+        if is_union and not remote
+        for quad in part
+    ]
+    stores, remote = (
+        {f"s{i}": part for i, part in enumerate(parts) if is_remote[i] == kind} for kind in (False, True)
+    )
     batches = {name: {"batch_size": random.choice([2, 1000])} for name in remote}
-    federation = federate(stores, remote, batches, routing=routing, default_graph="union" if is_union else "unnamed")
-    oracle, data = one_store(merged), "\n".join(f"s{i} remote={is_remote[i]}\n{nquads(part)}" for i, part in enumerate(parts))
+    federation = federate(
+        stores, remote, batches, routing=routing, default_graph="union" if is_union else "unnamed"
+    )
+    oracle, data = (
+        one_store(merged),
+        "\n".join(f"s{i} remote={is_remote[i]}\n{nquads(part)}" for i, part in enumerate(parts)),
+    )
     print(data)
     for _ in range(QUERIES):
         sparql = Sparql(random).query()

@@ -24,5 +24,7 @@ def assert_agrees(result, store, sparql, context=""):
         assert bool(result) is bool(expected), context
         return
     names = [each.value for each in expected.variables]
-    rows = [tuple(None if row[name] is None else by_value(str(row[name])) for name in names) for row in expected]
+    rows = [
+        tuple(None if row[name] is None else by_value(str(row[name])) for name in names) for row in expected
+    ]
     assert_same([tuple(map(by_value, row)) for row in rows_of(result, names)], rows, context)

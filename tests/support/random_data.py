@@ -34,15 +34,27 @@ def random_parts(random, count):
     with_blanks = random.random() < 0.4
     if shape in ("dealt", "by predicate"):
         nodes = resources(0) + resources(1)
-        quads = _quads(random, random.randint(10, 60), nodes, ["_:x", "_:y"] * with_blanks * (shape == "dealt"))
+        quads = _quads(
+            random, random.randint(10, 60), nodes, ["_:x", "_:y"] * with_blanks * (shape == "dealt")
+        )
         if shape == "dealt":
             parts = deal(quads, count, random, random.choice([0, 0.3]))
         else:
-            parts = [[quad for quad in quads if [*PREDICATES, TYPE].index(quad[1]) % count == i] for i in range(count)]
+            parts = [
+                [quad for quad in quads if [*PREDICATES, TYPE].index(quad[1]) % count == i]
+                for i in range(count)
+            ]
     else:
         # Each source speaks of its own resources, but for a stray link or a replicated triple.
-        homes = [resources(i) if shape == "local" else [resources(0)[i % 3][:-1] + end + ">" for end in ("", str(i), f"{i}{i}")] for i in range(count)]
-        parts = [_quads(random, random.randint(4, 18), homes[i], [f"_:x{i}"] * with_blanks) for i in range(count)]
+        homes = [
+            resources(i)
+            if shape == "local"
+            else [resources(0)[i % 3][:-1] + end + ">" for end in ("", str(i), f"{i}{i}")]
+            for i in range(count)
+        ]
+        parts = [
+            _quads(random, random.randint(4, 18), homes[i], [f"_:x{i}"] * with_blanks) for i in range(count)
+        ]
         for _ in range(random.choice([0, 0, 1, 2])):
             one, other = random.randrange(count), random.randrange(count)
             link = random.choice(homes[one]), random.choice(PREDICATES), random.choice(homes[other]), None

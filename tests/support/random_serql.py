@@ -26,7 +26,10 @@ class Serql(Sparql):
         for _ in range(self.pick(1, 1, 1, 2, 2, 3)):
             if previous and self.chance(0.5):
                 text, subject = text + ";", previous
-            edge, (shown, value) = self.pick(*PREDICATES) + "+" * self.chance(0.08), self.node(self.constant())
+            edge, (shown, value) = (
+                self.pick(*PREDICATES) + "+" * self.chance(0.08),
+                self.node(self.constant()),
+            )
             text += f" {edge} {{{shown}}}"
             triples.append(f"{subject} {edge} {value} .")
             previous, subject = subject, value
@@ -38,7 +41,9 @@ class Serql(Sparql):
             one, same = self.paths(depth - 1)
             if self.chance(0.5):
                 test, same_test = self.test(depth - 1) if self.chance(0.3) else ("", "true")
-                optional.append((f"[{one} {test and 'WHERE ' + test}]", f"OPTIONAL {{ {same} FILTER({same_test}) }}"))
+                optional.append(
+                    (f"[{one} {test and 'WHERE ' + test}]", f"OPTIONAL {{ {same} FILTER({same_test}) }}")
+                )
             else:
                 other, same_other = self.paths(depth - 1)
                 required.append((f"(({one}) UNION ({other}))", f"{{ {same} }} UNION {{ {same_other} }}"))
@@ -65,9 +70,15 @@ class Serql(Sparql):
             (f"({a} = NULL)", f"(!BOUND({one}))"),
             (f"isResource({a})", f"(!isLiteral({one}))"),
             (f'({a} LIKE "*A" IGNORE CASE)', f'STRENDS(LCASE(STR({one})), "a")'),
-            (f"({a} IN ({constant}, {number}))", f"(sameTerm({one}, {constant}) || sameTerm({one}, {number}))"),
+            (
+                f"({a} IN ({constant}, {number}))",
+                f"(sameTerm({one}, {constant}) || sameTerm({one}, {number}))",
+            ),
             (f"EXISTS {nested}", f"EXISTS {{ {same} }}"),
-            (f"({a} IN {nested})", f"IF(BOUND({one}), EXISTS {{ {same} FILTER(sameTerm({one}, {inner})) }}, 1/0)"),
+            (
+                f"({a} IN {nested})",
+                f"IF(BOUND({one}), EXISTS {{ {same} FILTER(sameTerm({one}, {inner})) }}, 1/0)",
+            ),
             (f"({a} = ANY {nested})", f"IF(BOUND({one}), EXISTS {{ {same} FILTER({one} = {inner}) }}, 1/0)"),
         )
 
@@ -79,7 +90,8 @@ class Serql(Sparql):
         test, same_test = self.test(1) if self.chance(0.5) else ("", "true")
         distinct = self.pick("", "", "DISTINCT")
         return (
-            f"SELECT {distinct} {', '.join(name[1:] for name in shown)} FROM {paths} {test and 'WHERE ' + test}",
+            f"SELECT {distinct} {', '.join(name[1:] for name in shown)} FROM {paths} "
+            f"{test and 'WHERE ' + test}",
             f"SELECT {distinct} {' '.join(shown)} {{ {same} FILTER({same_test}) }}",
         )
 
@@ -87,5 +99,8 @@ class Serql(Sparql):
         one, same = self.table()
         if self.chance(0.85):
             return one, same
-        (other, same_other), (word, distinct) = self.table(), self.pick(("UNION", "DISTINCT"), ("UNION ALL", ""))
+        (other, same_other), (word, distinct) = (
+            self.table(),
+            self.pick(("UNION", "DISTINCT"), ("UNION ALL", "")),
+        )
         return f"{one} {word} {other}", f"SELECT {distinct} * {{ {{ {same} }} UNION {{ {same_other} }} }}"

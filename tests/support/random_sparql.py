@@ -31,7 +31,9 @@ class Sparql:
         if not depth or self.chance(0.3):
             return self.pick(*PREDICATES)
         one, other = self.path(depth - 1), self.path(depth - 1)
-        return self.pick(f"({one}/{other})", f"(^{one})", f"({one}+)", f"(({one}|{other})+)", f"(({one}*/{other})+)")
+        return self.pick(
+            f"({one}/{other})", f"(^{one})", f"({one}+)", f"(({one}|{other})+)", f"(({one}*/{other})+)"
+        )
 
     def triple(self):
         subject, value = self.random.sample(VARIABLES[: self.pick(2, 3, 3, 4)], 2)
@@ -79,11 +81,16 @@ class Sparql:
 
     def values(self):
         names = self.random.sample(VARIABLES[:3], self.pick(1, 1, 2))
-        rows = (" ".join(self.pick("UNDEF", *[self.constant()] * 5) for _ in names) for _ in range(self.pick(1, 1, 3, 5)))
+        rows = (
+            " ".join(self.pick("UNDEF", *[self.constant()] * 5) for _ in names)
+            for _ in range(self.pick(1, 1, 3, 5))
+        )
         return f"VALUES ({' '.join(names)}) {{ {' '.join(f'({row})' for row in rows)} }}"
 
     def group(self, depth):
-        parts = [self.triple() for _ in range(self.pick(0, 1, 1, 1, 1, 2, 2, 3) if depth else self.pick(1, 1, 2))]
+        parts = [
+            self.triple() for _ in range(self.pick(0, 1, 1, 1, 1, 2, 2, 3) if depth else self.pick(1, 1, 2))
+        ]
         for _ in range(self.pick(0, 1, 1, 2) if depth else 0):
             inner = self.group(depth - 1)
             options = [
@@ -97,7 +104,10 @@ class Sparql:
                 f"{{ {self.select(depth - 1, is_nested=True)} }}",
             ]
             if not self.plain:
-                options.append(f"GRAPH {self.pick('?g', *GRAPHS)} {{ {self.triple()} {self.pick('', self.triple(), f'OPTIONAL {{ {self.triple()} }}')} }}")
+                options.append(
+                    f"GRAPH {self.pick('?g', *GRAPHS)} "
+                    f"{{ {self.triple()} {self.pick('', self.triple(), f'OPTIONAL {{ {self.triple()} }}')} }}"
+                )
             parts.append(self.pick(*options))
         if self.chance(0.3):
             parts.insert(self.random.randint(0, len(parts)), f"FILTER({self.condition(depth)})")
@@ -108,7 +118,12 @@ class Sparql:
         if self.chance(0.2):
             keys, value = shown[: self.pick(0, 1, 1, 2)], self.variable()
             number = f"IF(isNumeric(COALESCE({value}, '')), {value}, 0)"
-            aggregate = self.pick("COUNT(*)", f"COUNT({value})", f"COUNT(DISTINCT {value})", *(f"{name}({number})" for name in ("SUM", "AVG", "MIN", "MAX")))
+            aggregate = self.pick(
+                "COUNT(*)",
+                f"COUNT({value})",
+                f"COUNT(DISTINCT {value})",
+                *(f"{name}({number})" for name in ("SUM", "AVG", "MIN", "MAX")),
+            )
             grouping = f"GROUP BY {' '.join(keys)}" * bool(keys) + " HAVING(COUNT(*) > 1)" * self.chance(0.2)
             return f"SELECT {' '.join(keys)} ({aggregate} AS {self.new_variable()}) {where} {grouping}"
         distinct = self.pick("", "", "DISTINCT")
@@ -116,7 +131,10 @@ class Sparql:
             # A total order: the columns are all IRIs or unbound, and all sorted on.
             tests = " ".join(f"FILTER(!BOUND({name}) || isIRI({name}))" for name in shown)
             order = " ".join(self.pick(name, f"DESC({name})") for name in shown)
-            return f"SELECT {distinct} {' '.join(shown)} {{ {where} {tests} }} ORDER BY {order} LIMIT {self.pick(1, 2, 5)} OFFSET {self.pick(0, 0, 1)}"
+            return (
+                f"SELECT {distinct} {' '.join(shown)} {{ {where} {tests} }} ORDER BY {order} LIMIT "
+                f"{self.pick(1, 2, 5)} OFFSET {self.pick(0, 0, 1)}"
+            )
         return f"SELECT {distinct} {'*' if not is_nested and self.chance(0.4) else ' '.join(shown)} {where}"
 
     def query(self):

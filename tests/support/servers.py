@@ -39,7 +39,8 @@ def running(command, **options):
 
 
 class Oxigraph:
-    def __init__(self, port):
+    def __init__(self, port, pid):
+        self.pid = pid
         self.root = f"http://127.0.0.1:{port}"
         self.url = self.root + "/query"
 
@@ -61,7 +62,7 @@ def oxigraph(*arguments, read_only=False):
         [program("oxigraph"), command, "-b", f"127.0.0.1:{port}", *arguments], stderr=subprocess.DEVNULL
     ) as process:
         wait_for(port, process)
-        yield Oxigraph(port)
+        yield Oxigraph(port, process.pid)
 
 
 def oxigraph_store(folder, *files):

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from mediator.errors import DataError
@@ -37,27 +38,31 @@ def read_files(
 
     A blank node's label comes from its file's digest, so it is the same in every run and process.
     """
-    chunks: list[Frame] = []
+    chunks: list[Future[Frame]] = []
     digests: list[str] = []
+    latest: Future[Frame] | None = None
+    before = reported = 0  # bytes
+
+    def convert(quads: Frame) -> Future[Frame]:
+        """One chunk is encoded while the next is read."""
+        nonlocal latest, reported
+        if latest:
+            latest.result()
+        advance(before + raw.tell() - reported)
+        latest, reported = encoder.submit(encode, quads, dictionary), before + raw.tell()
+        return latest
+
     try:
-        with context.progress(
-            f"loading {context.name}", sum(file.stat().st_size for file in files)
-        ) as advance:
+        total = sum(file.stat().st_size for file in files)
+        with context.progress(f"loading {context.name}", total) as advance, ThreadPoolExecutor(1) as encoder:
             for file in files:
                 with file.open("rb") as raw:
                     digest = hashlib.file_digest(raw, "sha256").hexdigest()[:12]
                     digests.append(f"{digest}_{len(digests)}" if digest in digests else digest)
-                    done = raw.seek(0)
-
-                    def convert(quads: Frame) -> Frame:
-                        nonlocal done
-                        advance(max(raw.tell() - done, 0))
-                        done = max(raw.tell(), done)
-                        return encode(quads, dictionary)
-
-                    reader = Reader(file.resolve().as_uri(), f"b{digests[-1]}_", skip_errors, convert)
-                    chunks += reader.read(raw, str(file))
-                    advance(file.stat().st_size - done)
+                    raw.seek(0)
+                    reader = Reader(file.resolve().as_uri(), f"b{digests[-1]}_", skip_errors)
+                    chunks += reader.chunks(raw, str(file), convert)
+                before += file.stat().st_size
                 if reader.skipped:
                     _log.warning(
                         "skipped %s; the first: %s",
@@ -66,4 +71,4 @@ def read_files(
                     )
     except OSError as error:
         raise DataError(f"{error.filename}: {error.strerror}") from None
-    return chunks, digests
+    return [each.result() for each in chunks], digests

@@ -30,7 +30,7 @@ class Transaction(Writer):
     ) -> None:
         self._owner, self._publish, self._release = owner, publish, release
         self._first = self._state = state
-        self._deleted = Triples()
+        self._deleted = self._touched = Triples()
         self._is_open = True
 
     def reader(self, infer: bool) -> Sail:
@@ -38,17 +38,17 @@ class Transaction(Writer):
 
     async def change(self, removed: Frame, added: Frame) -> None:
         self._require_open()
-        self._state, deleted = await asyncio.to_thread(self._changed, removed, added)
-        self._deleted = deleted
+        self._state, self._deleted, self._touched = await asyncio.to_thread(self._changed, removed, added)
 
-    def _changed(self, removed: Frame, added: Frame) -> tuple[State, Triples]:
+    def _changed(self, removed: Frame, added: Frame) -> tuple[State, Triples, Triples]:
         contents = self._state.contents
         anywhere, named = (
             encode(removed.filter(pl.col("graph").is_null() == is_null), contents.dictionary, add=False)
             for is_null in (True, False)
         )
         gone, new = concat([contents.holding(anywhere), named]), encode(added, contents.dictionary)
-        return self._state.changed(gone, new, uuid.uuid4().hex), self._deleted | triples_of(anywhere)
+        state = self._state.changed(gone, new, uuid.uuid4().hex)
+        return state, self._deleted | triples_of(anywhere), self._touched | triples_of(gone) | triples_of(new)
 
     async def commit(self) -> Changes:
         self._require_open()
@@ -59,7 +59,7 @@ class Transaction(Writer):
     async def _commit(self) -> Changes:
         try:
             change, notes = await asyncio.to_thread(
-                lambda: (self._state.contents.since(self._first.contents), self._notes())
+                lambda: (self._state.contents.since(self._first.contents, self._touched), self._notes())
             )
             if change.added.height or change.removed.height:
                 await self._publish(self._state, change)

@@ -1,0 +1,72 @@
+"""Measuring in a fresh process, and writing the figures into the docs."""
+
+import multiprocessing
+import re
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from tests.support.outside import ROOT
+
+WORK = ROOT / ".bench"
+PAGE = ROOT / "docs" / "benchmarks.md"
+
+
+def timed(function, *arguments):
+    started = time.perf_counter()
+    result = function(*arguments)
+    return time.perf_counter() - started, result
+
+
+def best_of(runs, function, *arguments):
+    return min((timed(function, *arguments) for _ in range(runs)), key=lambda each: each[0])
+
+
+def peak_megabytes(pid="self"):
+    # Unlike getrusage, this does not start from the parent's size.
+    return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
+
+
+def _with_peak(function, arguments):
+    return function(*arguments), peak_megabytes()
+
+
+def isolated(function, *arguments):
+    """Its result in a process of its own, and that process's peak memory in MB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, function, arguments).result()
+
+
+def duration(seconds):
+    return (
+        f"{seconds:.1f} s"
+        if seconds >= 10
+        else f"{seconds:.2f} s"
+        if seconds >= 1
+        else f"{seconds * 1000:.{int(seconds < 0.01)}f} ms"
+    )
+
+
+def table(headings, rows):
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(section, text):
+    """Print it, and put it between this section's marks on the page."""
+    print(f"\n{section}\n{text}", flush=True)
+    start, end = f"<!-- {section} -->", f"<!-- /{section} -->"
+    before, _, rest = PAGE.read_text().partition(start)
+    if rest:
+        PAGE.write_text(f"{before}{start}\n{text}\n{end}{rest.partition(end)[2]}")
+
+
+def cached(name, make):
+    """A file or folder in the work folder, which `make` fills the first time."""
+    path, done = WORK / name, WORK / f"{name}.done"
+    if not done.exists():
+        print(f"preparing {name}", flush=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        make(path)
+        done.touch()
+    return path
