@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 import statistics
+from pathlib import Path
 
 from benchmarks import data
 from benchmarks.harness import best_of, cached, duration, isolated, publish, table, timed
@@ -27,11 +28,15 @@ def their_closure(file):
     return timed(reasoner.load_file, str(file))[0], timed(reasoner.reason)[0]
 
 
+def unpacked(file):
+    return gzip.decompress(Path(file).read_bytes())
+
+
 def as_turtle(path):
-    ontology, *universities = lubm.files(data.TEN)
+    universities = lubm.files(data.TEN, with_ontology=False)
     with path.open("wb") as out:
         out.write(b"@base <http://example.org/> .\n" + data.closure((), "none").read_bytes())
-        out.writelines(gzip.open(each).read() for each in universities)
+        out.writelines(unpacked(each) for each in universities)
 
 
 def loading():
@@ -46,7 +51,7 @@ def loading():
     )
     (plain, _), (rdfs, rdfs_peak), (owl, owl_peak) = ours.values()
     sizes = [
-        sum(1 for each in lubm.files(which, False) for _ in gzip.open(each)) for which in ([0], data.TEN)
+        sum(unpacked(each).count(b"\n") for each in lubm.files(which, False)) for which in ([0], data.TEN)
     ]
     return [
         (

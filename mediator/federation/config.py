@@ -12,6 +12,7 @@ from pydantic import (
     BaseModel,
     Field,
     NonNegativeFloat,
+    NonNegativeInt,
     PositiveFloat,
     PositiveInt,
     SecretStr,
@@ -58,7 +59,7 @@ class ServerSettings(Table):
     max_query_kb: PositiveFloat = 1024
     max_upload_mb: PositiveFloat = 1024
     max_running: PositiveInt = 32
-    max_queued: PositiveInt = 256
+    max_queued: NonNegativeInt = 256
 
 
 class _Tables(Table):

@@ -41,6 +41,8 @@ def parse(
                     raise QueryError("the query is empty" if is_empty else "this is an update, not a query")
                 return sparql(tree, Prologue(known, base))
         except QueryError as error:
+            if error.line is None:  # it was read to its end
+                raise
             errors.append(error)
     # The language that reads furthest is the one that was meant.
     raise max(errors, key=lambda error: (error.line or 0, error.column or 0))

@@ -28,6 +28,10 @@ def push_top(plan: al.Op, sails: Mapping[str, Sail]) -> al.Op:
                 return al.Union(tuple(limited(each, order, rows, distinct_on) for each in op.operands))
             case al.Fetch() if not op.required:
                 query = al.Slice(replace(order, input=op.input), 0, rows)
+                if isinstance(op.input, al.Project) and used.issubset(
+                    op.input.variables
+                ):  # one SELECT, not two
+                    query = al.Slice(replace(op.input, input=replace(order, input=op.input.input)), 0, rows)
                 stay_apart = distinct_on is None or (
                     distinct_on.issuperset(variables(op)) and is_duplicate_free(op.input)
                 )

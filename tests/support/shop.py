@@ -25,7 +25,8 @@ def _catalogue(random):
 
 
 def _vendor(random, number):
-    yield f'@base <http://vendor{number}.example/> . <me> a s:Vendor; rdfs:label "vendor {number}"; s:country c:{_COUNTRIES[number % 5]} .'
+    yield f'@base <http://vendor{number}.example/> . <me> a s:Vendor; rdfs:label "vendor {number}";'
+    yield f"s:country c:{_COUNTRIES[number % 5]} ."
     for i, product in enumerate(_listed(random, number)):
         yield f"<product{i}> owl:sameAs c:product{product} ."
         for offer in range(i * 3, i * 3 + random.randint(1, 3)):
@@ -42,7 +43,8 @@ def _review_site(random, number):
     for i, product in enumerate(_listed(random, number)):
         yield f"<product{i}> owl:sameAs c:product{product} ."
         for review in range(i * 3, i * 3 + random.randint(1, 3)):
-            yield f'<review{review}> a s:Review; s:reviewOf <product{i}>; s:title "review {number}-{review}"@{random.choice(["en", "de"])};'
+            yield f"<review{review}> a s:Review; s:reviewOf <product{i}>;"
+            yield f's:title "review {number}-{review}"@{random.choice(["en", "de"])};'
             yield f"s:reviewer <person{random.randrange(30)}>; s:date {_date(random)} ."
             if random.random() < 0.7:
                 yield f"<review{review}> s:rating {random.randint(1, 10)} ."
@@ -68,17 +70,21 @@ _QUERIES = {
     "offers": f"SELECT ?offer ?price ?name {{ {_OFFERS.format('c:product7')} ?vendor rdfs:label ?name }}",
     "cheapest": f"""SELECT ?offer ?price {{ {_OFFERS.format("c:product120")} ?offer s:deliveryDays ?days; s:validTo ?until
         FILTER(?days <= 7 && ?until > "2026-02-01"^^xsd:date) }} ORDER BY ?price ?offer LIMIT 5""",
-    "reviews": f"""SELECT ?title ?name ?rating {{ {_REVIEWS.format("c:product1333")} ?review s:date ?date; s:reviewer [ s:name ?name ]
+    "reviews": f"""SELECT ?title ?name ?rating {{ {_REVIEWS.format("c:product1333")} ?review s:date ?date;
+        s:reviewer [ s:name ?name ]
         OPTIONAL {{ ?review s:rating ?rating }} FILTER(LANG(?title) = "en") }} ORDER BY DESC(?date) ?review LIMIT 20""",
-    "product page": f"""SELECT * {{ c:product7 rdfs:label ?label OPTIONAL {{ {_OFFERS.format("c:product7")} ?vendor s:country c:DE }}
+    "product page": f"""SELECT * {{ c:product7 rdfs:label ?label
+        OPTIONAL {{ {_OFFERS.format("c:product7")} ?vendor s:country c:DE }}
         OPTIONAL {{ {_REVIEWS.format("c:product7")} OPTIONAL {{ ?review s:rating ?rating }} }} }}""",
-    "mentions": f"SELECT ?offer ?review {{ {{ {_OFFERS.format('c:product120')} }} UNION {{ {_REVIEWS.format('c:product120')} }} }}",
+    "mentions": f"""SELECT ?offer ?review {{ {{ {_OFFERS.format("c:product120")} }}
+        UNION {{ {_REVIEWS.format("c:product120")} }} }}""",
     "by label": f'SELECT ?offer ?price {{ ?product rdfs:label "product 1333" . {_OFFERS.format("?product")} }}',
     "rivals": f"""SELECT ?offer ?price {{ <http://vendor1.example/offer0> s:product/owl:sameAs ?product; s:price ?own .
         {_OFFERS.format("?product")} FILTER(?price >= ?own || ?vendor != <http://vendor1.example/me>) }}""",
     "reviewer": """SELECT ?label ?rating { ?review s:reviewer <http://reviews2.example/person4>; s:reviewOf/owl:sameAs ?product .
         ?product rdfs:label ?label OPTIONAL { ?review s:rating ?rating } }""",
-    "similar": """SELECT DISTINCT ?label { c:product120 s:feature ?feature; s:weight ?own . ?product s:feature ?feature; s:weight ?weight;
+    "similar": """SELECT DISTINCT ?label { c:product120 s:feature ?feature; s:weight ?own .
+        ?product s:feature ?feature; s:weight ?weight;
         rdfs:label ?label FILTER(ABS(?weight - ?own) < 50 && ?product != c:product120) } ORDER BY ?label LIMIT 10""",
     "search": f"""SELECT ?label ?colour ?price {{ ?product a c:kind7; rdfs:label ?label; s:weight ?weight FILTER(?weight > 600)
         OPTIONAL {{ ?product s:colour ?colour }} {_OFFERS.format("?product")} }} ORDER BY ?price ?offer LIMIT 10""",

@@ -1,0 +1,60 @@
+"""The RDFS tests among the SPARQL entailment tests, and the RDF semantics tests without datatypes."""
+
+import pytest
+
+from tests.conformance.test_w3c_query import check
+from tests.support import manifests
+from tests.support.outside import cases, data
+from tests.support.rows import read_file
+
+EXCEPTIONS = {}
+
+
+def under_rdfs(entry):
+    return any(
+        manifests.local_name(each.term) == "RDFS" for each in entry.one("action").members("entailmentRegime")
+    )
+
+
+@pytest.mark.parametrize(
+    "entry", cases("w3c", manifests.select(["sparql11/entailment/manifest.ttl"], under_rdfs, EXCEPTIONS))
+)
+def test_sparql_under_rdfs(entry, federate):
+    data("w3c")
+    action = entry.one("action")
+    quads, text = (
+        [quad for each in action.all("data") for quad in read_file(each.path)],
+        action.one("query").path.read_text(),
+    )
+    result = federate({"store": quads}, sources={"store": {"reasoning": "rdfs"}}).query(
+        text, base=action.one("query").text
+    )
+    check(result, entry.one("result").path, entry, text, lambda term: term)
+
+
+def needs_no_datatypes(entry):
+    return not list(entry.members("recognizedDatatypes"))
+
+
+@pytest.mark.parametrize(
+    "entry", cases("w3c", manifests.select(["rdf-mt/manifest.ttl"], needs_no_datatypes, EXCEPTIONS))
+)
+def test_semantics(entry, federate):
+    data("w3c")
+    # RDF entailment lies between the other two, and none of its tests needs what only it has.
+    reasoning = "rdfs" if entry.one("entailmentRegime").text == "RDFS" else "none"
+    federation = federate(
+        {"store": read_file(entry.one("action").path)}, sources={"store": {"reasoning": reasoning}}
+    )
+    if entry.one("result").term.startswith('"false"'):  # the premise is inconsistent
+        federation.query("ASK { ?s ?p ?o }")
+        follows = bool(federation._loop.block(federation._engine.sources.sails["store"].problems()))
+    else:
+        follows = bool(
+            federation.query(
+                "ASK { "
+                + " . ".join(" ".join(quad[:3]) for quad in read_file(entry.one("result").path))
+                + " }"
+            )
+        )
+    assert follows == entry.kind.startswith("Positive")

@@ -1,0 +1,119 @@
+"""The package as users get it, away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+
+from tests.support.outside import ROOT, program
+from tests.support.rows import EX, saved, trig
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def pip(*arguments):
+    run(sys.executable, "-m", "pip", *arguments, "--no-deps", "--no-build-isolation", "--no-index")
+
+
+@pytest.mark.parametrize("how", ["wheel", "git"])
+def test_an_installed_mediator_joins_a_file_and_an_endpoint(how, tmp_path, endpoints):
+    source = tmp_path / "source"
+    for name in ("mediator", "wrappers"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    if how == "wheel":
+        run(sys.executable, "-m", "build", "--no-isolation", source)
+        (package,) = source.glob("dist/*.whl")
+    else:
+        for command in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "All"],
+        ):
+            run(program("git"), *command, cwd=source)
+        package = f"git+{source.as_uri()}"
+    pip("install", package, "--target", tmp_path / "site")
+    shutil.rmtree(source)
+    # Without `site`, the dependencies are found but the hook of the editable install does not run.
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join((str(tmp_path / "site"), sysconfig.get_path("purelib")))
+    }
+    given = (
+        "-s",
+        saved(tmp_path / "a.nt", ":A rdfs:subClassOf :B ."),
+        "-s",
+        endpoints[0].hold(trig(":x a :A .")),
+    )
+    for text in (
+        "SELECT x FROM {x} rdf:type {} rdfs:subClassOf {}",
+        "SELECT ?x { ?x sesame:directType/rdfs:subClassOf [] }",
+    ):
+        assert (
+            run(
+                sys.executable,
+                "-S",
+                tmp_path / "site/bin/mediator",
+                "query",
+                *given,
+                text,
+                cwd=tmp_path,
+                env=environment,
+            )
+            == f"?x\n<{EX}x>\n"
+        )
+    assert (tmp_path / "site/mediator/py.typed").exists()
+
+
+def test_a_third_partys_wrapper_joins(tmp_path):
+    package = shutil.copytree(ROOT / "demos/csv_wrapper", tmp_path / "package")
+    assert sum(len(each.read_text().splitlines()) for each in package.iterdir() if each.is_file()) < 50
+    pip("install", package, "--target", tmp_path / "site")
+    (tmp_path / "towns.csv").write_text("id,name\nams,Amsterdam\nutr,Utrecht\n")
+    saved(tmp_path / "people.nt", ":ada :livesIn :utr .")
+    (tmp_path / "federation.toml").write_text(f"""prefixes.ex = "{EX}"
+        sources.towns = {{ type = "csv", file = "towns.csv", base = "{EX}" }}
+        sources.people = {{ type = "memory", files = ["people.nt"] }}""")
+    command = (
+        sys.executable,
+        "-m",
+        "mediator",
+        "query",
+        "SELECT name FROM {ex:ada} ex:livesIn {} ex:name {name}",
+    )
+    assert (
+        run(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
+        == '?name\n"Utrecht"\n'
+    )
+
+
+def test_the_demo(tmp_path):
+    for name in ("demos", "configs", "views"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns(".mediator"))
+    answer, plan = run(sys.executable, tmp_path / "demos/moons/run.py").split("The plan:")
+    assert answer.split("────────\n")[-1].split() == [
+        *(
+            "Enceladus",
+            "Cassini",
+            "1997",
+            "Europa",
+            "Voyager",
+            "2",
+            "1977",
+            "Europa",
+            "Galileo",
+            "1989",
+            "Europa",
+            "Juno",
+            "2011",
+        ),
+        *("Ganymede", "Galileo", "1989", "Ganymede", "Juno", "2011", "6", "rows"),
+    ]
+    assert all(f"fetch from {name}" in plan for name in ("worlds", "missions", "text"))
