@@ -19,6 +19,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.stores
 	$(BIN)/python -m benchmarks.mixed
 	$(BIN)/python -m benchmarks.large_join
+	$(BIN)/python -m benchmarks.reasoning
 	$(BIN)/python -m benchmarks.federation
 
 $(BIN)/python:

@@ -100,7 +100,7 @@ def comunica(urls, queries, limit):
     ]
     figures, peak, process = {}, 0, None
 
-    def ask(text, seconds):
+    def ask(text, seconds, urls=urls):
         process.stdin.write(json.dumps({"query": text, "urls": urls}).encode() + b"\n")
         end, report = time.monotonic() + seconds, {}
         while (
@@ -122,7 +122,7 @@ def comunica(urls, queries, limit):
                 process = stack.enter_context(
                     running(command, env=os.environ | {"NODE_PATH": str(modules)}, **pipes)
                 )
-                assert "seconds" in ask("SELECT * { <urn:warm> <urn:up> ?o }", 120)
+                assert "seconds" in ask("SELECT * { <urn:warm> <urn:up> ?o }", 120, urls[:10])
             report = ask(text, limit)
             if report.get("seconds", limit) < limit / 5:
                 report = min(report, ask(text, limit), key=lambda each: each.get("seconds", limit))

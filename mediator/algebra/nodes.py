@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from mediator.rdf.domains import Domain
 from mediator.rdf.terms import Term
@@ -244,6 +244,19 @@ class Same:
 
 
 @dataclass(frozen=True, slots=True)
+class Fixpoint:
+    """The matches of `goal` in the closure of some triples under recursive rules.
+
+    Each of `inputs` gives triples, in the variables `triple`. `solver` holds the rules; see `execution.run`.
+    """
+
+    goal: Pattern
+    inputs: tuple[Op, ...]
+    triple: tuple[str, ...]
+    solver: Any
+
+
+@dataclass(frozen=True, slots=True)
 class Outer:
     """The rows that an EXISTS is asked about, each with its own value of the hidden variable `key`."""
 
@@ -297,6 +310,7 @@ Op: TypeAlias = (
     | Slice
     | Closure
     | Same
+    | Fixpoint
     | Outer
     | Fetch
 )

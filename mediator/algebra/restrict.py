@@ -6,6 +6,8 @@ from mediator import algebra as al
 from mediator.algebra.build import join
 from mediator.algebra.scope import certain
 
+_MOST_COPIES = 3
+
 
 def restrict(op: al.Op, values: al.Values) -> al.Op:
     """`op` must bind every variable of `values` in every solution.
@@ -15,7 +17,7 @@ def restrict(op: al.Op, values: al.Values) -> al.Op:
     match op:
         case al.LeftJoin() | al.Minus():
             return replace(op, left=restrict(op.left, values))
-        case al.Union():
+        case al.Union() if len(op.operands) <= _MOST_COPIES:
             return al.Union(tuple(restrict(operand, values) for operand in op.operands))
         case al.Extend(_, name, al.Var(original)) if (
             name in values.variables and original not in values.variables

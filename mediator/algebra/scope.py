@@ -11,6 +11,7 @@ from mediator.algebra.nodes import (
     Extend,
     Fetch,
     Filter,
+    Fixpoint,
     Graph,
     Group,
     Join,
@@ -30,7 +31,7 @@ from mediator.algebra.nodes import (
     Values,
     Var,
 )
-from mediator.algebra.signatures import VOLATILE
+from mediator.algebra.signatures import SKOLEM, UNKNOWN, VOLATILE
 from mediator.algebra.walk import expressions, operands, sealed, subexpressions, walk
 
 
@@ -45,6 +46,8 @@ def _own(op: Op) -> tuple[str, ...]:
             return _names(op.nodes)
         case Values() | Project():
             return op.variables
+        case Fixpoint():
+            return op.goal.variables
         case Same():
             return (op.anchor, op.variable)
         case Outer():
@@ -67,7 +70,7 @@ def _own(op: Op) -> tuple[str, ...]:
 def variables(op: Op) -> tuple[str, ...]:
     """The variables in scope, in order of appearance: the columns of its solutions."""
     match op:
-        case Project() | Group() | Closure():
+        case Project() | Group() | Closure() | Fixpoint():
             found = _own(op)
         case Minus():
             return variables(op.left)
@@ -81,7 +84,7 @@ def variables(op: Op) -> tuple[str, ...]:
 def certain(op: Op) -> frozenset[str]:
     """Variables that every solution binds."""
     match op:
-        case Pattern() | Path() | Closure() | Same():
+        case Pattern() | Path() | Closure() | Same() | Fixpoint():
             return frozenset(_own(op))
         case Values():
             return frozenset(
@@ -98,7 +101,9 @@ def certain(op: Op) -> frozenset[str]:
         case Extend():
             bound, value = certain(op.input), op.expression
             has_value = isinstance(value, str) or (isinstance(value, Var) and value.name in bound)
-            return bound | {op.variable} if has_value else bound
+            return bound | {op.variable} if has_value or makes_blank(value) else bound
+        case Filter():
+            return certain(op.input) | _tested(op.condition).intersection(variables(op.input))
         case Project():
             return certain(op.input).intersection(op.variables)
         case Group():
@@ -108,9 +113,28 @@ def certain(op: Op) -> frozenset[str]:
     return certain(op.input).union(_own(op))
 
 
+def makes_blank(expression: Expression) -> bool:
+    """Whether it is a view's call for a blank node, which always has a value."""
+    return isinstance(expression, Call) and expression.function in (SKOLEM, UNKNOWN)
+
+
+def _tested(condition: Expression) -> frozenset[str]:
+    """Variables that are bound wherever the condition is true."""
+    match condition:
+        case Call("&&", parts):
+            return frozenset[str]().union(*map(_tested, parts))
+        case Call("BOUND" | "ISIRI", (Var(name),)) | Call("!", (Call("ISLITERAL", (Var(name),)),)):
+            return frozenset({name})
+        case Call("SAMETERM", parts):
+            return frozenset(_names(parts))
+    return frozenset()
+
+
 def required(op: Op) -> frozenset[str]:
     """The variables that must be bound before it can be evaluated."""
     match op:
+        case Fixpoint():
+            return frozenset()
         case Fetch():
             return op.required
         case Same():
@@ -169,7 +193,7 @@ def is_volatile(expression: Expression) -> bool:
 def is_duplicate_free(op: Op) -> bool:
     """Whether no solution can occur twice."""
     match op:
-        case Pattern() | Closure() | Same() | Outer() | Distinct() | Group():
+        case Pattern() | Closure() | Same() | Fixpoint() | Outer() | Distinct() | Group():
             return True
         case Values():
             return len(set(op.rows)) == len(op.rows)

@@ -36,6 +36,9 @@ CASTS = frozenset(
 # Calls that no query can write, and so no source is sent.
 RESOLVE = "#resolve"  # IRI(value) under a base: (value, base IRI)
 SKOLEM = "#skolem"  # a blank node that its arguments determine, unbound ones too
+UNKNOWN = "#unknown"  # as SKOLEM, for a thing that a local-as-view mapping says exists
+IS_UNKNOWN = "#is-unknown"
+UNKNOWN_LABEL = "_:unknown-"
 
 # Each call gives a new value, so it may be neither repeated nor moved.
 VOLATILE = frozenset({"RAND", "UUID", "STRUUID", "BNODE"})

@@ -11,6 +11,7 @@ from mediator.algebra.nodes import (
     Extend,
     Fetch,
     Filter,
+    Fixpoint,
     Graph,
     Group,
     Join,
@@ -47,6 +48,8 @@ def operands(op: Op) -> tuple[Op, ...]:
             return op.operands
         case LeftJoin() | Minus():
             return op.left, op.right
+        case Fixpoint():
+            return op.inputs
     return (op.input,)
 
 
@@ -58,6 +61,8 @@ def map_operands(op: Op, change: Callable[[Op], Op]) -> Op:
             return type(op)(tuple(map(change, op.operands)))
         case LeftJoin() | Minus():
             return replace(op, left=change(op.left), right=change(op.right))
+        case Fixpoint():
+            return replace(op, inputs=tuple(map(change, op.inputs)))
     changed = change(op.input)
     return op if changed is op.input else replace(op, input=changed)
 
@@ -178,6 +183,8 @@ def rename(op: Op, names: Mapping[str, str]) -> Op:
             case Closure():
                 ends = name(op.start), name(op.end), node(op.subject), node(op.object)
                 return Closure(op.input, *ends, op.graph and node(op.graph), op.path)
+            case Fixpoint():
+                return replace(op, goal=substitute(op.goal, variables), triple=tuple(map(name, op.triple)))
             case Same():
                 return Same(name(op.anchor), name(op.variable))
             case Values() | Project():

@@ -151,11 +151,11 @@ def explain(
 
 
 @app.command()
-def check(config: Config = None, source: Sources = None) -> None:
+def check(config: Config = None, source: Sources = None, reasoning: Mode = None) -> None:
     """Validate the configuration and reach every source."""
     from mediator.cli import session, tending
 
-    session.run(config, source, None, tending.check)
+    session.run(config, source, reasoning, tending.check)
 
 
 @app.command()
@@ -171,7 +171,7 @@ def refresh(
     names: Annotated[list[str] | None, Argument(metavar="[NAME]...", help="By default, all sources.")] = None,
     config: Config = None,
 ) -> None:
-    """Rebuild summaries and keyword indexes."""
+    """Rebuild summaries, keyword indexes and materialized views."""
     from mediator.cli import session, tending
 
     session.run(config, None, None, lambda engine: tending.refresh(engine, names or []))

@@ -13,10 +13,6 @@ from mediator.rdf.text import age, counted
 _MOST_LISTED = 8
 
 
-async def _reports(engine: Engine) -> list[upkeep.Report]:
-    return await upkeep.reports(engine, [*engine.sources.sails, *engine.sources.views])
-
-
 def _complain(reports: Sequence[upkeep.Report]) -> int:
     for each in reports:
         for problem in filter(None, (each.error, *each.problems)):
@@ -27,12 +23,16 @@ def _complain(reports: Sequence[upkeep.Report]) -> int:
 
 
 async def check(engine: Engine) -> int:
-    reports = await _reports(engine)
+    reports = await upkeep.reports(engine)
     for each in reports:
         print(
             printable(f"{'FAILED' if each.error or each.problems else 'ok':7}{each.name} ({each.type})"),
             flush=True,
         )
+        for note in each.notes:
+            session.tell(f"note: {each.name}: {note}")
+    for example in await upkeep.unapplied_axioms(engine):
+        session.tell(f"note: axioms such as this are not applied across sources: {example}")
     return _complain(reports)
 
 
@@ -59,7 +59,7 @@ def _facts(report: upkeep.Report) -> Iterator[tuple[str, str]]:
 
 
 async def sources(engine: Engine) -> int:
-    reports = await _reports(engine)
+    reports = await upkeep.reports(engine)
     for each in reports:
         print(printable(f"{each.name} ({each.type}{'' if each.visible else ', only through views'})"))
         facts = [(key, value) for key, value in _facts(each) if value]

@@ -15,11 +15,11 @@ from mediator.execution import blanks, compatible
 from mediator.execution.closure import closure
 from mediator.execution.conditions import answered, keep
 from mediator.execution.expressions import value
-from mediator.execution.fetch import fetch
+from mediator.execution.fetch import fetch, usable_seeds
 from mediator.execution.group import group
 from mediator.execution.join import join
 from mediator.execution.order import order_by
-from mediator.execution.run import Hints, Run, Sample, together, work
+from mediator.execution.run import Hints, Run, Sample, Solver, together, work
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import is_iri
@@ -78,6 +78,8 @@ async def _evaluate(op: al.Op, hints: Hints, run: Run) -> Frame:
             return await _extend(op, hints, run)
         case al.Closure():
             return await closure(op, hints, run, evaluate)
+        case al.Fixpoint():
+            return await _fixpoint(op, hints, run)
         case al.Service():
             return await _service(op, hints, run)
         case al.Project():
@@ -178,6 +180,18 @@ async def _enough(op: al.Op, rows: int | None, hints: Hints, run: Run) -> Frame:
             if frame.height >= rows or not sample.is_cut:
                 return frame
     return await evaluate(op, hints.whole(), run)
+
+
+async def _fixpoint(op: al.Fixpoint, hints: Hints, run: Run) -> Frame:
+    async def read(place: int, bindings: Frame) -> Frame:
+        seed = bindings.rename(dict(zip(frames.TRIPLE, op.triple, strict=True)), strict=False)
+        triples = frames.project(await evaluate(op.inputs[place], hints.whole(seed), run), op.triple)
+        return compatible.narrow(triples, [seed]).rename(dict(zip(op.triple, frames.TRIPLE, strict=True)))
+
+    solver: Solver = op.solver
+    return await solver(
+        op.goal, next(iter(usable_seeds(hints.seeds, op.goal.variables)), frames.unit()), read, run.max_rows
+    )
 
 
 async def _service(op: al.Service, hints: Hints, run: Run) -> Frame:

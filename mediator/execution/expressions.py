@@ -10,7 +10,7 @@ from functools import reduce
 import polars as pl
 
 from mediator import algebra as al
-from mediator.algebra.signatures import SKOLEM
+from mediator.algebra.signatures import IS_UNKNOWN, SKOLEM, UNKNOWN, UNKNOWN_LABEL
 from mediator.execution.functions import NO_VALUE, ON_COLUMNS, ON_TERMS
 from mediator.execution.functions.values import effective_boolean
 from mediator.execution.functions.vectorised import shortcut
@@ -20,7 +20,7 @@ from mediator.rdf.terms import FALSE, TRUE, XSD, Term, is_string, literal
 
 MANY_ROWS = 500  # from here on, finding distinct arguments and shortcuts pays
 
-_STARTS = {"ISIRI": "<", "ISBLANK": "_", "ISLITERAL": '"'}
+_STARTS = {"ISIRI": "<", "ISBLANK": "_", "ISLITERAL": '"', IS_UNKNOWN: UNKNOWN_LABEL}
 _LOGICAL = {"&&", "||", "!", "IN", "BOUND", "SAMETERM", *_STARTS}
 _RANDOM: dict[str, Callable[[], Term]] = {
     "RAND": lambda: literal(repr(random.random()), XSD.double),
@@ -54,8 +54,9 @@ def value(expression: al.Expression, frame: Frame, salt: str = "") -> pl.Series:
         return reduce(lambda first, then: first.zip_with(first.is_not_null(), then), arguments, nothing)
     if function == "BNODE":
         return _new_blanks(arguments, frame.height, salt or uuid.uuid4().hex)
-    if function == SKOLEM:
-        return _per_distinct(_hashed, [each.fill_null("") for each in arguments])
+    if function in (SKOLEM, UNKNOWN):
+        labels = _per_distinct(_hashed, [each.fill_null("") for each in arguments])
+        return labels if function == SKOLEM else UNKNOWN_LABEL + labels.str.strip_prefix("_:")
     if function in ON_COLUMNS:
         return _per_setting(ON_COLUMNS[function], arguments)
     if not arguments:

@@ -1,7 +1,7 @@
 """Asking sources for a subquery: whole, or for just the bindings at hand (the bind join)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property, reduce
 
 from mediator import algebra as al
@@ -49,13 +49,19 @@ def _waves(count: int, sample: Sample | None) -> Iterator[slice]:
         start, end = end, end * 4
 
 
-def _choose_bindings(op: al.Fetch, seeds: Sequence[Frame]) -> Frame:
-    usable = certain(op.input) if seeds and not isinstance(op.input, al.Slice) else frozenset()
-    candidates = []
+def usable_seeds(seeds: Sequence[Frame], usable: Collection[str]) -> list[Frame]:
+    """Each as distinct, fully bound rows over these variables; the smallest first."""
+    found = []
     for seed in seeds:
         if names := [name for name in seed.columns if name in usable and not seed[name].has_nulls()]:
-            candidates.append(frames.distinct(frames.project(seed, names)))
-    candidates.sort(key=lambda each: (each.height, -each.width))
+            found.append(frames.distinct(frames.project(seed, names)))
+    return sorted(found, key=lambda each: (each.height, -each.width))
+
+
+def _choose_bindings(op: al.Fetch, seeds: Sequence[Frame]) -> Frame:
+    candidates = (
+        usable_seeds(seeds, certain(op.input)) if seeds and not isinstance(op.input, al.Slice) else []
+    )
     if not op.required:
         return candidates[0] if candidates else frames.unit()
     needed: list[Frame] = []

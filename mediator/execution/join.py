@@ -36,6 +36,9 @@ def expected(op: al.Op, run: Run) -> float:
         case al.Closure():
             is_open = isinstance(op.subject, al.Var) and isinstance(op.object, al.Var)
             return expected(op.input, run) * _FAN_OUT if is_open else math.sqrt(expected(op.input, run))
+        case al.Fixpoint():
+            is_open = isinstance(op.goal.subject, al.Var) and isinstance(op.goal.object, al.Var)
+            return sum(expected(each, run) for each in op.inputs) * _FAN_OUT if is_open else REQUEST_COST * 10
         case al.Slice() if op.limit is not None:
             return min(op.limit, expected(op.input, run))
         case al.Service() if isinstance(op.endpoint, al.Var):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -80,6 +81,7 @@ class Run:
     interrupted: set[str] = field(default_factory=set)  # sources that were at work when a call was cancelled
     requests: list[Request] = field(default_factory=list)
     measures: dict[int, Measure] = field(default_factory=dict)
+    started: float = field(default_factory=time.monotonic)
     plan_service: Callable[[al.Service], Awaitable[al.Op]] | None = None
     # For sources whose blank node labels hold for one reply: see blanks.py.
     gave_blanks: set[str] = field(default_factory=set)
@@ -115,6 +117,18 @@ class Run:
 
 class Evaluate(Protocol):
     def __call__(self, op: al.Op, hints: Hints, run: Run) -> Coroutine[Any, Any, Frame]: ...
+
+
+class Solver(Protocol):
+    """Answers a `Fixpoint`. `read(i, bindings)` gives at least the triples of input `i` that agree with them."""
+
+    def __call__(
+        self,
+        goal: al.Pattern,
+        bindings: Frame,
+        read: Callable[[int, Frame], Coroutine[Any, Any, Frame]],
+        max_rows: int,
+    ) -> Coroutine[Any, Any, Frame]: ...
 
 
 @contextmanager

@@ -32,6 +32,7 @@ _VARIABLE = re.compile(r"\$(\$?)\{(\w+)\}")
 
 
 class FederationSettings(Table):
+    reasoning: Literal["none", "rdfs", "owl-rl"] = "none"
     routing: Literal["auto", "flood", "probe", "summary"] = "auto"
     default_graph: Literal["union", "unnamed"] = "union"
     timeout: PositiveFloat = 60
@@ -43,11 +44,13 @@ class FederationSettings(Table):
 
 
 class ViewSettings(Table):
-    mapping: Literal["global"] = "global"
+    mapping: Literal["global", "local"] = "global"
     over: tuple[str, ...] | None = None
     file: str | None = None
     query: str | None = None
     visible: bool = True
+    materialize: bool = False
+    refresh: PositiveFloat | None = None
 
 
 class ServerSettings(Table):
@@ -108,7 +111,7 @@ class Configuration:
 
     @property
     def state(self) -> Path | None:
-        """The folder for summaries."""
+        """The folder for summaries and materialized views."""
         name = self.federation.state or (".mediator" if self.origin.file else None)
         return self.directory / name if name else None
 
@@ -169,6 +172,12 @@ def configure(tables: Mapping[str, Any], origin: Origin) -> Configuration:
             raise origin.error(("views", name), "a source has the same name")
         if (view.file is None) == (view.query is None):
             raise origin.error(("views", name), "give either 'file' or 'query'")
+        if view.refresh and not view.materialize:
+            raise origin.error(("views", name, "refresh"), "this needs materialize = true")
+        if view.mapping == "local" and not view.over:
+            raise origin.error(
+                ("views", name), "a local-as-view mapping needs 'over', to name the source that it describes"
+            )
     prefixes = read.prefixes | {
         name: base for name, base in BUILT_IN_PREFIXES.items() if name not in read.prefixes
     }

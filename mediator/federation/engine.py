@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import asyncio
 import hashlib
+import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.scope import variables
+from mediator.algebra.signatures import UNKNOWN_LABEL
 from mediator.errors import QueryError, QueryTimeout
 from mediator.execution.compatible import narrow
 from mediator.execution.construct import instantiate
@@ -20,7 +23,7 @@ from mediator.execution.evaluate import execute
 from mediator.execution.run import Run, work
 from mediator.federation.config import Configuration
 from mediator.federation.deadline import Deadline
-from mediator.federation.preparation import Options, Preparation
+from mediator.federation.preparation import Options, Preparation, enter
 from mediator.federation.results import Result, Statistics
 from mediator.federation.sources import Sources
 from mediator.federation.summaries import Summaries
@@ -31,8 +34,11 @@ from mediator.planning.plan import Plan
 from mediator.planning.selection import Probes
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
+from mediator.rules.schema import Schema, gather
 from mediator.sail.contract import Sail
 from mediator.sail.settings import Progress, no_progress
+
+ANY = al.Pattern(al.Var("subject"), al.Var("predicate"), al.Var("object"))
 
 _PATIENCE = 0.75  # the share of its time for which a query that may be partial waits for a slow source
 
@@ -59,8 +65,12 @@ class Engine:
     def __init__(self, config: Configuration, progress: Progress = no_progress) -> None:
         self.config = config
         self.sources = Sources(
-            config, progress, lambda names: Merge(self, Options(scope=tuple(names), timeout=float("inf")))
+            config,
+            progress,
+            lambda names: Merge(self, Options(scope=tuple(names), timeout=math.inf)),
+            lambda view: partial(self._computing, view),
         )
+        self._schema: tuple[float, object, Schema] | None = None
         self.summaries = Summaries(config, self.sources.sails)
         self.probes = Probes(config.federation.max_staleness)
 
@@ -104,15 +114,73 @@ class Engine:
         started: float,
     ) -> Outcome:
         routing = self.config.federation.routing
-        preparation = Preparation(self.sources, self.summaries, self.probes, routing, options, run, deadline)
+        reasons = self.config.federation.reasoning != "none" and options.infer and options.scope is None
+        schema = await self._current_schema(options, run, deadline) if reasons else None
+        preparation = Preparation(
+            self.sources, self.summaries, self.probes, routing, options, run, deadline, schema
+        )
         try:
             query, plan = await preparation.plan(query)
             planning = time.perf_counter() - started
             solutions = None if seeds is None else await execute(plan.root, run, seeds)
-            return Outcome(query, plan, run, preparation.unfolder.steps, solutions, started, planning)
+            return Outcome(query, plan, run, preparation.steps, solutions, started, planning)
         finally:
             for guest in preparation.guests:
                 await guest.stop()
+
+    async def _current_schema(self, options: Options, run: Run, deadline: Deadline) -> Schema:
+        """Gathered again when a local source has changed, or what the others said is too old."""
+        sails, settings = self.sources.sails, self.config.federation
+        names = [
+            name
+            for name in self.sources.behind(self.sources.visible)
+            if name in sails and not sails[name].computes
+        ]
+        for name in names:
+            with run.calling(name):
+                await enter(self.sources, name, run, True, deadline)
+        versions, now = (
+            [run.sails[name].version if name in run.sails else None for name in names],
+            time.monotonic(),
+        )
+        if (
+            self._schema
+            and self._schema[1] == versions
+            and (None not in versions or now - self._schema[0] < settings.max_staleness)
+        ):
+            return self._schema[2]
+        plain = Options(
+            timeout=math.inf,
+            allow_partial=options.allow_partial,
+            scope=tuple(self.sources.visible),
+            snapshots=run.sails,
+            keeps_unknowns=True,
+        )
+
+        async def solve(op: al.Op) -> Frame:
+            inner = replace(run, sails=dict(run.sails), measures={}, gave_blanks=set(), held={})
+            outcome = await self._attempt(al.Query("SELECT", op), plain, (), inner, deadline, now)
+            assert outcome.solutions is not None
+            return self.sources.detached(outcome.solutions)
+
+        schema = await gather(settings.reasoning, solve)
+        self._schema = None if run.missing else (now, versions, schema)
+        return schema
+
+    async def _computing(self, view: str) -> tuple[str, Callable[[], Awaitable[Frame]]]:
+        merge = await Merge(
+            self, Options(scope=(view,), timeout=math.inf, is_raw=True, keeps_unknowns=True)
+        ).snapshot(True)
+
+        async def triples() -> Frame:
+            return self.sources.detached(await merge.match(ANY, frames.unit()))
+
+        return merge.version or "", triples
+
+    def forget(self) -> None:
+        """What was learnt from probes and of the schema."""
+        self.probes.clear()
+        self._schema = None
 
     async def query(self, query: al.Query, options: Options) -> Result:
         outcome = await self.solve(query, options)
@@ -156,7 +224,9 @@ async def _value(outcome: Outcome) -> Frame | bool:
         return solutions.height > 0
     if query.form == "CONSTRUCT":
         quads = await work(solutions.height * len(query.template), instantiate, query.template, solutions)
-        return quads.drop("graph")
+        return quads.drop("graph").filter(
+            ~pl.any_horizontal(pl.col("subject", "object").str.starts_with(UNKNOWN_LABEL))
+        )
     shown = frames.project(solutions, dict.fromkeys(name for _, name in query.columns))
     return (
         pl.DataFrame([shown[name].alias(heading) for heading, name in query.columns])
@@ -196,23 +266,22 @@ class Merge(Sail):
     async def snapshot(self, infer: bool) -> Sail:
         sources = self._engine.sources
         names = sources.behind(self._options.scope or sources.visible)
-        snapshots = {
-            name: await (await sources.started(name)).snapshot(infer)
+        stored = [
+            name
             for name in names
-            if name in sources.sails
-        }
+            if name in sources.sails and not (self._options.is_raw and name in sources.views)
+        ]
+        snapshots = {name: await (await sources.started(name)).snapshot(infer) for name in stored}
         merge = Merge(self._engine, replace(self._options, infer=infer, snapshots=snapshots))
-        merge.version = _digest(
-            [
-                (name, snapshots[name].version if name in snapshots else _definition(sources, name))
-                for name in names
-            ]
-        )
+        merge.version = _digest([(name, _version(sources, name, snapshots)) for name in names])
         return merge
 
 
-def _definition(sources: Sources, view: str) -> str:
-    rule = sources.views[view].rule
+def _version(sources: Sources, name: str, snapshots: Mapping[str, Sail]) -> object:
+    """Of a source that cannot tell, at least a change to its settings shows."""
+    if name in snapshots:
+        return snapshots[name].version or repr(snapshots[name].settings)
+    rule = sources.views[name].rule
     return write_query(al.Query("CONSTRUCT", rule.body, template=rule.head, dataset=rule.dataset))
 
 

@@ -2,9 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from urllib.parse import urlsplit
 
 from mediator import algebra as al
+from mediator.algebra.build import call, where
+from mediator.algebra.scope import variables
+from mediator.algebra.signatures import IS_UNKNOWN
+from mediator.algebra.walk import patterns
 from mediator.errors import QueryError
 from mediator.execution.run import Run
 from mediator.federation.deadline import Deadline
@@ -18,10 +23,12 @@ from mediator.planning.ownership import claim_paths
 from mediator.planning.plan import Plan, plan
 from mediator.planning.selection import Catalog, Probes
 from mediator.planning.summary import Summary
-from mediator.rdf.terms import Term
+from mediator.rdf.terms import FALSE, Term
 from mediator.rdf.text import suggestion
-from mediator.rules.rule import Rule
-from mediator.rules.unfolding import Unfolder
+from mediator.rules.entailment import Entailment
+from mediator.rules.schema import Schema
+from mediator.rules.unfolding import unfold
+from mediator.rules.views import View, Views
 from mediator.sail.contract import Sail
 from mediator.sail.registry import sail_class
 
@@ -33,7 +40,8 @@ class Options:
     """`scope` names the sources and views to read in place of the visible ones.
 
     `allow_service` lists the URLs that SERVICE may reach beside the sources'; None allows any.
-    `snapshots` stand in for the sources of their names.
+    `snapshots` stand in for the sources of their names. With `is_raw`, views are computed even if they are
+    materialized. With `keeps_unknowns`, rows stay that show an unknown of a local-as-view mapping.
     """
 
     bindings: Mapping[str, Term] = field(default_factory=dict)
@@ -43,6 +51,25 @@ class Options:
     scope: tuple[str, ...] | None = None
     allow_service: Sequence[str] | None = None
     snapshots: Mapping[str, Sail] = field(default_factory=dict)
+    is_raw: bool = False
+    keeps_unknowns: bool = False
+
+
+async def enter(sources: Sources, name: str, run: Run, infer: bool, deadline: Deadline) -> None:
+    """Start a source if need be, and fix the snapshot of it that this run sees."""
+    if name not in run.sails:
+        with deadline.paused():
+            snapshot = await (await sources.started(name)).snapshot(infer)
+        run.sails.setdefault(name, snapshot)
+
+
+def _without_unknowns(op: al.Op, shown: Sequence[str]) -> al.Op:
+    """Below the modifiers, so that a LIMIT counts rows that are shown."""
+    if isinstance(op, al.Slice | al.Distinct | al.Project | al.OrderBy):
+        return replace(
+            op, input=_without_unknowns(op.input, [name for name in shown if name in variables(op)])
+        )
+    return where(op, (call("!", call("COALESCE", call(IS_UNKNOWN, al.Var(name)), FALSE)) for name in shown))
 
 
 class Preparation:
@@ -57,6 +84,7 @@ class Preparation:
         options: Options,
         run: Run,
         deadline: Deadline,
+        schema: Schema | None,
     ) -> None:
         self._sources, self._summaries, self._options, self._run, self._deadline = (
             sources,
@@ -65,12 +93,19 @@ class Preparation:
             run,
             deadline,
         )
-        self._sails = dict(sources.sails)
+        self._sails = {
+            name: each
+            for name, each in sources.sails.items()
+            if not (options.is_raw and name in sources.views)
+        }
+        self._schema = schema
+        self.steps: dict[al.Pattern, list[str]] = {}
         self._catalog = Catalog(
             self._sails, sources.visible, routing, probes, self._fresh_summaries, self._enter
         )
         self._place = Place(self._source_at, self._is_configured, current_time(), scope=options.scope)
-        self.unfolder = Unfolder(list(sources.views.values()), sources.visible, self._lower_rule)
+        lazy = {name: view for name, view in sources.views.items() if name not in self._sails}
+        self._views = Views(lazy, sources.visible, self._lower_view, self.steps)
         self.guests: list[Sail] = []
         run.plan_service = self._plan_service
 
@@ -92,22 +127,40 @@ class Preparation:
         elif query.form == "CONSTRUCT":
             used = dict.fromkeys(name for each in query.template for name in each.variables)
             op = al.Project(op, tuple(used))
-        return query, await self._plan(op)
+        return query, await self._plan(
+            op, hides_unknowns=query.form == "SELECT" and not self._options.keeps_unknowns
+        )
 
-    async def _plan(self, op: al.Op) -> Plan:
-        op = claim_paths(normalise(op), self._sources.owned, self._sources.visible)
-        unfolded = self.unfolder.unfold(op)
-        return await plan(normalise(unfolded) if self.unfolder.steps else op, self._catalog, self._run)
+    async def _plan(self, op: al.Op, hides_unknowns: bool = False) -> Plan:
+        op = normalise(op)
+        entailment = [Entailment(self._schema, self.steps).matches] if self._schema else []
+        for layer in (self._views.direct, *entailment, self._views.matches):
+            op = unfold(op, layer)
+        if (
+            hides_unknowns
+            and any(each.has_unknowns for each in self._sources.views.values())
+            and self._may_meet_unknowns(op)
+        ):
+            op = _without_unknowns(op, variables(op))
+        op = claim_paths(normalise(op) if self.steps else op, self._sources.owned, self._sources.visible)
+        return await plan(op, self._catalog, self._run)
+
+    def _may_meet_unknowns(self, op: al.Op) -> bool:
+        views = self._sources.views
+        kept = {name for each in patterns(op) for name in self._catalog.eligible(each) if name in views}
+        used = {name for names in self.steps.values() for name in names if name in views}
+        return any(views[name].has_unknowns for name in self._sources.behind(kept | used) if name in views)
 
     async def _plan_service(self, service: al.Service) -> al.Op:
         return (await self._plan(lower(service, self._place))).root
 
-    def _lower_rule(self, rule: Rule, over: tuple[str, ...] | None) -> al.Op:
+    def _lower_view(self, view: View) -> al.Op:
         # The owner wrote it, so it may name what a client may not.
-        place = replace(
-            self._place, source_at=lambda iri: self._source_at(iri, True), dataset=rule.dataset, scope=over
+        trusted = partial(self._source_at, is_trusted=True)
+        return lower(
+            view.rule.body,
+            replace(self._place, source_at=trusted, dataset=view.rule.dataset, scope=view.over),
         )
-        return claim_paths(lower(rule.body, place), self._sources.owned, self._sources.visible)
 
     def _is_configured(self, iri: Term) -> bool:
         return iri.startswith(_PINNED) or any(
@@ -144,10 +197,7 @@ class Preparation:
         return name
 
     async def _enter(self, source: str, run: Run) -> None:
-        if source not in run.sails:
-            with self._deadline.paused():
-                snapshot = await (await self._sources.started(source)).snapshot(self._options.infer)
-            run.sails.setdefault(source, snapshot)
+        await enter(self._sources, source, run, self._options.infer, self._deadline)
 
     async def _fresh_summaries(self, sources: Sequence[str]) -> Mapping[str, Summary]:
         found = self._summaries.fresh(sources)

@@ -1,6 +1,7 @@
 """A federation's sources and views, built from its configuration and started when first needed."""
 
 import asyncio
+import uuid
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
@@ -8,11 +9,14 @@ from mediator.errors import ConfigError, DataError
 from mediator.execution.blanks import owner
 from mediator.execution.run import blaming
 from mediator.federation.config import Configuration, ViewSettings
+from mediator.federation.materialized import Compute, MaterializedSettings, MaterializedView
 from mediator.planning.ownership import Chain, read_chain
+from mediator.rdf import columns
+from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, is_blank
 from mediator.rdf.text import read_text, suggestion
-from mediator.rules.rule import read_rule
-from mediator.rules.unfolding import View
+from mediator.rules.rule import Rule, read_rule
+from mediator.rules.views import View, inverted
 from mediator.sail.contract import Sail
 from mediator.sail.registry import sail_class
 from mediator.sail.settings import Context, Progress
@@ -20,7 +24,11 @@ from mediator.sail.settings import Context, Progress
 
 class Sources:
     def __init__(
-        self, config: Configuration, progress: Progress, merge: Callable[[Sequence[str]], Sail]
+        self,
+        config: Configuration,
+        progress: Progress,
+        merge: Callable[[Sequence[str]], Sail],
+        compute: Callable[[str], Compute],
     ) -> None:
         self._config, self._progress, self._merge = config, progress, merge
         self.sails: dict[str, Sail] = {}
@@ -37,9 +45,20 @@ class Sources:
         self.views = {name: self._view(name, settings) for name, settings in config.views.items()}
         self.visible = [name for name, sail in self.sails.items() if sail.settings.visible]
         self.visible += [name for name, settings in config.views.items() if settings.visible]
+        for name, view in config.views.items():
+            if view.materialize:
+                settings = MaterializedSettings(
+                    type="view", over=view.over or tuple(self.visible), refresh=view.refresh
+                )
+                file = config.state and config.state / "views" / f"{name}.parquet"
+                self.sails[name] = MaterializedView(settings, self.context(name), compute(name), file)
         self._starting: dict[str, asyncio.Task[None]] = {}
         for name, sail in self.sails.items():
-            if sail.settings.reads() and name in self.behind(sail.settings.reads()):
+            if (
+                name not in self.views
+                and sail.settings.reads()
+                and name in self.behind(sail.settings.reads())
+            ):
                 raise config.origin.error(("sources", name, "over"), "it is derived from itself")
 
     def context(self, name: str) -> Context:
@@ -57,16 +76,20 @@ class Sources:
         )
 
     def _view(self, name: str, settings: ViewSettings) -> View:
+        rule = self._rule(name, settings)
+        return inverted(rule, settings.over) if settings.mapping == "local" else View(rule, settings.over)
+
+    def _rule(self, name: str, settings: ViewSettings) -> Rule:
         config = self._config
         if settings.file is None:
             origin = str(config.origin.error(("views", name, "query"), "")).removesuffix(": ")
-            return View(read_rule(name, settings.query or "", origin, config.prefixes), settings.over)
+            return read_rule(name, settings.query or "", origin, config.prefixes)
         file = config.directory / settings.file
         try:
             text = read_text(file)
         except DataError as error:
             raise config.origin.error(("views", name, "file"), str(error)) from None
-        return View(read_rule(name, text, str(file), config.prefixes, file.resolve().as_uri()), settings.over)
+        return read_rule(name, text, str(file), config.prefixes, file.resolve().as_uri())
 
     def behind(self, names: Iterable[str]) -> list[str]:
         """These sources and views, and all that they read."""
@@ -90,6 +113,17 @@ class Sources:
     def is_fleeting(self, term: Term) -> bool:
         source = owner(term, self.sails) if is_blank(term) else None
         return source is not None and not self.sails[source].stable_blank_nodes
+
+    def detached(self, frame: Frame) -> Frame:
+        """For keeping: an endpoint's blank nodes get labels that no later reply can be taken to share."""
+        stem = f"_:kept{uuid.uuid4().hex[:8]}-"
+
+        def kept(term: Term) -> Term:
+            return stem + term[2:] if self.is_fleeting(term) else term
+
+        return frame.with_columns(
+            columns.map_where(each, columns.blanks(each), kept) for each in frame.get_columns()
+        )
 
     async def started(self, name: str) -> Sail:
         """Whoever stops waiting, the start goes on for the others. One that failed is tried again."""

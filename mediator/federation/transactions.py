@@ -31,8 +31,6 @@ from mediator.rdf.terms import UNNAMED_GRAPH, Term
 from mediator.sail.contract import solve
 from mediator.sail.writes import Changes, Writer
 
-ANY = al.Pattern(al.Var("subject"), al.Var("predicate"), al.Var("object"))
-
 _GRAPH = al.Var("graph")
 _NO_QUADS = frames.empty(QUAD)
 

@@ -8,18 +8,20 @@ from typing import Any
 import polars as pl
 
 from mediator import algebra as al
+from mediator.algebra.walk import substitute
 from mediator.errors import ConfigError, MediatorError, QueryError, SourceError
 from mediator.execution.blanks import unscoped
 from mediator.execution.run import blaming, together
-from mediator.federation.engine import Engine, Merge
+from mediator.federation.engine import ANY, Engine, Merge
 from mediator.federation.preparation import Options
-from mediator.federation.transactions import ANY, as_quads, in_graphs
+from mediator.federation.transactions import as_quads, in_graphs
 from mediator.languages.sparql.writer import write_pattern
 from mediator.planning.summary import Summary
 from mediator.rdf import frames
 from mediator.rdf.frames import TRIPLE, Frame
 from mediator.rdf.terms import UNNAMED_GRAPH, Term, abbreviate
 from mediator.rdf.text import counted
+from mediator.rules.schema import NOT_APPLIED
 from mediator.sail.contract import solve
 from mediator.sail.writes import Proof
 
@@ -35,6 +37,7 @@ class Report:
     facts: dict[str, str] = field(default_factory=dict)
     summary: dict[str, Any] | None = None
     problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     error: str | None = None
     is_misconfigured: bool = False
 
@@ -43,7 +46,8 @@ class Report:
         self.is_misconfigured = isinstance(error, ConfigError | QueryError)
 
 
-async def reports(engine: Engine, names: Sequence[str]) -> list[Report]:
+async def reports(engine: Engine) -> list[Report]:
+    names = dict.fromkeys((*engine.sources.sails, *engine.sources.views))
     return await together(
         _view(engine, name) if name in engine.sources.views else _source(engine, name) for name in names
     )
@@ -93,10 +97,35 @@ async def _view(engine: Engine, name: str) -> Report:
     }
     report = Report(name, "view", name in engine.sources.visible, facts=facts)
     try:
-        await engine.solve(al.Query("SELECT", ANY), Options(scope=(name,), allow_partial=True), None)
+        planned = await engine.solve(
+            al.Query("SELECT", ANY), Options(scope=(name,), allow_partial=True, is_raw=True), None
+        )
+        unmatched = [
+            each for each, choice in planned.plan.choices.items() if choice.eligible and not choice.routes
+        ]
+        if planned.plan.root == al.NOTHING and unmatched and not planned.run.missing:
+            report.notes.append(
+                f"it is empty: no source has a match for {write_pattern(unmatched[0], prefixes)}"
+            )
+        if kept := engine.sources.sails.get(name):
+            report.facts, report.problems = facts | await kept.describe(), await kept.problems()
     except MediatorError as error:
         report.fail(error)
     return report
+
+
+async def unapplied_axioms(engine: Engine) -> list[str]:
+    """The kinds of axiom in the sources that reasoning across them leaves aside, each with an example."""
+    if engine.config.federation.reasoning != "owl-rl":
+        return []
+    options = Options(scope=tuple(engine.sources.visible), allow_partial=True)
+    found = await together(solve(Merge(engine, options), al.Slice(each, 0, 1)) for each in NOT_APPLIED)
+    examples = (
+        substitute(each, rows.row(0, named=True))
+        for each, rows in zip(NOT_APPLIED, found, strict=True)
+        if rows.height
+    )
+    return [write_pattern(each, engine.config.prefixes) for each in examples]
 
 
 async def refresh(engine: Engine, names: Sequence[str]) -> dict[str, str | MediatorError]:
@@ -105,7 +134,7 @@ async def refresh(engine: Engine, names: Sequence[str]) -> dict[str, str | Media
         engine.sources.require(name)
     names = [name for name in names or engine.sources.sails if name in engine.sources.sails]
     done: dict[str, str | MediatorError] = {}
-    engine.probes.clear()
+    engine.forget()
     for name in names:
         try:
             with blaming(name):

@@ -16,7 +16,7 @@ from mediator.execution.group import of_nothing
 def is_join_safe(op: al.Op, outer: frozenset[str]) -> bool:
     """Whether substituting values for the `outer` variables gives what joining with them does."""
     inside = mentioned(op) & outer
-    if not inside or not operands(op) or isinstance(op, al.Closure):
+    if not inside or not operands(op) or isinstance(op, al.Closure | al.Fixpoint):
         return True
     read = outer.intersection(name for each in expressions(op) for name in used_by(each))
     match op:

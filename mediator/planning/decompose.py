@@ -1,31 +1,44 @@
 """Patterns become fetches: each source is sent the largest subquery that loses no row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from mediator import algebra as al
 from mediator.algebra.build import conjuncts, join, union, where
 from mediator.algebra.scope import certain, mentioned, variables
-from mediator.algebra.walk import map_nested, map_operands, nested, operands, patterns, rewrite
+from mediator.algebra.walk import map_nested, map_operands, nested, operands, patterns
 from mediator.planning import fragments
 from mediator.planning.correlate import correlate
 from mediator.planning.fragments import Fragment
 from mediator.planning.portable import is_accepted
 from mediator.planning.selection import Choice
-from mediator.planning.simplify import simplify
 from mediator.sail.contract import Sail
 
 Planned = al.Op | Fragment
 
 
 def decompose(op: al.Op, choices: Mapping[al.Pattern, Choice], sails: Mapping[str, Sail]) -> al.Op:
-    if not all(choice.routes for choice in choices.values()):
-        op = simplify(rewrite(op, lambda each: al.NOTHING if _is_unmatched(each, choices) else each))
     return _finished(_Decomposer(choices, sails).part(op, is_root=True))
 
 
-def _is_unmatched(op: al.Op, choices: Mapping[al.Pattern, Choice]) -> bool:
-    return isinstance(op, al.Pattern) and not choices[op].routes
+def _branches(op: al.Op, names: Sequence[str]) -> Iterator[al.Op]:
+    """Subqueries whose union, cut down to these variables, is the same set as `op` is."""
+    if isinstance(op, al.Union):
+        yield from (branch for each in op.operands for branch in _branches(each, names))
+    elif (
+        isinstance(op, al.Distinct | al.Project)
+        and not _is_ordered(op)
+        and set(names) & set(variables(op.input)) <= set(variables(op))
+    ):
+        yield from _branches(op.input, names)
+    else:
+        yield op
+
+
+def _is_ordered(op: al.Op) -> bool:
+    return isinstance(op, al.OrderBy) or (
+        isinstance(op, al.Distinct | al.Project | al.Slice) and _is_ordered(op.input)
+    )
 
 
 def _finished(planned: Planned) -> al.Op:
@@ -50,11 +63,10 @@ class _Decomposer:
         if (is_root or not is_join) and (whole := self._whole(op)):
             return whole
         match op:
-            case al.Join():
-                return self._join(op.operands, [])
-            case al.Filter():
-                inner = op.input.operands if isinstance(op.input, al.Join) else (op.input,)
-                return self._join(inner, conjuncts(op.condition))
+            case al.Join() | al.Filter():
+                return self._join(op)
+            case al.Distinct() if not _is_ordered(op):
+                return self._set(op)
             case al.LeftJoin() | al.Minus():
                 left, right = self.part(op.left), self.part(op.right)
                 if isinstance(left, Fragment) and isinstance(right, Fragment):
@@ -90,8 +102,29 @@ class _Decomposer:
         # Another source's answer to a count or a negation is not empty, so none other is eligible.
         return Fragment(op, (al.Route(routes[0].source, rows, False),), frozenset({routes[0].source}), False)
 
-    def _join(self, parts: Sequence[al.Op], conditions: Sequence[al.Expression]) -> Planned:
-        planned = [self.part(each) for each in parts]
+    def _set(self, op: al.Distinct) -> Planned:
+        """Repeats do not matter, so each source gets all the branches of a union in one request."""
+        names = variables(op)
+        parts = [self.part(each) for each in _branches(op.input, names)]
+        simple = [each for each in parts if isinstance(each, Fragment) and each.routes and not each.required]
+        rest = [each for each in parts if not (isinstance(each, Fragment) and each in simple)]
+        sets = fragments.as_sets(simple, names, self.sails)
+        if (
+            len(sets) == 1
+            and not rest
+            and isinstance(sets[0].op, al.Distinct)
+            and variables(sets[0].op) == names
+        ):
+            return sets[0]
+        both = union(*map(_finished, (*sets, *rest)))
+        return al.Distinct(both if variables(both) == names else al.Project(both, names))
+
+    def _join(self, op: al.Join | al.Filter) -> Planned:
+        conditions, inner = (conjuncts(op.condition), op.input) if isinstance(op, al.Filter) else ([], op)
+        computed: list[al.Extend] = []
+        while isinstance(inner, al.Extend):
+            computed, inner = [inner, *computed], inner.input
+        planned = [self.part(each) for each in (inner.operands if isinstance(inner, al.Join) else (inner,))]
         groups = fragments.grouped([each for each in planned if isinstance(each, Fragment)], self.sails)
         rest = [each for each in planned if not isinstance(each, Fragment)]
         if al.NOTHING in rest or not all(each.routes for each in groups):
@@ -105,17 +138,26 @@ class _Decomposer:
             if not groups[0].required and is_accepted(both, groups[0].routes, self.sails):
                 is_safe = groups[0].certain.issuperset(variables(groups[0].op)) or not groups[0].may_overlap()
                 groups, rest = ([replace(groups[0], op=both)], []) if is_safe else (groups, rest)
+        for step in [each for each in computed if each.variable in certain(op)]:
+            # A source that computes a term can also be asked for given ones, such as a view's minted IRIs.
+            for i, group in enumerate(groups):
+                if extended := fragments.extended(group, step, self.sails):
+                    groups[i] = extended
+                    computed.remove(step)
+                    break
         applied: list[al.Expression] = []
         for i, group in enumerate(groups if conditions else ()):
-            others = [*rest, *(each.op for each in groups if each is not group)]
+            others = variables(al.Join((*rest, *(each.op for each in groups if each is not group))))
             groups[i], taken = fragments.filtered(
-                group, conditions, variables(al.Join(tuple(others))), self.sails
+                group, conditions, (*others, *(each.variable for each in computed)), self.sails
             )
             applied += taken
         remaining = [each for each in conditions if each not in applied]
-        if len(groups) == 1 and not rest and not remaining:
+        if len(groups) == 1 and not (rest or computed or remaining):
             return groups[0]
         joined = join(*rest, *(each.fetch() for each in groups))
+        for step in computed:
+            joined = self._nested(replace(step, input=joined))
         return self._nested(where(joined, remaining)) if remaining else joined
 
     def _nested(self, op: al.Op) -> al.Op:

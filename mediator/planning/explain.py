@@ -97,6 +97,8 @@ def _label(op: al.Op, prefixes: Mapping[str, str]) -> tuple[str, str]:
             )
         case al.Closure():
             return "repeat", f"from {text(op.subject)} to {text(op.object)}"
+        case al.Fixpoint():
+            return "fixpoint", f"for {write_pattern(op.goal, prefixes)}, over what it needs of"
         case al.Same():
             return "no step", names([op.anchor, op.variable])
         case al.Outer():

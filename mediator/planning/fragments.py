@@ -167,13 +167,27 @@ def optional(
     )
 
 
-def united(branches: Sequence[Fragment], sails: Mapping[str, Sail]) -> Fragment | None:
-    """One request a source for all branches, if no branch needs its duplicates dropped first."""
+def extended(fragment: Fragment, step: al.Extend, sails: Mapping[str, Sail]) -> Fragment | None:
+    op = replace(step, input=fragment.op)
+    is_own = frozenset() < used_by(step.expression) <= fragment.certain and not fragment.required
+    if (
+        not is_own
+        or nested(op)
+        or is_volatile(step.expression)
+        or not is_accepted(op, fragment.routes, sails)
+    ):
+        return None
+    return replace(fragment, op=op)
+
+
+def _either(
+    branches: Sequence[Fragment], op: al.Op, overlapping: bool, sails: Mapping[str, Sail]
+) -> Fragment | None:
+    """`op` is the union of the branches. Each source gets all of it, in one request."""
     eligible = frozenset.intersection(*(each.eligible for each in branches))
     sources = dict.fromkeys(source for each in branches for source in each.sources)
-    if not eligible.issuperset(sources) or any(each.required or each.may_overlap() for each in branches):
+    if not eligible.issuperset(sources) or any(each.required for each in branches):
         return None
-    op = union(*(each.op for each in branches))
     always, routes = certain(op), []
     for source in sources:
         own = [each.sources[source] for each in branches if source in each.sources]
@@ -181,4 +195,35 @@ def united(branches: Sequence[Fragment], sails: Mapping[str, Sail]) -> Fragment 
         routes.append(
             al.Route(source, sum(route.rows for route in own), all(route.counted for route in own), known)
         )
-    return Fragment(op, tuple(routes), eligible, False) if is_accepted(op, routes, sails) else None
+    return Fragment(op, tuple(routes), eligible, overlapping) if is_accepted(op, routes, sails) else None
+
+
+def united(branches: Sequence[Fragment], sails: Mapping[str, Sail]) -> Fragment | None:
+    """Their union, if no branch needs its duplicates dropped first."""
+    if any(each.may_overlap() for each in branches):
+        return None
+    return _either(branches, union(*(each.op for each in branches)), False, sails)
+
+
+def as_sets(branches: Sequence[Fragment], names: Sequence[str], sails: Mapping[str, Sail]) -> list[Fragment]:
+    """Fewer fragments whose union, as a set over these variables, is the same."""
+
+    def distinct(parts: Sequence[Fragment]) -> Fragment | None:
+        op = union(*(each.op for each in parts))
+        kept = tuple(name for name in names if name in variables(op))
+        return _either(parts, al.Distinct(op if kept == variables(op) else al.Project(op, kept)), True, sails)
+
+    # A source that takes no unions is asked a branch at a time, which must not hold for the others too.
+    together: dict[frozenset[str], list[Fragment]] = {}
+    apart = []
+    for branch in branches:
+        twice = al.Union((branch.op, branch.op))
+        able = tuple(
+            each for each in branch.routes if len(branches) == 1 or sails[each.source].accepts(twice)
+        )
+        if able:
+            together.setdefault(branch.eligible, []).append(replace(branch, routes=able))
+        if len(able) < len(branch.routes):
+            apart.append(replace(branch, routes=tuple(each for each in branch.routes if each not in able)))
+    found = [(distinct(parts), parts) for parts in together.values()]
+    return [each for one, parts in found for each in ([one] if one else parts)] + apart

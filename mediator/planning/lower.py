@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from mediator import algebra as al
 from mediator.algebra.build import join, union
 from mediator.algebra.scope import mentioned, variables
-from mediator.algebra.signatures import is_extension
+from mediator.algebra.signatures import RESOLVE, is_extension
 from mediator.algebra.walk import (
     expressions,
     map_children,
@@ -23,8 +23,9 @@ from mediator.algebra.walk import (
 )
 from mediator.errors import QueryError
 from mediator.planning.correlate import correlate
+from mediator.planning.minting import constant_start
 from mediator.planning.paths import Steps, expand
-from mediator.rdf.terms import XSD, Term, is_blank, literal
+from mediator.rdf.terms import XSD, Term, is_absolute_iri, is_blank, literal
 
 
 def current_time() -> Term:
@@ -95,6 +96,12 @@ def lower(op: al.Op, place: Place, nodes: Collection[str] = ()) -> al.Op:
             raise QueryError(
                 f"unknown function {part.function}; an endpoint's own functions work inside SERVICE"
             )
+        if (
+            isinstance(part, al.Call)
+            and part.function == RESOLVE
+            and is_absolute_iri(constant_start(part.arguments[0]))
+        ):
+            return al.Call("IRI", part.arguments[:1])  # no base is needed, so a source can compute it
         return place.now if part == al.Call("NOW") else part
 
     op = map_expressions(op, lambda each: rewrite_expression(each, fixed))

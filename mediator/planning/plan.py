@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 
 from mediator import algebra as al
-from mediator.algebra.walk import patterns, walk
+from mediator.algebra.walk import patterns, rewrite, walk
 from mediator.errors import QueryError
 from mediator.execution.run import Run
 from mediator.planning.decompose import decompose
+from mediator.planning.merge_sets import merge_sets
 from mediator.planning.push_aggregates import push_aggregates
 from mediator.planning.push_projections import push_projections
 from mediator.planning.push_top import push_top
 from mediator.planning.selection import Catalog, Choice, select
+from mediator.planning.simplify import simplify
 
 RULES = (push_aggregates, push_projections, push_top)
 
@@ -21,13 +23,27 @@ class Plan:
     choices: dict[al.Pattern, Choice]
 
 
-async def plan(op: al.Op, catalog: Catalog, run: Run) -> Plan:
+async def _choices(op: al.Op, catalog: Catalog, run: Run) -> dict[al.Pattern, Choice]:
     nodes = list(walk(op))
-    silent = frozenset(each for node in nodes if isinstance(node, al.Service) for each in patterns(node))
-    choices = await select([node for node in nodes if isinstance(node, al.Pattern)], catalog, run, silent)
     for node in nodes:
         if isinstance(node, al.Fetch):
             await _check_verbatim(node, catalog, run)
+    silent = frozenset(each for node in nodes if isinstance(node, al.Service) for each in patterns(node))
+    return await select([node for node in nodes if isinstance(node, al.Pattern)], catalog, run, silent)
+
+
+async def plan(op: al.Op, catalog: Catalog, run: Run) -> Plan:
+    choices = await _choices(op, catalog, run)
+    if unmatched := {pattern for pattern, choice in choices.items() if not choice.routes}:
+        op = simplify(
+            rewrite(
+                op, lambda each: al.NOTHING if isinstance(each, al.Pattern) and each in unmatched else each
+            )
+        )
+    # Only now is it known which patterns a single view answers.
+    op = merge_sets(op)
+    if not choices.keys() >= set(patterns(op)):
+        choices |= await _choices(op, catalog, run)
     op = decompose(op, choices, run.sails)
     for rule in RULES:
         op = rule(op, run.sails)

@@ -16,7 +16,7 @@ def is_portable(op: al.Op) -> bool:
 
 def _is_portable(op: al.Op) -> bool:
     match op:
-        case al.Same() | al.Outer() | al.Fetch() | al.Service():
+        case al.Same() | al.Outer() | al.Fixpoint() | al.Fetch() | al.Service():
             return False
         case al.Closure():
             return op.path is not None and not any(

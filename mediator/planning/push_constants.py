@@ -50,14 +50,33 @@ def push_constants(op: al.Op, known: Mapping[str, Term] = MappingProxyType({})) 
                 *_table(given),
                 replace(op, input=push_constants(op.input), subject=ends.subject, object=ends.object),
             )
+        case al.Fixpoint():
+            given = only(*op.goal.nodes)
+            return join(
+                *_table(given),
+                replace(op, goal=substitute(op.goal, given), inputs=tuple(map(push_constants, op.inputs))),
+            )
         case al.Same() if op.anchor in known:
             return join(*_table(dict.fromkeys((op.anchor, op.variable), known[op.anchor])))
-        case al.Values(names, (row,)):
-            agrees = all(
-                term is None or known.get(name, term) == term for name, term in zip(names, row, strict=True)
+        case al.Values() if not known.keys().isdisjoint(op.variables):
+            rows = (
+                row
+                for row in op.rows
+                if all(
+                    term is None or known.get(name, term) == term
+                    for name, term in zip(op.variables, row, strict=True)
+                )
             )
-            return op if agrees else al.NOTHING
+            return al.Values(op.variables, tuple(rows))
         case al.Join():
+            known = {**constants(op), **known}
+            # A table that is left with one row fixes its other variables too.
+            op = al.Join(
+                tuple(
+                    push_constants(each, known) if isinstance(each, al.Values) else each
+                    for each in op.operands
+                )
+            )
             known = {**constants(op), **known}
         case al.LeftJoin() | al.Minus():
             left = push_constants(op.left, known)

@@ -12,6 +12,7 @@ from mediator import algebra as al
 from mediator.algebra.build import all_of, conjuncts, join, where
 from mediator.algebra.scope import certain, is_volatile, mentioned, used_by, variables
 from mediator.algebra.walk import map_children, map_nested, rewrite_expression, subexpressions
+from mediator.planning.minting import minted_from
 from mediator.rdf.terms import Term
 
 
@@ -41,6 +42,7 @@ def _push(op: al.Op, conditions: Sequence[al.Expression]) -> al.Op:
         case al.Extend() | al.Project() | al.Distinct() | al.OrderBy() | al.Group():
             if isinstance(op, al.Extend):
                 conditions = [_through(op, each) for each in conditions]
+                conditions += [each for condition in conditions for each in _implied(op, condition)]
             below, conditions = _split(conditions, op.input, op)
             op = replace(op, input=where(op.input, below))
         case al.Join():
@@ -91,6 +93,12 @@ def _through(op: al.Extend, condition: al.Expression) -> al.Expression:
     ):
         return condition
     return rewrite_expression(condition, lambda part: op.expression if part == variable else part)
+
+
+def _implied(op: al.Extend, condition: al.Expression) -> list[al.Expression]:
+    """From a condition that names the IRI which `op` mints: a condition on the value that it is minted from."""
+    found = named_values(condition)
+    return minted_from(op.expression, found[1]) if found and found[0] == op.variable else []
 
 
 def named_values(condition: al.Expression) -> tuple[str, tuple[Term, ...]] | None:

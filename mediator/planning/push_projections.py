@@ -17,6 +17,8 @@ def push_projections(plan: al.Op, sails: Mapping[str, Sail]) -> al.Op:
     def narrowed(op: al.Op, needed: frozenset[str], as_set: bool) -> al.Op:
         if isinstance(op, al.Fetch):
             return _fetch(op, needed, as_set, sails)
+        if isinstance(op, al.Extend) and op.variable not in needed:
+            return narrowed(op.input, needed, as_set)
         read = frozenset(name for each in expressions(op) for name in used_by(each))
         as_set = as_set and not any(map(is_volatile, expressions(op)))
         op = map_nested(op, lambda pattern: narrowed(pattern, frozenset(variables(pattern)), True))
@@ -38,6 +40,8 @@ def push_projections(plan: al.Op, sails: Mapping[str, Sail]) -> al.Op:
                 needed, as_set = needed.union(filter(None, [op.per])), False
             case al.Closure():
                 needed, as_set = frozenset((op.start, op.end, *variables(op))), True
+            case al.Fixpoint():
+                needed, as_set = frozenset(op.triple), True
             case al.Group():
                 counts_rows = any(each.argument is None and each.distinct for _, each in op.aggregates)
                 needed = frozenset(variables(op.input) if counts_rows else op.keys)
@@ -55,5 +59,10 @@ def _fetch(op: al.Fetch, needed: frozenset[str], as_set: bool, sails: Mapping[st
     kept = tuple(name for name in names if name in needed or name in op.required)
     if kept == names or (op.overlapping and not as_set) or isinstance(op.input, al.Slice):
         return op
-    query: al.Op = al.Distinct(al.Project(op.input, kept)) if as_set else al.Project(op.input, kept)
+    rows: al.Op = op.input
+    while (as_set and isinstance(rows, al.Distinct)) or (
+        isinstance(rows, al.Project) and not isinstance(rows.input, al.OrderBy)
+    ):
+        rows = rows.input
+    query: al.Op = al.Distinct(al.Project(rows, kept)) if as_set else al.Project(rows, kept)
     return replace(op, input=query, overlapping=as_set) if is_accepted(query, op.routes, sails) else op

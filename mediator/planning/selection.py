@@ -40,14 +40,16 @@ class Probes:
     )
 
     async def estimates(
-        self, source: str, sail: Sail, patterns: Sequence[al.Pattern]
+        self, source: str, sail: Sail, patterns: Sequence[al.Pattern], since: float
     ) -> list[tuple[float, Estimate | None]]:
-        """For each pattern, the age of its estimate and the estimate."""
+        """For each pattern, the age of its estimate and the estimate. None made after `since` is too old."""
         if sail.batch_size is None:
             return [(0.0, each) for each in await sail.probe(patterns)]
         now, keys = time.monotonic(), [(source, _shape(each)) for each in patterns]
         known = {key: self._known[key] for key in keys if key in self._known}
-        known = {key: entry for key, entry in known.items() if now - entry[0] < self.max_staleness}
+        known = {
+            key: entry for key, entry in known.items() if entry[0] > min(now - self.max_staleness, since)
+        }
         if asked := [key for key in dict.fromkeys(keys) if key not in known]:
             for key, estimate in zip(asked, await sail.probe([shape for _, shape in asked]), strict=True):
                 known[key] = self._known[key] = now, estimate
@@ -132,7 +134,7 @@ async def select(
                     decide(source, pattern, _guess(source, pattern), "every source is asked")
                 else:
                     unknown.append(pattern)
-            estimates = await catalog.probes.estimates(source, sail, unknown) if unknown else []
+            estimates = await catalog.probes.estimates(source, sail, unknown, run.started) if unknown else []
             for pattern, (seconds, estimate) in zip(unknown, estimates, strict=True):
                 basis = f"probe, {age(seconds)} old" if sail.batch_size else "index"
                 if estimate is None:

@@ -42,6 +42,10 @@ def _simplified(op: al.Op) -> al.Op:
             op.input.variables
         ):
             return al.Project(op.input.input, op.variables)
+        case al.Project() if isinstance(op.input, al.Pattern | al.Join | al.Filter) and set(
+            op.variables
+        ) == set(variables(op.input)):
+            return op.input
         case al.Distinct() if is_duplicate_free(op.input):
             return op.input
     return op

@@ -58,6 +58,10 @@ class Summary:
         )
         return Partition(sum(each.triples for each in parts), subjects, objects)
 
+    @cached_property
+    def _predicate_domain(self) -> Domain:
+        return domains.union([domains.of_term(each) for each in self.predicates])
+
     def route(self, source: str, pattern: al.Pattern) -> al.Route | str:
         """The route for a pattern, or why the source has no match."""
         if isinstance(pattern.predicate, al.Var):
@@ -81,6 +85,8 @@ class Summary:
                 rows /= max(side.distinct, 1)
             else:
                 return f"lacks the {place}"
+        if isinstance(pattern.predicate, al.Var):
+            known.setdefault(pattern.predicate.name, self._predicate_domain)
         return al.Route(source, max(rows, 1), rows == part.triples, known)
 
 

@@ -30,6 +30,7 @@ _REFUSALS: dict[type, str] = {
     al.Slice: f"has a LIMIT or OFFSET, {_NOT_MONOTONE}",
     al.Extend: "computes new terms, so it might never end",
     al.Path: "has a property path; write it as a recursive rule",
+    al.Closure: "has a property path; write it as a recursive rule",
     al.Graph: "names a graph, but rules work on the default graph",
     al.Service: "reads another source, whose changes the store cannot follow",
 }
@@ -41,11 +42,13 @@ class Conjunction:
     conditions: tuple[al.Expression, ...] = ()
 
 
-def conjunctions(rule: Rule) -> list[Conjunction]:
+def conjunctions(
+    rule: Rule, subject: str = "the rule '{}'", advice: str = "a view can do that"
+) -> list[Conjunction]:
     """Its body as alternatives. Raises ConfigError for a rule that could not end or be maintained."""
 
     def refuse(reason: str) -> ConfigError:
-        return ConfigError(f"the rule '{rule.name}' {reason}; a view can do that")
+        return ConfigError(f"{subject.format(rule.name)} {reason}; {advice}")
 
     def read(op: al.Op) -> list[Conjunction]:
         match op:

@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from mediator.rules.clauses import Clause
 from mediator.rules.program import Program
 from mediator.store.dictionary import Ids
@@ -75,6 +77,14 @@ class Closure:
     def of(program: Program, stated: Triples) -> Closure:
         base = stated | program.axioms
         return Closure(program, base, _saturated(program, base, base) if program else base)
+
+    def visible(self) -> Triples:
+        """Reasoning may make a blank node a predicate, which no answer may show."""
+        relations = self.triples.relations
+        is_iri = self.program.dictionary.starts_with(np.array(list(relations), np.int64), "<")
+        return Triples(
+            {key: each for (key, each), keep in zip(relations.items(), is_iri, strict=True) if keep}
+        )
 
     def changed(self, removed: Triples, added: Triples) -> Closure:
         removed -= self.program.axioms

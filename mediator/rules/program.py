@@ -1,6 +1,6 @@
-"""The rules that one store runs."""
+"""The rules of one fixpoint."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from mediator.rdf.terms import Term
 from mediator.rules import lists
@@ -11,11 +11,12 @@ from mediator.store.triples import Relation, Triples
 
 
 class Program:
-    """`reasoning` is none, rdfs or owl-rl. `axioms` are what the rules without premises give."""
+    """`with_lists` adds those OWL rules over lists whose names it takes. `axioms` is what needs no premise."""
 
-    def __init__(self, reasoning: str, own: Sequence[Rule], dictionary: Dictionary) -> None:
-        self.dictionary = dictionary
-        rules = (*(() if reasoning == "none" else built_in(reasoning)), *own)
+    def __init__(
+        self, rules: Sequence[Rule], dictionary: Dictionary, with_lists: Callable[[str], bool] | None = None
+    ) -> None:
+        self.dictionary, self._with_lists = dictionary, with_lists
         clauses = [clause for rule in rules for clause in compile_rule(rule, dictionary)]
         self._fixed = [each for each in clauses if each.premises or each.facts]
         self.axiom_clauses = [each for each in clauses if not (each.premises or each.facts)]
@@ -24,7 +25,7 @@ class Program:
             for each in self.axiom_clauses
             for columns in each.instances(each.solutions([]), each.head)
         )
-        self._list_predicates = dictionary.add(lists.PREDICATES) if reasoning == "owl-rl" else []
+        self._list_predicates = dictionary.add(lists.PREDICATES) if with_lists else []
         self._for_lists: tuple[list[Relation | None], list[Clause]] = (
             [None] * len(self._list_predicates),
             [],
@@ -33,8 +34,8 @@ class Program:
     def __bool__(self) -> bool:
         return bool(self._fixed or self.axioms)
 
-    def clauses(self, closure: Triples) -> list[Clause]:
-        """Those that can match in these triples, or in some of them."""
+    def clauses(self, closure: Triples, any_predicates: bool = False) -> list[Clause]:
+        """Those that can match in these triples, or in some of them; with `any_predicates`, also in more."""
         relations, (known, clauses) = (
             [closure.relations.get(each) for each in self._list_predicates],
             self._for_lists,
@@ -48,8 +49,21 @@ class Program:
                     zip(self.dictionary.decode(subjects), self.dictionary.decode(objects), strict=True)
                 )
 
-            clauses = [
-                clause for rule in lists.list_rules(pairs) for clause in compile_rule(rule, self.dictionary)
-            ]
+            rules = (
+                rule for rule in lists.list_rules(pairs) if self._with_lists and self._with_lists(rule.name)
+            )
+            clauses = [clause for rule in rules for clause in compile_rule(rule, self.dictionary)]
             self._for_lists = relations, clauses
-        return [each for each in (*self._fixed, *clauses) if each.can_match(closure)]
+        return [each for each in (*self._fixed, *clauses) if any_predicates or each.can_match(closure)]
+
+
+def program_for(
+    reasoning: str, own: Sequence[Rule], dictionary: Dictionary, without: Collection[str] = ()
+) -> Program:
+    """`reasoning` is none, rdfs or owl-rl; `without` names rules of it to leave out."""
+    rules = [
+        rule for rule in (() if reasoning == "none" else built_in(reasoning)) if rule.name not in without
+    ]
+    return Program(
+        [*rules, *own], dictionary, (lambda name: name not in without) if reasoning == "owl-rl" else None
+    )

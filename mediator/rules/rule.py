@@ -9,6 +9,7 @@ from pathlib import Path
 from mediator import algebra as al
 from mediator.errors import ConfigError, QueryError
 from mediator.languages.parse import parse
+from mediator.rdf.terms import is_blank
 
 _ENTRY = re.compile(r"^([\w\-]+):(.*?)=>(.*?)(?=^\S|\Z)", re.MULTILINE | re.DOTALL)
 
@@ -33,7 +34,18 @@ def read_rule(
         raise ConfigError(f"{origin}: {error}") from None
     if query.form != "CONSTRUCT" or not query.template:
         raise ConfigError(f"{origin}: expected a CONSTRUCT query with a template, found {query.form}")
-    return Rule(name, query.template, query.pattern, query.dataset)
+    labels: dict[al.Node, al.Node] = {}
+
+    def numbered(node: al.Node) -> al.Node:
+        """So that a view makes the same blank nodes in every process."""
+        return (
+            labels.setdefault(node, f"_:b{len(labels)}") if isinstance(node, str) and is_blank(node) else node
+        )
+
+    head = tuple(
+        al.Pattern(numbered(each.subject), each.predicate, numbered(each.object)) for each in query.template
+    )
+    return Rule(name, head, query.pattern, query.dataset)
 
 
 @cache

@@ -12,9 +12,9 @@ from multidict import MultiDict
 from mediator import algebra as al
 from mediator.errors import QueryError
 from mediator.federation import upkeep
-from mediator.federation.engine import Merge
+from mediator.federation.engine import ANY, Merge
 from mediator.federation.preparation import Options
-from mediator.federation.transactions import ANY, read_quads, writing
+from mediator.federation.transactions import read_quads, writing
 from mediator.rdf import frames
 from mediator.rdf.files import is_packed
 from mediator.rdf.frames import QUAD, Frame

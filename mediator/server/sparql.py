@@ -65,7 +65,7 @@ async def explain(request: web.Request) -> web.Response:
 @routes.get("/sources")
 async def sources(request: web.Request) -> web.Response:
     engine = request.app[ENGINE]
-    reports = await upkeep.reports(engine, [*engine.sources.sails, *engine.sources.views])
+    reports = await upkeep.reports(engine)
     return web.json_response({"sources": list(map(asdict, reports))})
 
 

@@ -1,8 +1,10 @@
 """The Lehigh University Benchmark's data and queries."""
 
 import csv
+import gzip
 import subprocess
 import sys
+from pathlib import Path
 
 from tests.support.outside import data
 
@@ -37,4 +39,13 @@ def export(universities, reasoning, path):
         [sys.executable, "-m", "mediator", "export", "-c", config, "all", "--format", "nt", "-o", path],
         check=True,
     )
+    return path
+
+
+def raw(university, path):
+    """Its triples alone, as N-Triples that any server loads."""
+    lines = gzip.decompress(Path(files([university], with_ontology=False)[0]).read_bytes()).splitlines(
+        keepends=True
+    )
+    path.write_bytes(b"".join(line for line in lines if not line.startswith(b"<> ")))
     return path

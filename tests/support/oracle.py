@@ -14,7 +14,7 @@ def seeds(count):
 
 def one_store(quads):
     store = ox.Store()
-    store.load(nquads(quads), ox.RdfFormat.N_QUADS, lenient=True)
+    store.extend(ox.parse(nquads(quads), ox.RdfFormat.N_QUADS))
     return store
 
 

@@ -116,7 +116,7 @@ def canonical(rows):
                 else ox.Literal(term or "")
             )
             graph.add(ox.Quad(node, ox.NamedNode(f"urn:{i}"), value))
-    graph.canonicalize(ox.CanonicalizationAlgorithm.UNSTABLE)
+    graph.canonicalize(ox.CanonicalizationAlgorithm.RDFC_1_0)
     return ground, sorted(map(str, graph))
 
 

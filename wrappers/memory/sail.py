@@ -10,7 +10,7 @@ from mediator.errors import UpdateError
 from mediator.rdf.files import find_files
 from mediator.rdf.frames import Frame
 from mediator.rules.fixpoint import Closure
-from mediator.rules.program import Program
+from mediator.rules.program import program_for
 from mediator.sail import Context, Sail, SourceSettings
 from mediator.sail.writes import Writer
 from mediator.store.contents import Change, Contents, concat, decode, encode
@@ -87,7 +87,7 @@ class MemorySail(Sail):
         chunks.clear()
         with self.context.progress(f"reasoning in {self.context.name}", None):
             closure = Closure.of(
-                Program(settings.reasoning, self._rules, contents.dictionary), contents.default
+                program_for(settings.reasoning, self._rules, contents.dictionary), contents.default
             )
             self._state = State(contents, closure, self._version(version))
             _ = self._state.contradictions
