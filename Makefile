@@ -4,7 +4,10 @@ BIN := .venv/bin
 .PHONY: demo test lint bench
 
 demo: .venv/installed-base
-	@$(BIN)/python demos/moons/run.py
+	@$(BIN)/python demos/run.py moons
+
+demo-%: .venv/installed-sql
+	@$(BIN)/python demos/run.py $*
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
@@ -18,9 +21,13 @@ lint: .venv/installed-lint
 bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.stores
 	$(BIN)/python -m benchmarks.mixed
+	$(BIN)/python -m benchmarks.keyword
 	$(BIN)/python -m benchmarks.large_join
 	$(BIN)/python -m benchmarks.reasoning
+	$(BIN)/python -m benchmarks.soak
 	$(BIN)/python -m benchmarks.federation
+
+.PRECIOUS: .venv/installed-%
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -139,7 +139,9 @@ class Client:
             try:
                 async with self._slots:
                     await self._turn()
-                    reply = await self._follow(URL(url).with_user(None), headers, form)
+                    reply = await self._follow(
+                        (url if isinstance(url, URL) else URL(url)).with_user(None), headers, form
+                    )
                 record.bytes += len(reply.body)
                 self._failures = 0
                 if reply.status in _RETRIED:

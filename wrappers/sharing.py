@@ -54,3 +54,7 @@ class Shared(Generic[T]):
     def clear(self) -> None:
         self._kept.clear()
         self._used = 0
+
+    def fresh(self) -> list[T]:
+        now = time.monotonic()
+        return [result for started, _, result in self._kept.values() if now - started < self._seconds]

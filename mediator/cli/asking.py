@@ -20,7 +20,7 @@ from mediator.federation.preparation import Options
 from mediator.federation.results import Result, Statistics
 from mediator.languages.sparql.writer import write_query
 from mediator.planning.explain import plan_text
-from mediator.rdf.formats import GRAPH_FORMATS, RESULT_MEDIA_TYPES, format_of
+from mediator.rdf.formats import GRAPH_FORMATS, TABLE_FORMATS, format_of
 from mediator.rdf.terms import RDF, XSD, Term, abbreviate, is_literal, split_literal
 from mediator.rdf.text import counted, suggestion
 
@@ -48,7 +48,7 @@ class Question:
 
 def _format(form: str, given: str | None, output: Path | None) -> str:
     is_graph = form in ("CONSTRUCT", "DESCRIBE")
-    known = ["table", *RESULT_MEDIA_TYPES, *(GRAPH_FORMATS if is_graph else ())]
+    known = ["table", *TABLE_FORMATS, *(GRAPH_FORMATS if is_graph else ())]
     if given is not None:
         if given not in known:
             raise ConfigError(

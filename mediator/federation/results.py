@@ -10,7 +10,7 @@ import polars as pl
 
 from mediator.errors import DataError
 from mediator.rdf import columns, writing
-from mediator.rdf.formats import GRAPH_FORMATS, RESULT_MEDIA_TYPES
+from mediator.rdf.formats import GRAPH_FORMATS, TABLE_FORMATS
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import XSD
 from mediator.rdf.text import counted
@@ -138,14 +138,14 @@ class Result:
         return graph
 
     def serialize(self, format: str | None = None) -> bytes:
-        """json, xml, tsv or csv; for a graph ttl, nt, nq, trig, rdfxml or jsonld. By default the first."""
+        """json, xml, tsv, csv or excel; for a graph ttl, nt, nq, trig, rdfxml or jsonld. By default the first."""
         return b"".join(self._chunks(format or ("ttl" if self.kind == "graph" else "json")))
 
     def _chunks(self, format: str) -> Iterator[bytes]:
         if self.kind == "graph" and format in GRAPH_FORMATS:
             return writing.write_graph(self._frame, format, self._prefixes)
-        if format not in RESULT_MEDIA_TYPES:
-            known = [*(GRAPH_FORMATS if self.kind == "graph" else ()), *RESULT_MEDIA_TYPES]
+        if format not in TABLE_FORMATS:
+            known = [*(GRAPH_FORMATS if self.kind == "graph" else ()), *TABLE_FORMATS]
             raise DataError(f"a {self.kind} cannot be written as '{format}'; choose from {', '.join(known)}")
         if self.kind == "boolean":
             return writing.write_boolean(bool(self), format)

@@ -27,7 +27,9 @@ _AT_ONCE = 8  # sources that are scanned at the same time
 class Summaries:
     def __init__(self, config: Configuration, sails: Mapping[str, Sail]) -> None:
         self._settings = config.federation
-        self._sails = {name: sail for name, sail in sails.items() if sail.batch_size and not sail.computes}
+        self._sails = {
+            name: sail for name, sail in sails.items() if sail.batch_size and summarise.can_summarise(sail)
+        }
         self._files = {
             name: _file(config.state, name, sail) for name, sail in self._sails.items() if config.state
         }

@@ -90,9 +90,9 @@ class _Decomposer:
         """The subtree as one request, if one source has all its matches."""
         chosen = [self.choices[each] for each in patterns(op)]
         routes = [route for choice in chosen for route in choice.routes]
-        if len({route.source for route in routes}) != 1 or any(choice.required for choice in chosen):
+        if len({route.source for route in routes}) != 1:
             return None
-        if not is_accepted(op, routes[:1], self.sails):
+        if not is_accepted(op, routes[:1], self.sails) or self.sails[routes[0].source].requires(op):
             return None
         rows = (
             sum(route.rows for route in routes)

@@ -102,15 +102,20 @@ def grouped(fragments: Sequence[Fragment], sails: Mapping[str, Sail]) -> list[Fr
 
 
 def _joined(one: Fragment, other: Fragment, sails: Mapping[str, Sail]) -> Fragment | None:
-    if one.required or other.required or not is_local(one, other):
+    # What a source computes for several patterns together, such as a search and its score, is its own.
+    is_computed = one.certain & other.certain and all(
+        sails[each].computes for each in (*one.sources, *other.sources)
+    )
+    if not (is_computed or is_local(one, other)):
         return None
     routes = tuple(
         _both(route, other.sources[route.source]) for route in one.routes if route.source in other.sources
     )
     op = join(one.op, other.op)
-    return (
-        Fragment(op, routes, one.eligible & other.eligible, False) if is_accepted(op, routes, sails) else None
-    )
+    if not is_accepted(op, routes, sails):
+        return None
+    required = frozenset(name for route in routes for name in sails[route.source].requires(op))
+    return Fragment(op, routes, one.eligible & other.eligible, bool(is_computed), required)
 
 
 def _both(one: al.Route, other: al.Route) -> al.Route:

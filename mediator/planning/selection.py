@@ -86,7 +86,7 @@ class Catalog:
             name for name in (self.visible if pattern.scope is None else pattern.scope) if name in self.sails
         ]
         names = [name for name in names if pattern.graph is None or self.sails[name].has_named_graphs]
-        computing = [name for name in names if pattern.predicate in self.sails[name].computes]
+        computing = [name for name in names if str(pattern.predicate).startswith(self.sails[name].computes)]
         return computing or [name for name in names if not self.sails[name].computes]
 
 

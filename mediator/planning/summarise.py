@@ -26,6 +26,10 @@ _PATTERNS = {
 }
 
 
+def can_summarise(sail: Sail) -> bool:
+    return not sail.computes and sail.accepts(al.Group(_PATTERNS["subjects"], (_PART.name,), ()))
+
+
 async def _ask(sail: Sail, query: al.Op) -> Frame:
     if not sail.accepts(query):
         raise DataError("it cannot answer the queries that make a summary")

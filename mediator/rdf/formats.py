@@ -18,6 +18,8 @@ RESULT_MEDIA_TYPES = {
     "csv": "text/csv",
 }
 
+TABLE_FORMATS = (*RESULT_MEDIA_TYPES, "excel")
+
 EXTENSIONS = {
     **{f".{name}": name for name in GRAPH_FORMATS},
     ".turtle": "ttl",

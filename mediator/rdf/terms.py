@@ -28,6 +28,7 @@ XSD = Namespace("http://www.w3.org/2001/XMLSchema#")
 OWL = Namespace("http://www.w3.org/2002/07/owl#")
 SESAME = Namespace("http://www.openrdf.org/schema/sesame#")
 LUCENE = Namespace("http://www.openrdf.org/contrib/lucene#")
+SEARCH = Namespace("http://www.openrdf.org/contrib/lucenesail#")
 
 UNNAMED_GRAPH = SESAME.nil  # as a graph's name it stands for the triples that are in no named graph
 
@@ -39,6 +40,7 @@ BUILT_IN_PREFIXES = {
     "sesame": SESAME.base,
     "serql": SESAME.base,
     "lucene": LUCENE.base,
+    "search": SEARCH.base,
 }
 
 _SHORT_ESCAPES = {"b": "\b", "t": "\t", "n": "\n", "f": "\f", "r": "\r", '"': '"', "\\": "\\"}

@@ -1,5 +1,6 @@
 """Writing graphs and query results, in chunks."""
 
+import codecs
 import json
 from collections.abc import Callable, Iterator, Mapping
 from xml.sax.saxutils import quoteattr
@@ -87,13 +88,31 @@ def _csv_field(text: pl.Expr) -> pl.Expr:
     return pl.when(text.str.contains('[",\r\n]')).then(quoted).otherwise(text).fill_null("")
 
 
-def _csv(frame: Frame) -> Iterator[bytes]:
+def _csv(
+    frame: Frame, guard: Callable[[pl.Series, pl.Series], pl.Series] = lambda texts, terms: texts
+) -> Iterator[bytes]:
     def cell(column: pl.Series) -> pl.Series:
-        return columns.apply(column.zip_with(columns.blanks(column), columns.texts(column)), _csv_field)
+        return columns.apply(
+            guard(column.zip_with(columns.blanks(column), columns.texts(column)), column), _csv_field
+        )
 
-    headings = columns.apply(pl.Series(frame.columns, dtype=pl.String), _csv_field)
-    yield (",".join(headings) + "\r\n").encode()
+    headings = pl.Series(frame.columns, dtype=pl.String)
+    yield (",".join(columns.apply(guard(headings, headings), _csv_field)) + "\r\n").encode()
     yield from _rows(frame, cell, ("", ",", "\r\n"))
+
+
+def _excel(frame: Frame) -> Iterator[bytes]:
+    """CSV for spreadsheets: marked as UTF-8, and with an apostrophe wherever a formula could start."""
+
+    def guard(texts: pl.Series, terms: pl.Series) -> pl.Series:
+        # Where the list separator is a semicolon or a tab, a cell starts after those too.
+        guarded = texts.str.replace_all(
+            r"(^|[;\t\r\n])([\s\x22]*[=+\-@\uFF1D\uFF0B\uFF0D\uFF20])", "${1}'${2}"
+        )
+        return texts.zip_with(terms.str.contains(r'^"[+\-]?[0-9.]+(?:[eE][+\-]?[0-9]+)?"\^\^'), guarded)
+
+    yield codecs.BOM_UTF8
+    yield from _csv(frame, guard)
 
 
 def _by_kind(term: pl.Expr, iri: str, blank: str, literal: str) -> pl.Expr:
@@ -159,4 +178,10 @@ def _xml(frame: Frame) -> Iterator[bytes]:
     yield b"</results>\n</sparql>\n"
 
 
-_WRITERS = {"tsv": _tsv, "csv": _csv, "json": _json, "xml": _xml}
+_WRITERS: dict[str, Callable[[Frame], Iterator[bytes]]] = {
+    "excel": _excel,
+    "tsv": _tsv,
+    "csv": _csv,
+    "json": _json,
+    "xml": _xml,
+}

@@ -39,8 +39,8 @@ class Sail(ABC):
     #: False if a blank node's label means something only inside one reply.
     stable_blank_nodes: bool = True
 
-    #: Predicates that it computes rather than stores. It is asked for these and nothing else, and no
-    #: other source is.
+    #: Predicates that it computes rather than stores; one without its closing `>` stands for a
+    #: namespace. It is asked for these and nothing else, and no other source is.
     computes: tuple[Term, ...] = ()
 
     #: False if it has no named graphs; it then never sees a pattern with a `graph`.
@@ -82,8 +82,8 @@ class Sail(ABC):
         """
         raise NotImplementedError
 
-    def requires(self, pattern: al.Pattern) -> Sequence[str]:
-        """The variables of the pattern that `bindings` must give."""
+    def requires(self, query: al.Op) -> Sequence[str]:
+        """The variables of a pattern, or of an accepted subquery, that `bindings` must give."""
         return ()
 
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:

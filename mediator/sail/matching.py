@@ -1,6 +1,6 @@
 """Matching a pattern against triples that are at hand."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import polars as pl
 
@@ -14,8 +14,13 @@ def matches(pattern: al.Pattern, triples: Frame | Iterable[Sequence[Term]]) -> F
     """What `Sail.match` returns, from candidate triples (quads, for a pattern with a graph)."""
     positions = frames.QUAD[: len(pattern.nodes)]
     rows = triples if isinstance(triples, pl.DataFrame) else frames.from_rows(positions, list(triples))
+    return unify(dict(zip(positions, pattern.nodes, strict=True)), rows)
+
+
+def unify(nodes: Mapping[str, al.Node], rows: Frame) -> Frame:
+    """The distinct values of the variables, where each of these columns is what its node says."""
     first: dict[str, str] = {}
-    for position, node in zip(positions, pattern.nodes, strict=True):
+    for position, node in nodes.items():
         column = rows.get_column(position)
         if not isinstance(node, al.Var):
             rows = rows.filter(column == node)

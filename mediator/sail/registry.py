@@ -16,6 +16,10 @@ def sail_class(kind: str) -> type[Sail]:
     entry = source_types()[kind]
     try:
         found = entry.load()
+    except ModuleNotFoundError as error:
+        raise ConfigError(
+            f"the source type '{kind}' needs the package {error.name}; install it with pip"
+        ) from error
     except Exception as error:
         raise ConfigError(f"the source type '{kind}' ({entry.value}) cannot be loaded: {error}") from error
     if not (isinstance(found, type) and issubclass(found, Sail)):

@@ -147,3 +147,12 @@ def test_data_cannot_steer_the_terminal():
 def test_help_imports_nothing_heavy():
     code = "import sys, mediator.cli; print([each for each in ('polars', 'aiohttp', 'rdflib') if each in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+def test_csv_is_exact_and_excel_holds_no_formula():
+    text = """SELECT "=1+1" AS "@a", " -2", -3, "x;=4", "5" """
+    assert mediator("query", text, "--format", "csv").out == "@a,_1,_2,_3,_4\r\n=1+1, -2,-3,x;=4,5\r\n"
+    assert (
+        mediator("query", text, "--format", "excel").out
+        == "\ufeff'@a,_1,_2,_3,_4\r\n'=1+1,' -2,-3,x;'=4,5\r\n"
+    )

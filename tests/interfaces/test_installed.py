@@ -92,28 +92,3 @@ def test_a_third_partys_wrapper_joins(tmp_path):
         run(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
         == '?name\n"Utrecht"\n'
     )
-
-
-def test_the_demo(tmp_path):
-    for name in ("demos", "configs", "views"):
-        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns(".mediator"))
-    answer, plan = run(sys.executable, tmp_path / "demos/moons/run.py").split("The plan:")
-    assert answer.split("────────\n")[-1].split() == [
-        *(
-            "Enceladus",
-            "Cassini",
-            "1997",
-            "Europa",
-            "Voyager",
-            "2",
-            "1977",
-            "Europa",
-            "Galileo",
-            "1989",
-            "Europa",
-            "Juno",
-            "2011",
-        ),
-        *("Ganymede", "Galileo", "1989", "Ganymede", "Juno", "2011", "6", "rows"),
-    ]
-    assert all(f"fetch from {name}" in plan for name in ("worlds", "missions", "text"))

@@ -9,6 +9,8 @@ from aiohttp import web
 from tests.support import servers, shop
 from tests.support.outside import ROOT
 
+_SD = "http://www.w3.org/ns/sparql-service-description#"
+
 
 @contextmanager
 def shop_endpoints(count):
@@ -33,7 +35,8 @@ def main(count, port):
             else request.query.get("query") or (await request.post()).get("query")
         )
         if text is None:
-            raise web.HTTPBadRequest
+            description = f"<{request.url}> <{_SD}endpoint> <{request.url}>; <{_SD}supportedLanguage> <{_SD}SPARQL11Query> ."
+            return web.Response(text=description, content_type="text/turtle")
         found, wants_tsv = (
             stores[request.match_info["name"]].query(text),
             request.headers.get("Accept", "").startswith("text/tab"),

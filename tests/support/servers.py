@@ -1,11 +1,20 @@
 """Real servers on loopback."""
 
+import os
+import shutil
+import signal
 import socket
 import subprocess
 import sys
+import tempfile
+import threading
 import time
+import urllib.error
 import urllib.request
 from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from types import SimpleNamespace
 
 from tests.support.outside import program
 
@@ -56,8 +65,8 @@ class Oxigraph:
 
 
 @contextmanager
-def oxigraph(*arguments, read_only=False):
-    port, command = free_port(), "serve-read-only" if read_only else "serve"
+def oxigraph(*arguments, read_only=False, port=None):
+    port, command = port or free_port(), "serve-read-only" if read_only else "serve"
     with running(
         [program("oxigraph"), command, "-b", f"127.0.0.1:{port}", *arguments], stderr=subprocess.DEVNULL
     ) as process:
@@ -137,3 +146,82 @@ def mediator_server(*arguments, **options):
         process.url = line.split()[1]
         process.root = process.url.removesuffix("/sparql")
         yield process
+
+
+@contextmanager
+def postgresql():
+    """Its URL for SQLAlchemy. It refuses to run as root, and so needs a folder that another user can reach."""
+    programs = sorted(Path("/usr/lib/postgresql").glob("*/bin")) or [Path(program("initdb")).parent]
+    port, user = free_port(), {"user": "postgres"} if os.geteuid() == 0 else {}
+    with tempfile.TemporaryDirectory() as folder:
+        if user:
+            shutil.chown(folder, "postgres")
+        subprocess.run(
+            [programs[-1] / "initdb", "-U", "test", "-E", "UTF8", "--no-sync", folder],
+            check=True,
+            capture_output=True,
+            cwd=folder,
+            **user,
+        )
+        command = [programs[-1] / "postgres", "-D", folder, "-p", port, "-h", "127.0.0.1", "-k", "", "-F"]
+        with running(
+            command, stderr=subprocess.PIPE, text=True, cwd=folder, env={"LC_ALL": "C"}, **user
+        ) as process:
+            assert any("ready to accept connections" in line for line in process.stderr)
+            yield f"postgresql+psycopg://test:hunter2@127.0.0.1:{port}/postgres"
+            process.send_signal(signal.SIGQUIT)
+            process.wait()
+
+
+@contextmanager
+def stand_in(answer):
+    """A server for web services and faults. `answer(request)` gives a status, headers and a body, or None if it
+    has written to `request.wfile` itself. A request has its `body`, and all are kept in `server.seen`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
+
+        def do_GET(self):
+            self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            server.seen.append(
+                SimpleNamespace(method=self.command, path=self.path, headers=self.headers, body=self.body)
+            )
+            if (reply := answer(self)) is None:
+                self.close_connection = True
+                return
+            self.send_response(reply[0])
+            for name, value in {"Content-Length": len(reply[2]), **reply[1]}.items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(reply[2])
+
+        do_POST = do_GET
+
+        def log_message(self, *details):
+            pass
+
+    class Server(ThreadingHTTPServer):
+        request_queue_size, block_on_close = 128, False
+
+        def handle_error(self, *details):
+            if not isinstance(sys.exception(), ConnectionError):
+                super().handle_error(*details)
+
+    with Server(("127.0.0.1", 0), Handler) as server:
+        server.seen, server.url = [], f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def forward(url, query, accept):
+    """What a real endpoint answers, for a stand-in to pass on."""
+    request = urllib.request.Request(
+        url, query.encode(), {"Content-Type": "application/sparql-query", "Accept": accept}
+    )
+    try:
+        reply = _direct.open(request)
+    except urllib.error.HTTPError as refusal:
+        reply = refusal
+    with reply:
+        return reply.status, {"Content-Type": reply.headers["Content-Type"]}, reply.read()

@@ -1,118 +1,220 @@
-"""The `keyword` source: `?doc lucene:keyword "search text"`."""
+"""The `keyword` source."""
 
 import asyncio
 import copy
+import hashlib
+import threading
 import time
-from collections.abc import Sequence
-from typing import Literal
-
-import polars as pl
-from pydantic import Field
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from mediator import algebra as al
 from mediator.algebra.build import call, join
-from mediator.errors import DataError
-from mediator.rdf import columns
-from mediator.rdf.frames import Frame
-from mediator.rdf.terms import LUCENE, Term, is_literal, text_of
+from mediator.errors import DataError, QueryError
+from mediator.execution.steps import apply
+from mediator.rdf import frames
+from mediator.rdf.frames import TRIPLE, Frame
+from mediator.rdf.terms import XSD, Term, is_literal, literal, text_of
 from mediator.rdf.text import age, counted
-from mediator.sail import Context, Estimate, Sail, SourceSettings, matches
+from mediator.sail import Context, Estimate, Sail
 from mediator.sail.contract import solve
+from mediator.sail.matching import unify
 
-from . import index
+from . import analysis, documents, folder
+from .corpus import Corpus, External, Own
+from .engines import engine
+from .patterns import PREDICATES, Request, request_of
+from .searching import Compiler, field_names
+from .settings import KeywordSettings
+from .syntax import parse_search
 
-_SUBJECT, _PREDICATE, _TEXT = map(al.Var, ("subject", "predicate", "text"))
-
-
-class KeywordSettings(SourceSettings):
-    index: str
-    over: tuple[str, ...] = Field(min_length=1)
-    predicates: tuple[str, ...] = ()
-    default_operator: Literal["or", "and"] = "or"
-    skip_blank_nodes: bool = False
-
-    def reads(self) -> Sequence[str]:
-        return self.over
+_ROLES = ("subject", "match", "query", "score", "property", "snippet")
+_MANY = 10**6
 
 
 class KeywordSail(Sail):
     Settings = KeywordSettings
-    computes = (LUCENE.keyword,)
+    computes = PREDICATES
 
     settings: KeywordSettings
 
     def __init__(self, settings: KeywordSettings, context: Context) -> None:
         super().__init__(settings, context)
+        engine(settings.engine)
         self._home = context.directory / settings.index
         self._predicates = [context.term(each, "predicates") for each in settings.predicates]
-        self._building = asyncio.Lock()
-        self._manifest: index.Manifest | None = None
+        self._fields = {name: context.term(each, "fields") for name, each in settings.fields.items()}
+        self._updating = asyncio.Lock()
+        self._open: tuple[object, Corpus, threading.Lock] | None = (
+            None  # a Whoosh searcher serves one thread at a time
+        )
 
     async def snapshot(self, infer: bool) -> Sail:
-        view = copy.copy(self)
-        view._manifest = await self._current(rebuild=False)
-        return view
+        async with self._updating:
+            if self.settings.external:
+                state: object = sorted(
+                    (each.name, each.stat().st_mtime_ns) for each in self._home.glob("*.toc")
+                )
+                opener: Callable[[], Corpus] = partial(External, self._home, self._fields, self.settings)
+            else:
+                state = manifest = await self._current(always=False)
+                opener = partial(Own, self._home, manifest, self.settings)
+            if self._open is None or self._open[0] != state:
+                self._open = state, await asyncio.to_thread(opener), threading.Lock()
+            return copy.copy(self)
 
-    async def _current(self, rebuild: bool) -> index.Manifest:
-        """Built if there is none, or if a local source has changed since. Remote ones need a refresh."""
-        async with self._building:
-            data = await self.context.merge(self.settings.over).snapshot(infer=True)
-            of = repr((self.settings.over, self._predicates, data.version))
-            manifest = None if rebuild else index.read_manifest(self._home)
-            return manifest if manifest and manifest.of == of else await self._build(data, of)
-
-    async def _build(self, data: Sail, of: str) -> index.Manifest:
-        pattern: al.Op = al.Pattern(_SUBJECT, _PREDICATE, _TEXT)
-        if self._predicates:
-            pattern = join(
-                al.Values((_PREDICATE.name,), tuple((each,) for each in self._predicates)), pattern
+    async def _current(self, always: bool) -> folder.Manifest:
+        """Brought up to date if a local source or a file has changed. Remote sources need a refresh."""
+        settings, context = self.settings, self.context
+        data = await context.merge(settings.over).snapshot(infer=True) if settings.over else None
+        files = [] if data else await asyncio.to_thread(documents.files, settings, context)
+        stamps = [(str(each), each.stat().st_size, each.stat().st_mtime_ns) for each in files]
+        of = hashlib.sha256(
+            repr((data and data.version, stamps, self._predicates, self._fields, settings)).encode()
+        ).hexdigest()
+        manifest = folder.read_manifest(self._home)
+        if manifest and manifest.of == of and not always:
+            return manifest
+        if data:
+            subject, predicate, value = map(al.Var, TRIPLE)
+            wanted = (
+                [al.Values((predicate.name,), tuple((each,) for each in self._predicates))]
+                if self._predicates
+                else []
             )
-        rows = await solve(data, al.Filter(pattern, call("ISLITERAL", _TEXT)))
-
-        def build() -> index.Manifest:
-            texts = (
-                rows.with_columns(columns.texts(rows[_TEXT.name]))
-                .group_by(_SUBJECT.name)
-                .agg(pl.col(_TEXT.name).unique().sort())
+            triples = await solve(
+                data,
+                al.Filter(join(*wanted, al.Pattern(subject, predicate, value)), call("ISLITERAL", value)),
             )
-            with self.context.progress(f"indexing {self.context.name}", texts.height) as advance:
-                return index.build(self._home, of, texts.sort(_SUBJECT.name).iter_rows(), advance)
+        else:
+            found = (each for file in files for each in documents.read(file, settings, self._fields, context))
+            triples = frames.from_rows(TRIPLE, await asyncio.to_thread(list, found))
+        return await asyncio.to_thread(
+            folder.update, self._home, of, frames.project(triples, TRIPLE), settings, context
+        )
 
-        return await asyncio.to_thread(build)
+    def accepts(self, query: al.Op) -> bool:
+        return request_of(query) is not None
 
-    def requires(self, pattern: al.Pattern) -> Sequence[str]:
-        return [pattern.object.name] if isinstance(pattern.object, al.Var) else []
+    def requires(self, query: al.Op) -> Sequence[str]:
+        request = request_of(query)
+        return [text.name] if request and isinstance(text := request.nodes.get("query"), al.Var) else []
 
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
-        return [Estimate(1, counted=False) for _ in patterns]
+        def estimate(pattern: al.Pattern) -> Estimate:
+            request = request_of(pattern)
+            if not request or not isinstance(text := request.nodes.get("query"), str) or not is_literal(text):
+                return Estimate(_MANY, counted=False)
+            assert self._open
+            with self._open[2]:
+                return Estimate(self._compiled(text, None)[0].frequency + 1)
+
+        return (
+            await asyncio.to_thread(lambda: list(map(estimate, patterns)))
+            if self._open
+            else [None] * len(patterns)
+        )
 
     async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
-        wanted = pattern.object
-        texts = bindings[wanted.name].unique().to_list() if isinstance(wanted, al.Var) else [wanted]
-        folder = self._home / (self._manifest or await self._current(rebuild=False)).folder
+        return await self.evaluate(pattern, bindings)
 
-        def hits() -> list[tuple[Term, Term, Term]]:
-            return [
-                (subject, LUCENE.keyword, text)
-                for text in filter(is_literal, texts)
-                for subject in index.search(folder, text_of(text), self.settings.default_operator)
-            ]
-
-        found = await asyncio.to_thread(hits)
-        lasting = [hit for hit in found if not self.context.is_fleeting(hit[0])]
-        if len(lasting) < len(found) and not self.settings.skip_blank_nodes:
-            raise DataError(
-                "a hit is a blank node of an endpoint, which no later request can name; "
-                "set skip_blank_nodes = true to leave such hits out"
+    async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
+        if self._open is None:
+            await self.snapshot(infer=True)
+        request = request_of(query)
+        if request is None or "query" not in request.nodes:
+            raise QueryError(
+                "a search has no text: search:query must stand in the same group as the other search: patterns"
             )
-        return matches(pattern, lasting)
+        rows = await asyncio.to_thread(self._rows, request, bindings)
+        for modifier in request.modifiers:
+            rows = apply(modifier, rows)
+        return rows
+
+    def _rows(self, request: Request, bindings: Frame) -> Frame:
+        def given(role: str) -> set[Term] | None:
+            node = request.nodes.get(role)
+            if isinstance(node, al.Var):
+                return set(bindings[node.name]) if node.name in bindings.columns else None
+            return None if node is None else {node}
+
+        assert self._open
+        with self._open[2]:
+            texts = sorted(filter(is_literal, given("query") or ()))
+            best = None if bindings.width or self.settings.skip_blank_nodes else request.best
+            found = [row for text in texts for row in self._hits(text, request.nodes, given("subject"), best)]
+        return unify(request.nodes, frames.from_rows(_ROLES, found))
+
+    def _compiled(self, text: Term, predicate: Term | None) -> tuple[Compiler, object]:
+        assert self._open
+        corpus = self._open[1]
+        names = field_names(corpus, self._fields, self.context.prefixes)
+        compiler = Compiler(corpus, names, corpus.properties if predicate is None else [predicate])
+        return compiler, compiler.query(parse_search(text_of(text), self.settings.default_operator))
+
+    def _hits(
+        self, text: Term, nodes: dict[str, al.Node], among: set[Term] | None, best: int | None
+    ) -> Iterator[tuple[Term | None, ...]]:
+        chosen = nodes.get("property")
+        compiler, query = self._compiled(text, chosen if isinstance(chosen, str) else None)
+        corpus, stem = (
+            compiler.corpus,
+            hashlib.sha256(
+                repr((self.context.name, text, chosen if isinstance(chosen, str) else "")).encode()
+            ),
+        )
+        for score, stored in (
+            () if query is None else corpus.reader.search(query, among and corpus.identifiers(among), best)
+        ):
+            subject = corpus.subject(stored)
+            if self.context.is_fleeting(subject):
+                if self.settings.skip_blank_nodes:
+                    continue
+                raise DataError(
+                    "a hit is a blank node of an endpoint, which no later request can name; "
+                    "skip_blank_nodes = true leaves such hits out"
+                )
+            match = (
+                f"_:m{stem.hexdigest()[:12]}{hashlib.sha256(subject.encode()).hexdigest()[:20]}"
+                if "match" in nodes
+                else None
+            )
+            row = subject, match, text, literal(f"{score:.6g}", XSD.float)
+            if "snippet" not in nodes and not isinstance(chosen, al.Var):
+                yield *row, chosen, None
+                continue
+            snippets = [
+                (predicate, found)
+                for predicate, value, language in corpus.values(stored)
+                if (
+                    found := analysis.snippet(
+                        value,
+                        compiler.wanted.get(predicate, ()),
+                        partial(corpus.tokens, predicate, language=language),
+                    )
+                )
+            ]
+            # A hit may have no word to show, as after NOT, or in a field that is not stored.
+            others = [chosen] if isinstance(chosen, str) else list(compiler.wanted or corpus.properties)[:1]
+            for predicate, shown in snippets or [(each, "") for each in others]:
+                yield *row, chosen if isinstance(chosen, str) else predicate, literal(shown)
 
     async def describe(self) -> dict[str, str]:
-        manifest = index.read_manifest(self._home)
+        if self.settings.external:
+            await self.snapshot(infer=True)
+            return {"index": f"{self.settings.index}, kept by someone else"}
+        manifest = folder.read_manifest(self._home)
         built = (
             manifest and f"{counted(manifest.documents, 'document')}, {age(time.time() - manifest.built)} old"
         )
-        return {"over": ", ".join(self.settings.over), "index": built or "built on first use"}
+        over = ", ".join(self.settings.over) or counted(
+            len(documents.files(self.settings, self.context)), "file"
+        )
+        return {"over": over, "index": built or "built on first use"}
 
     async def rebuild(self) -> str | None:
-        return f"indexed {counted((await self._current(rebuild=True)).documents, 'document')}"
+        if self.settings.external:
+            return None
+        async with self._updating:
+            manifest = await self._current(always=True)
+        return f"{counted(manifest.documents, 'document')}, of which {manifest.changed:,} changed"

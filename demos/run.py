@@ -1,0 +1,78 @@
+"""Run a demo: `python demos/run.py NAME`, with `--serve` to keep its federation open in a server.
+
+It starts what the demo's folder holds, and tells configs/NAME.toml where through the environment: an endpoint
+for each file in `endpoints`, a database for each `.sql` file, and `service.py`. Then it asks each question.
+"""
+
+import os
+import sqlite3
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import rich.box
+from rich.table import Table
+from rich.text import Text
+
+from mediator import Mediator
+
+HERE = Path(__file__).parent
+MEDIATOR = [sys.executable, "-m", "mediator"]
+
+
+def start(stack: ExitStack, name: str, *command: object) -> None:
+    process = stack.enter_context(
+        subprocess.Popen(list(map(str, command)), stderr=subprocess.PIPE, text=True)
+    )
+    stack.callback(process.terminate)
+    said = process.stderr.readline()
+    if not said.startswith("serving "):
+        sys.exit(f"{name} did not start: {said}")
+    os.environ[f"{name.upper()}_URL"] = said.split()[1]
+
+
+def start_sources(stack: ExitStack, folder: Path) -> None:
+    for file in folder.glob("endpoints/*.ttl"):
+        start(stack, file.stem, *MEDIATOR, "serve", "-s", file, "--port", 0)
+    for file in folder.glob("service.py"):
+        start(stack, "service", sys.executable, file)
+    for file in folder.glob("*.sql"):
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "demo.db"
+        with closing(sqlite3.connect(path)) as database:
+            database.executescript(file.read_text())
+        os.environ[f"{file.stem.upper()}_URL"] = f"sqlite:///{path}"
+
+
+def main(name: str, *options: str) -> None:
+    config = HERE.parent / "configs" / f"{name}.toml"
+    if not config.exists():
+        sys.exit(
+            f"there is no demo '{name}'; choose from {', '.join(sorted(each.stem for each in config.parent.glob('*.toml')))}"
+        )
+    with ExitStack() as stack:
+        start_sources(stack, HERE / name)
+        if "--serve" in options:
+            sys.exit(
+                subprocess.call(
+                    [*MEDIATOR, "serve", "-c", str(config), *(each for each in options if each != "--serve")]
+                )
+            )
+        federation = stack.enter_context(Mediator.open(config))
+        for file in sorted((HERE / name).glob("*.serql")):
+            print(text := file.read_text())
+            result = federation.query(text)
+            table = Table(*result.variables, box=rich.box.SIMPLE_HEAD)
+            for row in result:
+                table.add_row(*(Text(str(term)) for term in row))
+            rich.print(table)
+            print(f"{result.statistics}\n")
+        print(f"The plan:\n\n{federation.explain(text, analyze=True)}")
+
+
+if __name__ == "__main__":
+    try:
+        main(*sys.argv[1:] or ["moons"])
+    except KeyboardInterrupt:
+        sys.exit(130)

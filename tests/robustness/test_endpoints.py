@@ -1,0 +1,381 @@
+"""What endpoints do to their clients, staged in front of a real one."""
+
+import base64
+import gzip
+import hashlib
+import re
+import socket
+import ssl
+import struct
+import subprocess
+import threading
+import time
+from collections import Counter
+from contextlib import ExitStack
+from random import Random
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+from mediator.wrappers import http
+
+from mediator import QueryTimeout, SourceError
+from tests.support.oracle import assert_agrees, one_store
+from tests.support.outside import program
+from tests.support.random_data import random_parts
+from tests.support.random_sparql import Sparql
+from tests.support.rows import short, trig
+from tests.support.servers import forward, stand_in
+
+DATA = " ".join(f":s{i} :n {i} ." for i in range(250))
+EVERY = "SELECT * { ?s :n ?n }"
+SOME = "SELECT ?n { ?s :seen 1; :n ?n }"
+JSON, XML = "application/sparql-results+json", "application/sparql-results+xml"
+
+
+def query_of(request):
+    return parse_qs(request.body.decode() or urlsplit(request.path).query)["query"][0]
+
+
+@pytest.fixture
+def behind(endpoints, federate):
+    """A federation whose source `it` is reached through `answer(request, real)`; and that server."""
+    with ExitStack() as stack:
+
+        def make(answer, data=DATA, **settings):
+            url = endpoints[0].hold(trig(data))
+
+            def real(request, query=None, accept=None):
+                return forward(url, query or query_of(request), accept or request.headers["Accept"])
+
+            server = stack.enter_context(stand_in(lambda request: answer(request, real)))
+            local = " ".join(f":s{i} :seen 1 ." for i in range(20))
+            return federate(
+                {"local": local},
+                sources={"it": {"type": "sparql", "url": server.url + "/sparql", **settings}},
+            ), server
+
+        yield make
+
+
+def cut(rows):
+    def answer(request, real):
+        status, headers, body = real(request)
+        return status, headers, b"".join(body.splitlines(keepends=True)[: rows + 1])
+
+    return answer
+
+
+@pytest.mark.parametrize(("cap", "settings"), [(100, {}), (73, {"max_rows": 73})])
+def test_a_cap_that_sends_no_header(cap, settings, behind):
+    assert len(set(short(behind(cut(cap), **settings)[0].query(EVERY)))) == 250
+
+
+def test_a_cap_that_cannot_be_got_round_is_an_error(behind):
+    def without_offset(request, real):
+        return cut(100)(request, lambda request: real(request, re.sub(r"OFFSET \d+", "", query_of(request))))
+
+    for answer, data, words in (
+        (without_offset, DATA, "do not add up"),
+        (cut(100), DATA.replace(":s", "_:s"), "blank nodes"),
+    ):
+        with pytest.raises(SourceError, match=words):
+            behind(answer, data)[0].query(EVERY)
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        lambda request, real: real(request, accept=JSON),
+        lambda request, real: real(request, accept=XML),
+        lambda request, real: (200, {"Content-Type": "text/plain"}, real(request, accept=JSON)[2]),
+        lambda request, real: (200, {"Content-Encoding": "gzip"}, gzip.compress(real(request)[2])),
+        lambda request, real: (406, {}, b"") if "tab-sep" in request.headers["Accept"] else real(request),
+        lambda request, real: (405, {}, b"") if request.command == "POST" else real(request),
+        lambda request, real: (400, {}, b"") if "VALUES" in query_of(request) else real(request),
+        lambda request, real: (
+            (400, {}, b"")
+            if re.search(r"VALUES|BIND|COUNT|\{\s*SELECT", query_of(request))
+            else real(request)
+        ),
+        lambda request, real: (413, {}, b"") if query_of(request).count("/s") > 6 else real(request),
+        lambda request, real: (
+            real(request) if request.headers["User-Agent"].startswith("rdf-mediator/") else (403, {}, b"")
+        ),
+        lambda request, real: (
+            (307, {"Location": "/moved"}, b"") if request.path == "/sparql" else real(request)
+        ),
+    ],
+)
+def test_what_a_server_speaks_is_found_out(answer, behind):
+    assert short(behind(answer)[0].query(SOME)) == sorted(map(str, range(20)))
+
+
+def test_the_fallback_without_post_keeps_within_a_urls_length(behind):
+    def answer(request, real):
+        return (
+            (405, {}, b"")
+            if request.command == "POST"
+            else (414, {}, b"")
+            if len(request.path) > 700
+            else real(request)
+        )
+
+    assert len(behind(answer)[0].query(SOME)) == 20
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        (
+            lambda request, real: (
+                200,
+                {"Content-Type": JSON},
+                real(request, accept=JSON)[2][:-40] + b"\njava.util.TimeoutException",
+            ),
+            "not a whole",
+        ),
+        (lambda request, real: (200, {"X-SQL-State": "S1TAT"}, real(request)[2]), "only part"),
+        (lambda request, real: (206, {}, real(request)[2]), "only part"),
+        (lambda request, real: (200, {"Content-Type": "text/html"}, b"<html>Log in</html>"), "an HTML page"),
+        (lambda request, real: (200, {}, b""), "not a whole"),
+        (lambda request, real: (200, {}, b"?other\n<urn:a>\n"), "none of the variables"),
+        (
+            lambda request, real: (
+                429,
+                {"Content-Type": "text/html", "Retry-After": "9999"},
+                b"<p>Slow <b>down",
+            ),
+            "429: Slow down",
+        ),
+        (
+            lambda request, real: (200, {"Content-Encoding": "gzip"}, gzip.compress(b" " * 2**21)),
+            "max_reply_mb",
+        ),
+    ],
+)
+def test_a_reply_that_is_not_the_whole_answer(answer, words, behind):
+    with pytest.raises(SourceError, match=f"source 'it': .*{words}"):
+        behind(answer, max_reply_mb=1)[0].query(EVERY)
+
+
+def test_retries_wait_as_told(behind):
+    times = []
+
+    def answer(request, real):
+        times.append(time.monotonic())
+        return (
+            [(429, {"Retry-After": "1"}, b""), (503, {}, b"")][len(times) - 1]
+            if len(times) < 3
+            else real(request)
+        )
+
+    assert len(behind(answer)[0].query(EVERY)) == 250
+    assert times[1] - times[0] >= 1
+
+
+def test_concurrency_and_rate_are_limited(behind):
+    running, seen = [], []
+
+    def answer(request, real):
+        running.append(request)
+        seen.append((len(running), time.monotonic()))
+        time.sleep(0.02)
+        running.pop()
+        return real(request)
+
+    behind(answer, batch_size=2, max_concurrency=2)[0].query("SELECT * { ?s :seen 1; :n ?n } LIMIT 99")
+    assert max(count for count, _ in seen) == 2
+    started = time.monotonic()
+    requests = (
+        behind(answer, batch_size=2, max_rate=20)[0]
+        .query("SELECT * { ?s :seen 1; :n ?n } LIMIT 99")
+        .statistics.requests
+    )
+    assert time.monotonic() - started >= (requests - 1) / 20 > 0.4
+
+
+def test_a_dead_source_is_left_alone_for_a_while(behind, monkeypatch):
+    monkeypatch.setattr(http, "_REST", 0.5)
+    is_dead = True
+    federation, server = behind(
+        lambda request, real: time.sleep(0.3) if is_dead else real(request), timeout=0.1, retries=0
+    )
+    for _ in range(5):
+        assert list(federation.query(EVERY, allow_partial=True).missing) == ["it"]
+    assert len(server.seen) == 3
+    is_dead = False
+    time.sleep(0.5)
+    assert federation.query("ASK { :s1 :n ?n }", timeout=30)
+
+
+def digest(request, real):
+    def md5(text):
+        return hashlib.md5(text.encode()).hexdigest()
+
+    given = dict(re.findall(r'(\w+)="?([^",]*)', request.headers.get("Authorization", "")))
+    if given.get("response") == md5(
+        f"{md5('ada:r:hunter2')}:n:{given.get('nc')}:{given.get('cnonce')}:auth:{md5('POST:/sparql')}"
+    ):
+        return real(request)
+    return 401, {"WWW-Authenticate": 'Digest realm="r", nonce="n", qop="auth"'}, b""
+
+
+def expecting(name, value):
+    return lambda request, real: real(request) if request.headers.get(name) == value else (401, {}, b"")
+
+
+CREDENTIALS = [
+    (
+        {"user": "ada", "password": "hunter2"},
+        expecting("Authorization", "Basic " + base64.b64encode(b"ada:hunter2").decode()),
+    ),
+    ({"user": "ada", "password": "hunter2", "auth": "digest"}, digest),
+    ({"token": "hunter2"}, expecting("Authorization", "Bearer hunter2")),
+    ({"headers": {"X-Key": "hunter2"}}, expecting("X-Key", "hunter2")),
+]
+
+
+@pytest.mark.parametrize(("settings", "answer"), CREDENTIALS)
+def test_credentials_reach_their_server_and_nothing_else(settings, answer, behind):
+    federation, _ = behind(answer, **settings)
+    assert len(federation.query(EVERY)) == 250
+    assert "hunter2" not in federation.explain(EVERY, analyze=True)
+    with pytest.raises(SourceError, match="answered 400") as caught:
+        behind(
+            lambda request, real: (400, {}, f"hunter2 {request.headers.get('Authorization')}".encode()),
+            **settings,
+        )[0].query(EVERY)
+    assert not re.search("hunter2|YWRh", str(caught.value))
+    _, elsewhere = behind(digest)
+    with pytest.raises(SourceError, match="answered 401"):
+        behind(lambda request, real: (307, {"Location": elsewhere.url + "/sparql"}, b""), **settings)[
+            0
+        ].query(EVERY)
+    assert {(each.headers["Authorization"], each.headers["X-Key"]) for each in elsewhere.seen} == {
+        (None, None)
+    }
+
+
+def test_a_proxy(behind):
+    _, proxy = behind(lambda request, real: real(request))
+    federation, server = behind(lambda request, real: (500, {}, b""), proxy=proxy.url)
+    assert len(federation.query(EVERY)) == 250
+    assert (proxy.seen[0].path, server.seen) == (server.url + "/sparql", [])
+
+
+def test_a_ca_bundle(behind, federate, tmp_path):
+    pem, subject = tmp_path / "own.pem", ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
+    subprocess.run(
+        [
+            program("openssl"),
+            "req",
+            "-x509",
+            "-newkey",
+            "rsa:2048",
+            "-nodes",
+            *subject,
+            "-keyout",
+            pem,
+            "-out",
+            pem,
+        ],
+        check=True,
+        capture_output=True,
+    )
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(pem)
+    _, server = behind(lambda request, real: real(request))
+    server.get_request = lambda: (
+        context.wrap_socket((accepted := server.socket.accept())[0], server_side=True),
+        accepted[1],
+    )
+    source = {"type": "sparql", "url": server.url.replace("http", "https")}
+    assert len(federate(sources={"it": source | {"ca_bundle": str(pem)}}).query(EVERY)) == 250
+    with pytest.raises(SourceError, match="cannot trust"):
+        federate(sources={"it": source}).query(EVERY)
+
+
+def test_no_blank_node_is_sent_and_no_optional_row_lost(behind):
+    federation, server = behind(
+        lambda request, real: real(request), ":s1 :pet [ :n 5 ] . :s2 :pet :rex . :rex :n 6 ."
+    )
+    assert short(
+        federation.query(
+            "SELECT ?n ?z { ?s :seen 1; :pet ?p OPTIONAL { ?p :n ?n } OPTIONAL { ?p :none ?z } }"
+        )
+    ) == ["5 -", "6 -"]
+    assert not any("_:" in query_of(each) for each in server.seen)
+
+
+FAULTS = (
+    "refusal",
+    "reset",
+    "stall",
+    "cut in a row",
+    "cut at a row's end",
+    "unframed cut",
+    "html",
+    "429",
+    "500",
+    "503",
+)
+
+
+def spoil(fault, request, reply, released):
+    status, headers, body = reply
+    last_row = body.rfind(b"\n", 0, len(body) - 1) + 1
+    if fault in ("429", "500", "503"):
+        return int(fault), {}, b"<html>Sorry</html>"
+    if fault == "html":
+        return 200, {"Content-Type": "text/html"}, b"<!DOCTYPE html><html>Log in</html>"
+    if fault == "stall":
+        released.wait(5)
+    elif fault == "reset":
+        request.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        request.connection.close()
+    elif fault != "refusal":
+        length = "" if fault == "unframed cut" else f"Content-Length: {len(body)}\r\n"
+        head = f"HTTP/1.1 {status} OK\r\nContent-Type: {headers['Content-Type']}\r\n{length}\r\n"
+        request.wfile.write(
+            head.encode() + body[: max(len(body) - 3, 0) if fault == "cut in a row" else last_row]
+        )
+    return None
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_thousand_queries_through_faults(seed, endpoints, federate, monkeypatch):
+    """Each is right or names the source; a partial answer says what it lacks."""
+    monkeypatch.setattr(http, "_REST", 0)
+    random, faults, released, outcomes = Random(seed), Random(seed), threading.Event(), Counter()
+    parts = random_parts(random, 3)
+    urls, oracle = (
+        [server.hold(part) for server, part in zip(endpoints, parts, strict=False)],
+        one_store(quad for part in parts for quad in part),
+    )
+
+    def answer(request):
+        reply = forward(urls[int(request.path[1:])], query_of(request), request.headers["Accept"])
+        return spoil(faults.choice(FAULTS), request, reply, released) if faults.random() < 0.08 else reply
+
+    with stand_in(answer) as proxy:
+        federation = federate(
+            sources={
+                f"s{i}": {"type": "sparql", "url": f"{proxy.url}/{i}", "retries": i % 2} for i in range(3)
+            }
+        )
+        for number in range(100):
+            text, started = Sparql(random).select(1), time.monotonic()
+            try:
+                result = federation.query(text, timeout=0.6, allow_partial=number % 3 == 0)
+            except (SourceError, QueryTimeout) as error:
+                # On a busy machine the time may also run out while no source is at work.
+                assert re.search("source 's[012]'", str(error)) or isinstance(error, QueryTimeout)
+                outcomes["error"] += 1
+            else:
+                outcomes["partial" if result.missing else "right"] += 1
+                if not result.missing:
+                    assert_agrees(result, oracle, text)
+            assert time.monotonic() - started < 4, "it waited for a stalled reply"
+        released.set()
+    assert outcomes["right"] > 30
+    assert outcomes["error"] + outcomes["partial"] > 3

@@ -1,0 +1,124 @@
+"""A real Virtuoso, which cuts its replies at 10,000 rows and has ways of its own."""
+
+from contextlib import ExitStack
+from random import Random
+
+import pytest
+
+from mediator import Mediator
+from mediator.sail.requests import logging_to
+from tests.support import lubm, servers
+from tests.support.oracle import assert_agrees, one_store
+from tests.support.random_data import PREDICATES, resources
+from tests.support.rows import EX, nquads, rows_of, short, trig
+
+MANY = 12_345
+
+
+@pytest.fixture(scope="module")
+def virtuoso(tmp_path_factory):
+    with servers.virtuoso(tmp_path_factory.mktemp("virtuoso")) as server:
+        small = f'<{EX}a> <{EX}name> "x"^^<http://www.w3.org/2001/XMLSchema#string> .' + nquads(
+            trig(
+                r':b :name "x", "tab\there"@en-GB; :flag true; :pet [ :name "Puff"; :age 3 ] . :a :twice :b .'
+            )
+        )
+        server.load(small, EX + "small")
+        server.load(nquads(trig(":a :twice :b .")), EX + "again")
+        server.load(
+            "".join(f"<{EX}s{i}> <{EX}n> {i}; <{EX}kind> <{EX}k{i % 3}> .\n" for i in range(MANY)),
+            EX + "many",
+        )
+        yield server
+
+
+@pytest.fixture
+def federation(virtuoso, federate):
+    return federate(
+        {"local": ':q :wants "x" . :b :likes :tea .'},
+        sources={"v": virtuoso.source(EX + "small", EX + "again", EX + "many")},
+    )
+
+
+def test_terms_arrive_whole_though_its_tsv_is_not_the_w3cs(federation):
+    assert sorted(rows_of(federation.query("SELECT ?n { :b :name ?n }"))) == [
+        (r'"tab\there"@en-gb',),
+        ('"x"',),
+    ]
+    assert [
+        bool(federation.query(f"ASK {{ ?s :flag ?f; :likes ?l FILTER({test}) }}")) for test in ("?f", "!?f")
+    ] == [True, False]
+    assert short(federation.query("SELECT ?n ?a { ?s :likes :tea; :pet ?p . ?p :name ?n; :age ?a }")) == [
+        "Puff 3"
+    ]
+
+
+@pytest.mark.parametrize("text", ['SELECT ?s { ?s :name "x" }', "SELECT ?s { :q :wants ?n . ?s :name ?n }"])
+def test_both_spellings_of_a_string_match(text, federation):
+    assert short(federation.query(text)) == ["a", "b"]
+
+
+def test_a_triple_in_two_graphs_counts_once(federation):
+    for columns, expected in (("*", "a b"), ("?s", "a"), ("(COUNT(*) AS ?n)", "1")):
+        assert short(federation.query(f"SELECT {columns} {{ ?s :twice ?o }}")) == [expected]
+
+
+def test_the_whole_answer_past_the_cap(federation):
+    assert len(set(rows_of(federation.query("SELECT * { ?s :n ?n }")))) == MANY
+    assert len(federation.query("SELECT ?k { ?s :kind ?k }")) == MANY
+    assert len(federation.query("SELECT * { ?s :n ?n } LIMIT 11000")) == 11_000
+    for end, expected in (
+        ("", range(MANY)[::-1]),
+        ("LIMIT 5 OFFSET 11000", range(MANY)[::-1][11_000:11_005]),
+    ):
+        assert federation.query(f"SELECT ?n {{ ?s :n ?n }} ORDER BY DESC(?n) {end}").to_polars()[
+            "n"
+        ].to_list() == list(expected)
+
+
+def test_a_batch_that_is_too_large_is_halved(virtuoso, federate):
+    local = " ".join(f":s{i} :seen 1 ." for i in range(5_000))
+    federation = federate(
+        {"local": local}, sources={"v": virtuoso.source(EX + "many") | {"batch_size": 6_000}}
+    )
+    federation._engine.sources.sails["v"].batch_size = 6_000
+    with logging_to(sent := [], ""):
+        assert len(federation.query("SELECT * { ?s :seen 1; :n ?n }")) == 5_000
+    assert [each.rows for each in sent if "VALUES ?s" in each.text] == [0, 2_500, 2_500]
+
+
+@pytest.mark.parametrize("routing", ["probe", "summary"])
+def test_joins_optionals_and_counts_equal_one_stores(routing, virtuoso, federate):
+    random, nodes = Random(routing), resources(0) + resources(1)
+    triples = [(random.choice(nodes), random.choice(PREDICATES), random.choice(nodes)) for _ in range(40)]
+    virtuoso.load(nquads(triples[:25]), EX + routing)
+    federation = federate(
+        remote={"o": triples[20:]}, sources={"v": virtuoso.source(EX + routing)}, routing=routing
+    )
+    for _ in range(40):
+        p, q, r = random.choices(PREDICATES, k=3)
+        more = random.choice(
+            [
+                f"?b {q} ?c",
+                f"OPTIONAL {{ ?b {q} ?c }}",
+                f"{{ ?a {q} ?c }} UNION {{ ?c {r} ?b }}",
+                f"FILTER NOT EXISTS {{ ?b {q} ?a }}",
+                f"?b {q}+ ?c",
+            ]
+        )
+        text = f"SELECT {random.choice(['*', 'DISTINCT ?a', '(COUNT(*) AS ?n)'])} {{ ?a {p} ?b . {more} }}"
+        assert_agrees(federation.query(text), one_store(triples), text)
+
+
+def test_lubm_over_virtuoso_and_oxigraph(virtuoso, tmp_path):
+    with ExitStack() as stack:
+        virtuoso.load(lubm.export(range(3), "rdfs", tmp_path / "a.nt").read_text(), EX + "lubm")
+        folder = servers.oxigraph_store(tmp_path / "b", lubm.export(range(3, 10), "rdfs", tmp_path / "b.nt"))
+        sources = {
+            "v": virtuoso.source(EX + "lubm"),
+            "o": stack.enter_context(servers.oxigraph("-l", folder, read_only=True)).url,
+        }
+        federation = stack.enter_context(Mediator(sources, timeout=300))
+        assert {
+            name: len(federation.query(text)) for name, text in lubm.queries("rq").items()
+        } == lubm.expected("u10_rdfs")

@@ -1,0 +1,54 @@
+"""What is asked of a search engine: to keep documents of ready tokens, and to rank them by BM25."""
+
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+from mediator.errors import ConfigError
+
+
+class Entry(NamedTuple):
+    id: str
+    tokens: str  # separated by spaces
+    stored: str
+
+
+class Reader(Protocol):
+    """One state of an index. Queries are the engine's own objects."""
+
+    def words(self, field: str, prefix: str) -> Iterable[str]: ...
+
+    def frequency(self, field: str, word: str) -> int: ...
+
+    def phrase(self, field: str, words: Sequence[str], slop: int) -> Any: ...
+
+    def boolean(
+        self, must: Sequence[Any], should: Sequence[Any], must_not: Sequence[Any], boost: float
+    ) -> Any:
+        """With nothing but `must_not`, it starts from all documents; with nothing at all, from none."""
+
+    def search(
+        self, query: Any, among: Collection[str] | None, limit: int | None
+    ) -> Iterable[tuple[float, dict[str, Any]]]:
+        """Scores and stored fields, the best first."""
+
+    def close(self) -> None: ...
+
+
+class Engine(Protocol):
+    def write(self, folder: Path, removed: Iterable[str], added: Iterable[Entry]) -> None:
+        """In one commit. An empty folder gets a new index."""
+
+    def open(self, folder: Path) -> Reader: ...
+
+
+def engine(name: str) -> Engine:
+    if name == "whoosh":
+        from . import on_whoosh
+
+        return on_whoosh
+    try:
+        from . import on_tantivy
+    except ImportError:
+        raise ConfigError('engine = "tantivy" needs the package tantivy; install it with pip') from None
+    return on_tantivy

@@ -1,0 +1,142 @@
+"""An index's folder: a manifest, and the engine's files that it names.
+
+An update is one commit of the engine, and a rebuild goes into new files, so a reader never sees half of either.
+"""
+
+import json
+import shutil
+import sqlite3
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import polars as pl
+
+from mediator.errors import DataError
+from mediator.rdf.frames import Frame
+from mediator.rdf.terms import split_literal
+from mediator.sail import Context
+
+from . import analysis
+from .engines import Entry, engine
+from .settings import KeywordSettings
+
+FORMAT_VERSION = 1
+
+_MANIFEST = "manifest.json"
+_PREFIX = "index-"
+_GAP = " - " * 3  # keeps a phrase from running from one value into the next
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """`of` tells what was indexed and `setup` how. A token starts with its property's place in `properties`."""
+
+    folder: str
+    setup: str
+    of: str = ""
+    built: float = 0
+    documents: int = 0
+    changed: int = 0
+    properties: tuple[str, ...] = ()
+    languages: tuple[str, ...] = ()
+
+
+def setup_of(settings: KeywordSettings) -> str:
+    return f"{settings.engine} {settings.language}"
+
+
+def language_of(tag: str | None, settings: KeywordSettings) -> str:
+    return (tag or settings.language).partition("-")[0].lower()
+
+
+def read_manifest(home: Path) -> Manifest | None:
+    """None if there is no index that can be used; it is derived data, and is simply built again."""
+    with suppress(OSError, ValueError, TypeError, LookupError, AttributeError):
+        found = json.loads((home / _MANIFEST).read_bytes())
+        if (version := found.pop("version")) > FORMAT_VERSION:
+            raise DataError(
+                f"{home}: its format version is {version}, and this release reads up to {FORMAT_VERSION}"
+            )
+        return Manifest(**found) if (home / found["folder"]).is_dir() else None
+    return None
+
+
+def _publish(home: Path, manifest: Manifest) -> Manifest:
+    (home / "manifest.tmp").write_text(json.dumps({"version": FORMAT_VERSION, **vars(manifest)}))
+    (home / "manifest.tmp").replace(home / _MANIFEST)
+    return manifest
+
+
+def update(home: Path, of: str, triples: Frame, settings: KeywordSettings, context: Context) -> Manifest:
+    """Make the index hold these triples, whose objects are literals. Only what differs is indexed again."""
+    try:
+        home.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(home / "lock", timeout=3600)) as lock:  # a lock that every system has
+            lock.execute("BEGIN EXCLUSIVE")
+            return _update(home, of, triples, settings, context)
+    except (OSError, sqlite3.Error) as error:
+        raise DataError(f"{home}: the index cannot be written: {error}") from None
+
+
+def _update(home: Path, of: str, triples: Frame, settings: KeywordSettings, context: Context) -> Manifest:
+    documents = (
+        triples.unique().sort(pl.all()).group_by("subject", maintain_order=True).agg("predicate", "object")
+    )
+    digests = documents.select("subject", digest=pl.concat_list("predicate", "object").list.join("\n").hash())
+    previous, before = read_manifest(home), digests.clear()
+    manifest = Manifest(f"{_PREFIX}{uuid.uuid4().hex[:12]}", setup_of(settings))
+    if previous and previous.setup == manifest.setup:
+        with suppress(OSError, pl.exceptions.PolarsError):
+            before, manifest = pl.read_parquet(home / f"{previous.folder}.parquet", glob=False), previous
+    stale = before.join(digests, on=digests.columns, how="anti")["subject"]
+    fresh = documents.join(
+        digests.join(before, on=digests.columns, how="anti"), on="subject", how="semi", maintain_order="left"
+    )
+    properties = {
+        each: i
+        for i, each in enumerate(dict.fromkeys((*manifest.properties, *triples["predicate"].unique().sort())))
+    }
+    languages = set(manifest.languages)
+
+    def entries() -> Iterator[Entry]:
+        with context.progress(f"indexing {context.name}", fresh.height) as advance:
+            for subject, predicates, literals in fresh.iter_rows():
+                values = [
+                    (properties[each], text, language_of(tag, settings))
+                    for each, (text, _, tag) in zip(predicates, map(split_literal, literals), strict=True)
+                ]
+                languages.update(language for _, _, language in values)
+                words = (
+                    " ".join([f"{place}:{each}" for each in analysis.tokens(text, language)])
+                    for place, text, language in values
+                )
+                yield Entry(subject, _GAP.join(words), json.dumps(values))
+                advance(1)
+
+    # Without the digests, an update that is cut short is followed by a rebuild.
+    (home / f"{manifest.folder}.parquet").unlink(missing_ok=True)
+    if manifest is previous:
+        _publish(home, replace(manifest, of="", properties=tuple(properties)))
+    (home / manifest.folder).mkdir(exist_ok=True)
+    engine(settings.engine).write(home / manifest.folder, stale, entries())
+    digests.write_parquet(home / f"{manifest.folder}.parquet")
+    changed = len({*stale, *fresh["subject"]})
+    manifest = Manifest(
+        manifest.folder,
+        manifest.setup,
+        of,
+        time.time(),
+        digests.height,
+        changed,
+        tuple(properties),
+        tuple(sorted(languages)),
+    )
+    _publish(home, manifest)
+    for old in home.glob(_PREFIX + "*"):
+        if not old.name.startswith((manifest.folder, previous.folder if previous else manifest.folder)):
+            shutil.rmtree(old, ignore_errors=True) if old.is_dir() else old.unlink()
+    return manifest
