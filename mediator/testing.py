@@ -36,7 +36,11 @@ async def _check(sail: Sail, triples: Frame) -> None:
     try:
         await sail.start()
         view = await sail.snapshot(True)
-        patterns = [each for each in dict.fromkeys(_patterns(triples)) if _is_asked(view, each)]
+        patterns = [
+            each
+            for each in dict.fromkeys(_patterns(triples))
+            if _is_asked(view, each) and not (view.computes and each.object == _ABSENT)
+        ]
         _require(bool(patterns), "it computes none of these triples' predicates")
         estimates = await view.probe(patterns)
         _require(len(estimates) == len(patterns), "probe must give one estimate for each pattern")

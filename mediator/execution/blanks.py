@@ -72,7 +72,7 @@ def sendable(bindings: Frame, source: str, run: Run) -> Frame:
 
 def unscoped(frame: Frame, source: str) -> Frame:
     """With the source's own blank nodes under its own labels, for writing to it."""
-    return frame.with_columns(columns.relabel(column, _prefix(source), "") for column in frame.get_columns())
+    return pl.DataFrame([columns.relabel(column, _prefix(source), "") for column in frame.get_columns()])
 
 
 def owner(term: str, sources: Iterable[str]) -> str | None:

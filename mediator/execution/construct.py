@@ -13,6 +13,8 @@ from mediator.rdf.terms import is_blank
 
 def instantiate(template: Sequence[al.Pattern], solutions: Frame) -> Frame:
     """A set of quads. One with an unbound variable, or that RDF does not allow, is left out."""
+    if not template:
+        return frames.empty(QUAD)
     stem, labels = f"_:n{uuid.uuid4().hex[:16]}_", dict[str, str]()
 
     def label(blank: str) -> str:

@@ -22,8 +22,7 @@ def expected(op: al.Op, run: Run) -> float:
     match op:
         case al.Fetch():
             return sum(
-                route.rows + (REQUEST_COST / 10 if run.sails[route.source].batch_size else 0)
-                for route in op.routes
+                route.rows + (REQUEST_COST / 10 if _is_remote(route, run) else 0) for route in op.routes
             )
         case al.Values():
             return len(op.rows)
@@ -77,7 +76,7 @@ async def join(
     parts: list[Frame] = []
     while waiting:
         known = (*hints.seeds, *parts)
-        step = _next(waiting, known)
+        step = _next(waiting, known, run)
         results = await together(evaluate(each.op, replace(hints, seeds=known), run) for each in step)
         for operand, frame in zip(step, results, strict=True):
             waiting.remove(operand)
@@ -101,13 +100,18 @@ async def join(
     return frame
 
 
-def _next(waiting: Sequence[_Operand], known: Sequence[Frame]) -> list[_Operand]:
+def _next(waiting: Sequence[_Operand], known: Sequence[Frame], run: Run) -> list[_Operand]:
+    def is_remote(operand: _Operand) -> bool:
+        return isinstance(operand.op, al.Fetch) and any(_is_remote(each, run) for each in operand.op.routes)
+
     best = min(waiting, key=lambda each: each.cost(known))
-    if not isinstance(best.op, al.Fetch):
-        return [best]
     # What is small whatever the bindings is not worth a round trip of its own.
-    small = (each for each in waiting if each.rows <= REQUEST_COST and not each.required)
-    return [best, *(each for each in small if each is not best and isinstance(each.op, al.Fetch))]
+    small = (each for each in waiting if each.rows <= REQUEST_COST and not each.required and each is not best)
+    return [best, *filter(is_remote, small)] if is_remote(best) else [best]
+
+
+def _is_remote(route: al.Route, run: Run) -> bool:
+    return route.source in run.sails and run.sails[route.source].batch_size is not None
 
 
 def _is_ready(condition: al.Expression, frame: Frame, in_scope: Sequence[str]) -> bool:

@@ -154,10 +154,12 @@ async def together(coroutines: Iterable[Coroutine[Any, Any, T]]) -> list[T]:
     waiting = list(coroutines)
     if len(waiting) < 2:
         return [await each for each in waiting]
+    # Not a TaskGroup: in Python 3.11 a failed one leaves its task marked as cancelled, which defeats a later time-out.
+    tasks = [asyncio.create_task(each) for each in waiting]
     try:
-        async with asyncio.TaskGroup() as group:
-            tasks = [group.create_task(each) for each in waiting]
-    except BaseExceptionGroup as failures:
-        first = failures.exceptions[0]
-        raise first from first.__cause__
-    return [task.result() for task in tasks]
+        return await asyncio.gather(*tasks)
+    except BaseException:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        raise

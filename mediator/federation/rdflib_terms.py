@@ -1,5 +1,6 @@
 """Terms to rdflib's and back. rdflib is imported only here and by those who need this module."""
 
+import re
 from functools import lru_cache
 
 from rdflib import BNode, Literal, URIRef
@@ -23,6 +24,8 @@ def to_rdflib(term: Term) -> Identifier:
 
 def from_python(value: object) -> Term:
     """An rdflib term is itself; any other value is the literal that rdflib makes of it."""
+    if isinstance(value, str) and not value.isascii() and re.search("[\ud800-\udfff]", value):
+        raise QueryError(f"{str(value)[:40]!a} holds half of a character")
     if isinstance(value, BNode):
         return terms.blank(str(value))
     if isinstance(value, URIRef):

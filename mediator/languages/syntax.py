@@ -1,6 +1,7 @@
 """What the grammars share: building a parser, and errors that point into the text."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -74,6 +75,8 @@ def _parser(language: str) -> Lark:
 
 def parse_tree(text: str, language: str) -> Syntax:
     parser = _parser(language)
+    if broken := re.search("[\ud800-\udfff]", text):
+        raise at(text, broken.start(), "this is half of a character; the text was decoded wrongly")
     try:
         return parser.parse(text)
     except UnexpectedInput as error:

@@ -55,6 +55,8 @@ def blanks(column: pl.Series) -> pl.Series:
 
 def relabel(column: pl.Series, old: str, new: str) -> pl.Series:
     """Change the start of the blank node labels that start with `old`."""
+    if column.null_count() == len(column) or not blanks(column).any():
+        return column
     return apply(
         column,
         lambda term: (

@@ -19,7 +19,7 @@ from mediator.rdf import frames
 from mediator.rdf.terms import is_blank
 from mediator.rules.rule import Rule
 from mediator.store.dictionary import Dictionary, Ids
-from mediator.store.matching import Atom, Goal, Slot, Table, solve
+from mediator.store.matching import Atom, Goal, Slot, Table, may_match, solve
 from mediator.store.triples import Triple, Triples
 
 _NOT_MONOTONE = "so that a new triple could undo what it derived"
@@ -110,10 +110,10 @@ class Clause:
     dictionary: Dictionary
 
     def can_match(self, triples: Triples) -> bool:
-        has_predicates = all(
-            isinstance(each[1], str) or each[1] in triples.relations for each in self.premises
+        """A quick test, which most rules fail for most data."""
+        return all(may_match(each, triples) for each in self.premises) and not (
+            self.facts and self.facts - triples
         )
-        return has_predicates and not (self.facts and self.facts - triples)
 
     def solutions(self, over: Sequence[Triples], given: Table | None = None) -> Table:
         """With each premise matched in its own set of triples."""

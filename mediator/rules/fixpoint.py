@@ -14,7 +14,7 @@ import numpy as np
 from mediator.rules.clauses import Clause
 from mediator.rules.program import Program
 from mediator.store.dictionary import Ids
-from mediator.store.matching import Goal, Table, count, extend
+from mediator.store.matching import Goal, Table, extend, may_match
 from mediator.store.triples import Triples
 
 # From this share of the closure on, checking each doubtful triple takes longer than starting afresh.
@@ -25,13 +25,11 @@ _NEVER_RECOMPUTE = 1_000  # triples
 def triggered(clause: Clause, triples: Triples, delta: Triples) -> Iterator[Table]:
     """The solutions of its body in `triples` that use one of `delta`, which is part of them."""
     everywhere = [triples] * len(clause.premises)
-    if delta is triples or clause.facts & delta:
+    if delta is triples or (clause.facts and clause.facts & delta):
         yield clause.solutions(everywhere)
         return
     for i, premise in enumerate(clause.premises):
-        if isinstance(premise[1], str) or (
-            premise[1] in delta.relations and count(Table(), Goal(premise, delta))
-        ):
+        if may_match(premise, delta):
             yield clause.solutions([*everywhere[:i], delta, *everywhere[i + 1 :]])
 
 
@@ -52,11 +50,11 @@ def _saturated(program: Program, closure: Triples, delta: Triples) -> Triples:
 
 
 def _supported(clauses: Sequence[Clause], wanted: Triples, triples: Triples) -> Triples:
-    """Those of `wanted` that follow from `triples` in one step."""
+    """Those of `wanted` that follow from `triples` in one step, by clauses whose facts are among those."""
     found = Triples()
     for clause in clauses:
-        for head in clause.head if wanted and clause.can_match(triples) else ():
-            if isinstance(head[1], str) or head[1] in wanted.relations:
+        for head in clause.head if wanted else ():
+            if may_match(head, wanted):
                 given = extend(Table(), Goal(head, wanted))
                 table = clause.solutions([triples] * len(clause.premises), given)
                 if table.height:
@@ -108,10 +106,11 @@ class Closure:
         """
         most = max(len(self.triples) * _RECOMPUTE_SHARE, _NEVER_RECOMPUTE)
         clauses, doubtful, reached = self.program.clauses(self.triples) if removed else [], Triples(), removed
+        for_base = [each for each in clauses if each.can_match(base)]
         while reached := reached - base - doubtful:
             if len(doubtful) + len(reached) > most:
                 return None
-            delta = reached - _supported(clauses, reached, base)
+            delta = reached - _supported(for_base, reached, base)
             doubtful |= delta
             reached = _consequences(clauses, self.triples, delta) if delta else delta
         return doubtful

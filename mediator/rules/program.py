@@ -54,7 +54,7 @@ class Program:
             )
             clauses = [clause for rule in rules for clause in compile_rule(rule, self.dictionary)]
             self._for_lists = relations, clauses
-        return [each for each in (*self._fixed, *clauses) if any_predicates or each.can_match(closure)]
+        return [each for each in self._fixed if any_predicates or each.can_match(closure)] + clauses
 
 
 def program_for(

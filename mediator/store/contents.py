@@ -23,7 +23,10 @@ def encode(quads: Frame, dictionary: Dictionary, add: bool = True) -> Frame:
     """Quads of terms to quads of numbers."""
     columns = {name: dictionary.encode(quads[name], add).astype(np.int32) for name in TRIPLE}
     graphs = np.full(quads.height, NO_GRAPH, np.int32)
-    if "graph" in quads.columns and (is_named := (quads["graph"] != UNNAMED_GRAPH).fill_null(False)).any():
+    if (
+        quads["graph"].null_count() < quads.height
+        and (is_named := (quads["graph"] != UNNAMED_GRAPH).fill_null(False)).any()
+    ):
         graphs[is_named.to_numpy()] = dictionary.encode(quads["graph"].filter(is_named), add)
     return pl.DataFrame({**columns, "graph": graphs})
 
@@ -53,7 +56,8 @@ def quads_of(triples: Triples) -> Frame:
 
 
 def concat(parts: Sequence[Frame]) -> Frame:
-    return pl.concat([_NO_QUADS, *parts])
+    full = [each for each in parts if each.height]
+    return pl.concat(full) if len(full) > 1 else full[0] if full else _NO_QUADS
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,9 @@ class Contents:
         """The stated quads that put these triples into the default graph."""
         unnamed = quads_of(triples_of(triples) & self.unnamed)
         return (
-            concat([unnamed, self.named.join(triples, on=TRIPLE, how="semi")]) if self.is_union else unnamed
+            concat([unnamed, self.named.join(triples, on=TRIPLE, how="semi")])
+            if self.is_union and self.named.height
+            else unnamed
         )
 
     def changed(self, removed: Frame, added: Frame) -> tuple[Contents, Triples, Triples]:

@@ -89,6 +89,12 @@ def _search(
     )
 
 
+def may_match(atom: Atom, triples: Triples) -> bool:
+    """A quick test, by the predicate and the object alone."""
+    _, predicate, value = atom
+    return isinstance(predicate, str) or triples.has(predicate, None if isinstance(value, str) else value)
+
+
 def count(table: Table, goal: Goal) -> int:
     """How many rows `extend` gives, or more if a variable is repeated."""
     subject, predicate, value = goal.atom

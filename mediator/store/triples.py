@@ -15,6 +15,7 @@ Mask: TypeAlias = npt.NDArray[np.bool_]
 Triple: TypeAlias = tuple[int, int, int]
 
 LOW = 2**32 - 1
+_FEW = 100  # changes to an array; up to here, copying the runs between them beats a mask
 
 
 def pack(first: Ids, second: Ids) -> Ids:
@@ -36,6 +37,24 @@ def sorted_set(values: Ids) -> Ids:
 def among(values: Ids, pairs: Ids) -> Mask:
     """Which values are in the sorted, non-empty array."""
     return np.equal(pairs[np.minimum(pairs.searchsorted(values), len(pairs) - 1)], values)
+
+
+def _merged(pairs: Ids, more: Ids) -> Ids:
+    places = pairs.searchsorted(more)
+    if len(more) > _FEW:
+        return np.insert(pairs, places, more)
+    runs = np.split(pairs, places)
+    return np.concatenate(
+        [runs[0], *(part for i, run in enumerate(runs[1:]) for part in (more[i : i + 1], run))]
+    )
+
+
+def _without(pairs: Ids, fewer: Ids) -> Ids:
+    places = pairs.searchsorted(fewer)
+    if len(fewer) > _FEW:
+        return np.delete(pairs, places)
+    first, *runs = np.split(pairs, places)
+    return np.concatenate([first, *(run[1:] for run in runs)])
 
 
 def groups(keys: Ids) -> Iterator[tuple[int, Ids | slice]]:
@@ -74,11 +93,8 @@ class Relation:
         if not len(new):
             return self
 
-        def merged(pairs: Ids, more: Ids) -> Ids:
-            return np.insert(pairs, pairs.searchsorted(more), more)
-
-        by_object = None if self._by_object is None else merged(self._by_object, _swapped(new))
-        return Relation(merged(self.by_subject, new), by_object)
+        by_object = None if self._by_object is None else _merged(self._by_object, _swapped(new))
+        return Relation(_merged(self.by_subject, new), by_object)
 
     def common(self, other: Relation) -> Ids:
         few, many = sorted((self.by_subject, other.by_subject), key=len)
@@ -89,11 +105,8 @@ class Relation:
         if len(gone) in (0, len(self)):
             return None if len(gone) else self
 
-        def without(pairs: Ids, fewer: Ids) -> Ids:
-            return np.delete(pairs, pairs.searchsorted(fewer))
-
-        by_object = None if self._by_object is None else without(self._by_object, _swapped(gone))
-        return Relation(without(self.by_subject, gone), by_object)
+        by_object = None if self._by_object is None else _without(self._by_object, _swapped(gone))
+        return Relation(_without(self.by_subject, gone), by_object)
 
 
 class Triples:
@@ -135,6 +148,15 @@ class Triples:
 
     def __bool__(self) -> bool:
         return bool(self.relations)
+
+    def has(self, predicate: int, value: int | None) -> bool:
+        """Whether some triple has this predicate, and this object if one is given."""
+        relation = self.relations.get(predicate)
+        if relation is None or value is None:
+            return relation is not None
+        pairs = relation.by_object
+        place = pairs.searchsorted(value << 32)
+        return bool(place < len(pairs) and pairs[place] >> 32 == value)
 
     def __contains__(self, triple: Triple) -> bool:
         subject, predicate, value = triple

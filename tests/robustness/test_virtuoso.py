@@ -18,7 +18,7 @@ MANY = 12_345
 @pytest.fixture(scope="module")
 def virtuoso(tmp_path_factory):
     with servers.virtuoso(tmp_path_factory.mktemp("virtuoso")) as server:
-        small = f'<{EX}a> <{EX}name> "x"^^<http://www.w3.org/2001/XMLSchema#string> .' + nquads(
+        small = f'<{EX}a> <{EX}name> "x"^^<http://www.w3.org/2001/XMLSchema#string> .\n' + nquads(
             trig(
                 r':b :name "x", "tab\there"@en-GB; :flag true; :pet [ :name "Puff"; :age 3 ] . :a :twice :b .'
             )
@@ -84,7 +84,11 @@ def test_a_batch_that_is_too_large_is_halved(virtuoso, federate):
     federation._engine.sources.sails["v"].batch_size = 6_000
     with logging_to(sent := [], ""):
         assert len(federation.query("SELECT * { ?s :seen 1; :n ?n }")) == 5_000
-    assert [each.rows for each in sent if "VALUES ?s" in each.text] == [0, 2_500, 2_500]
+    assert [each.rows for each in sent if "VALUES ?s" in each.text and "COUNT" not in each.text] == [
+        0,
+        2_500,
+        2_500,
+    ]
 
 
 @pytest.mark.parametrize("routing", ["probe", "summary"])

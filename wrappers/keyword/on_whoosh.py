@@ -68,7 +68,7 @@ class WhooshReader:
         for leaf, offset in searcher.leaf_searchers():
             matcher = query.matcher(leaf, leaf.context())
             while matcher.is_active():
-                if (allowed is None or offset + matcher.id() in allowed) and not leaf.is_deleted(
+                if (allowed is None or offset + matcher.id() in allowed) and not leaf.reader().is_deleted(
                     matcher.id()
                 ):
                     scored.append((-matcher.score(), offset + matcher.id()))

@@ -23,7 +23,8 @@ def field_names(
     """A property goes by its local name, its prefixed name, and any name that the settings give it."""
     names: dict[str, list[Term]] = {}
     for each in corpus.properties:
-        for name in {re.sub(".*[/#:]", "", each[1:-1]), abbreviate(each, dict(prefixes)), each[1:-1]}:
+        prefixed = (abbreviate(each, {prefix: base}) for prefix, base in prefixes.items())
+        for name in {re.sub(".*[/#:]", "", each[1:-1]), each[1:-1], *prefixed}:
             names.setdefault(name, []).append(each)
     return names | {name: [each] for name, each in mapped.items()}
 

@@ -94,9 +94,9 @@ class _Parser:
         while self.tokens and self.tokens[-1]["mark"]:
             mark, number = self.tokens.pop().group("mark", "number")
             if mark == "^" and number:
-                search = replace(search, boost=float(number))
+                search = replace(search, boost=min(float(number), 1e6))
             elif mark == "~" and isinstance(search, Words):
-                search = replace(search, fuzz=min(int(float(number or 2)), 100 if search.is_phrase else 2))
+                search = replace(search, fuzz=int(min(float(number or 2), 100 if search.is_phrase else 2)))
             else:
                 raise self.error(f"{mark} stands where it has no meaning")
         return "-" if sign == "NOT" else sign, search

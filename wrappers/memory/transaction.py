@@ -6,8 +6,6 @@ import asyncio
 import uuid
 from collections.abc import Awaitable, Callable
 
-import polars as pl
-
 from mediator.errors import UpdateError
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import abbreviate
@@ -42,9 +40,10 @@ class Transaction(Writer):
 
     def _changed(self, removed: Frame, added: Frame) -> tuple[State, Triples, Triples]:
         contents = self._state.contents
+        is_placed = removed["graph"].is_not_null().to_numpy()
         anywhere, named = (
-            encode(removed.filter(pl.col("graph").is_null() == is_null), contents.dictionary, add=False)
-            for is_null in (True, False)
+            encode(removed.filter(is_placed == wanted), contents.dictionary, add=False)
+            for wanted in (False, True)
         )
         gone, new = concat([contents.holding(anywhere), named]), encode(added, contents.dictionary)
         state = self._state.changed(gone, new, uuid.uuid4().hex)
