@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo serve test lint bench editor
 
 demo: .venv/installed-base
 	@$(BIN)/python demos/run.py moons
 
 demo-%: .venv/installed-sql
 	@$(BIN)/python demos/run.py $*
+
+serve: .venv/installed-base
+	@$(BIN)/python demos/run.py moons --serve
+
+editor:
+	tools/editor/bundle.sh
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4

@@ -5,10 +5,13 @@ for each file in `endpoints`, a database for each `.sql` file, and `service.py`.
 """
 
 import os
+import signal
 import sqlite3
 import subprocess
 import sys
 import tempfile
+import threading
+import webbrowser
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -22,7 +25,7 @@ HERE = Path(__file__).parent
 MEDIATOR = [sys.executable, "-m", "mediator"]
 
 
-def start(stack: ExitStack, name: str, *command: object) -> None:
+def start(stack: ExitStack, name: str, *command: object) -> str:
     process = stack.enter_context(
         subprocess.Popen(list(map(str, command)), stderr=subprocess.PIPE, text=True)
     )
@@ -31,6 +34,7 @@ def start(stack: ExitStack, name: str, *command: object) -> None:
     if not said.startswith("serving "):
         sys.exit(f"{name} did not start: {said}")
     os.environ[f"{name.upper()}_URL"] = said.split()[1]
+    return said.split()[1]
 
 
 def start_sources(stack: ExitStack, folder: Path) -> None:
@@ -54,11 +58,19 @@ def main(name: str, *options: str) -> None:
     with ExitStack() as stack:
         start_sources(stack, HERE / name)
         if "--serve" in options:
-            sys.exit(
-                subprocess.call(
-                    [*MEDIATOR, "serve", "-c", str(config), *(each for each in options if each != "--serve")]
-                )
+            url = start(
+                stack,
+                "mediator",
+                *MEDIATOR,
+                "serve",
+                "-c",
+                config,
+                *(each for each in options if each != "--serve"),
             )
+            print(f"The workbench is at {url.removesuffix('sparql')} until you press Ctrl+C.", flush=True)
+            if sys.stdout.isatty():
+                webbrowser.open(url.removesuffix("sparql"))
+            threading.Event().wait()
         federation = stack.enter_context(Mediator.open(config))
         for file in sorted((HERE / name).glob("*.serql")):
             print(text := file.read_text())
@@ -72,6 +84,7 @@ def main(name: str, *options: str) -> None:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that what was started is stopped
     try:
         main(*sys.argv[1:] or ["moons"])
     except KeyboardInterrupt:

@@ -193,7 +193,9 @@ def serve(
         config,
         source,
         reasoning,
-        lambda engine: serve(engine, host, port, lambda url: session.tell(f"serving {url}/sparql")),
+        lambda engine: serve(
+            engine, host, port, lambda url: session.tell(f"serving {url}/sparql and the workbench at {url}/")
+        ),
     )
 
 

@@ -55,6 +55,7 @@ class ViewSettings(Table):
 
 class ServerSettings(Table):
     allow_service: tuple[str, ...] = ()
+    examples: tuple[str, ...] = ()
     cors: tuple[str, ...] = ()
     hosts: tuple[str, ...] = ()
     read_token: SecretStr | None = None

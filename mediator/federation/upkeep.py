@@ -1,6 +1,7 @@
 """Looking after a federation: describing, checking and refreshing its sources, and reading one out."""
 
 import asyncio
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,6 +35,8 @@ class Report:
     type: str
     visible: bool
     owns: Sequence[str] = ()
+    reads: Sequence[str] = ()
+    seconds: float = 0  # that it took to describe itself
     facts: dict[str, str] = field(default_factory=dict)
     summary: dict[str, Any] | None = None
     problems: list[str] = field(default_factory=list)
@@ -55,14 +58,16 @@ async def reports(engine: Engine) -> list[Report]:
 
 async def _source(engine: Engine, name: str) -> Report:
     settings = engine.sources.sails[name].settings
-    report = Report(name, settings.type, settings.visible, settings.owns)
+    report = Report(name, settings.type, settings.visible, settings.owns, settings.reads())
     if summary := engine.summaries.latest(name):
         report.summary = _brief(summary, dict(engine.config.prefixes), bool(engine.summaries.fresh([name])))
     try:
         sail = await engine.sources.started(name)
+        started = time.perf_counter()
         async with asyncio.timeout(engine.config.federation.timeout):
             with blaming(name):
                 report.facts, report.problems = await sail.describe(), await sail.problems()
+        report.seconds = time.perf_counter() - started
     except MediatorError as error:
         report.fail(error)
     except TimeoutError:
@@ -95,7 +100,13 @@ async def _view(engine: Engine, name: str) -> Report:
         "over": ", ".join(view.over or ["all visible sources"]),
         "gives": ", ".join(dict.fromkeys(gives)),
     }
-    report = Report(name, "view", name in engine.sources.visible, facts=facts)
+    report = Report(
+        name,
+        "view",
+        name in engine.sources.visible,
+        reads=view.over or list(engine.sources.sails),
+        facts=facts,
+    )
     try:
         planned = await engine.solve(
             al.Query("SELECT", ANY), Options(scope=(name,), allow_partial=True, is_raw=True), None

@@ -44,6 +44,8 @@ async def plan(op: al.Op, catalog: Catalog, run: Run) -> Plan:
     op = merge_sets(op)
     if not choices.keys() >= set(patterns(op)):
         choices |= await _choices(op, catalog, run)
+    kept = unmatched.union(patterns(op))
+    choices = {pattern: choice for pattern, choice in choices.items() if pattern in kept}
     op = decompose(op, choices, run.sails)
     for rule in RULES:
         op = rule(op, run.sails)

@@ -10,7 +10,7 @@ from aiohttp import web
 from mediator.errors import MediatorError
 from mediator.execution.run import together
 from mediator.federation.engine import Engine
-from mediator.server import guards, repositories, sparql
+from mediator.server import guards, repositories, sparql, workbench
 from mediator.server.metrics import Metrics
 from mediator.server.requests import ENGINE
 
@@ -28,9 +28,11 @@ def application(engine: Engine, is_local: bool) -> web.Application:
             guards.errors,
         ]
     )
-    app[ENGINE] = engine
+    app[ENGINE], app[workbench.EXAMPLES] = engine, workbench.examples(engine.config)
     app.on_response_prepare.append(guards.add_headers)
-    app.add_routes([*sparql.routes, *repositories.routes, web.get("/metrics", metrics.show)])
+    app.add_routes(
+        [*sparql.routes, *repositories.routes, *workbench.routes, web.get("/metrics", metrics.show)]
+    )
     return app
 
 

@@ -14,11 +14,16 @@ from pydantic import SecretStr
 from mediator.errors import LimitError, MediatorError, QueryError, QueryTimeout, SourceError, UpdateError
 from mediator.federation.config import ServerSettings
 from mediator.server.requests import ENGINE
+from mediator.server.workbench import FILES
 
 _log = logging.getLogger("mediator")
 
 _STATUSES: Mapping[type, int] = {SourceError: 502, QueryTimeout: 504, LimitError: 422, UpdateError: 409}
-_ALWAYS_OPEN = ("/health",)
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self' data:; "
+    + "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+)
+_ALWAYS_OPEN = ("/health", *FILES)
 _NEVER_QUEUED = (*_ALWAYS_OPEN, "/metrics")
 
 
@@ -119,6 +124,7 @@ def queue(settings: ServerSettings) -> Middleware:
 async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
     response.headers["Server"] = "mediator"
     response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers["Content-Security-Policy"] = _POLICY
     allowed, origin = request.app[ENGINE].config.server.cors, request.headers.get("Origin")
     if allowed:
         response.headers.add("Vary", "Origin")

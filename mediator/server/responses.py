@@ -46,6 +46,8 @@ def _weights(header: str) -> dict[str, float]:
 
 def negotiate(request: web.Request, offered: Mapping[str, str], named: str | None = None) -> tuple[str, str]:
     """A media type and its format. `named` is a `format` parameter, which counts if it names one."""
+    if named == "excel" and offered is TABLES:
+        return RESULT_MEDIA_TYPES["csv"], named
     for media_type, name in offered.items():
         if named in (name, media_type):
             return media_type, name

@@ -69,7 +69,8 @@ def test_an_installed_mediator_joins_a_file_and_an_endpoint(how, tmp_path, endpo
             )
             == f"?x\n<{EX}x>\n"
         )
-    assert (tmp_path / "site/mediator/py.typed").exists()
+    for name in ("py.typed", "server/workbench/index.html", "server/workbench/vendor/LICENSES.txt"):
+        assert (tmp_path / "site/mediator" / name).exists()
 
 
 def test_a_third_partys_wrapper_joins(tmp_path):

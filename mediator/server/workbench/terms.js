@@ -1,0 +1,24 @@
+// Terms in N-Triples form, as people read them.
+import { settings } from "./api.js";
+
+const NUMERIC = /#(integer|int|long|short|byte|decimal|double|float|\w+Integer)>$/;
+
+export const isResource = (term) => /^[<_]/.test(term);
+
+export const textOf = (term) =>
+  term[0] === '"' ? JSON.parse(term.slice(0, term.lastIndexOf('"') + 1)) : term.replace(/^<|>$/g, "");
+
+export function short(term) {
+  if (term[0] !== "<") return textOf(term);
+  for (const [prefix, base] of Object.entries(settings.prefixes)) {
+    const local = term.slice(base.length + 1, -1);
+    if (term.startsWith(base, 1) && /^[\w.-]*$/.test(local)) return `${prefix}:${local}`;
+  }
+  return textOf(term).replace(/^https?:\/\/(www\.)?/, "");
+}
+
+export const languageOf = (term) => term.match(/"(@[\w-]+)$/)?.[1];
+
+export const sortKey = (term) => (term[0] === '"' && NUMERIC.test(term) ? Number(textOf(term)) : short(term));
+
+export const linkOf = (term) => (/^<https?:\/\//i.test(term) ? textOf(term) : null);
