@@ -68,7 +68,7 @@ def checked_url(url: str) -> str:
     try:
         parsed = URL(url)
     except ValueError:
-        parsed = URL()
+        raise ValueError("expected a URL with a valid host and port") from None
     if parsed.scheme not in ("http", "https") or not parsed.host:
         raise ValueError("expected a URL that starts with http:// or https://")
     return url

@@ -184,19 +184,22 @@ def serve(
     reasoning: Mode = None,
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 8484,
+    workers: Annotated[int, Option(min=1, metavar="N", help="Processes that share the port.")] = 1,
 ) -> None:
     """Serve the federation by the SPARQL and RDF4J protocols."""
     from mediator.cli import session
-    from mediator.server.app import serve
+    from mediator.server import app as alone
+    from mediator.server import workers as several
 
-    session.run(
-        config,
-        source,
-        reasoning,
-        lambda engine: serve(
-            engine, host, port, lambda url: session.tell(f"serving {url}/sparql and the workbench at {url}/")
-        ),
-    )
+    def announce(url: str) -> None:
+        session.tell(f"serving {url}/sparql and the workbench at {url}/")
+
+    if workers == 1:
+        session.run(config, source, reasoning, lambda engine: alone.serve(engine, host, port, announce))
+    else:
+        session.run(
+            config, source, reasoning, lambda engine: several.serve(engine, host, port, workers, announce)
+        )
 
 
 @app.command()

@@ -13,7 +13,6 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Se
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import typer
 from rich.console import Console
@@ -83,7 +82,13 @@ def _configuration(file: Path | None, sources: Sequence[str], reasoning: str | N
     ]
     given: list[tuple[str, Any]] = [("files", files)] if files else []
     given += [
-        (re.sub(r"[^\w\-]+", "-", urlsplit(url).netloc.rpartition("@")[2]).strip("-") or "url", url)
+        (
+            re.sub(r"[^\w\-]+", "-", re.split("[/?#]", url.partition("//")[2])[0].rpartition("@")[2]).strip(
+                "-"
+            )
+            or "url",
+            url,
+        )
         for url in dict.fromkeys(sources)
         if is_url(url)
     ]

@@ -51,7 +51,7 @@ def scoped(frame: Frame, source: str, run: Run) -> Frame:
     return frame.with_columns(columns.relabel(column, "", _prefix(source)) for column in with_blanks)
 
 
-def sendable(bindings: Frame, source: str, run: Run) -> Frame:
+def sendable(bindings: Frame, source: str, run: Run, is_held: bool) -> Frame:
     """The rows of bindings that the source could match, with its own labels."""
     sail, prefix = run.sails[source], _prefix(source)
     for name in () if _shares_labels(sail) else bindings.columns:
@@ -63,7 +63,7 @@ def sendable(bindings: Frame, source: str, run: Run) -> Frame:
             bindings = bindings.with_columns(columns.relabel(bindings[name], prefix, "")).filter(
                 ~is_blank | is_own
             )
-        elif is_own.any() and source not in run.held:
+        elif is_own.any() and not is_held:
             raise BlankNodesMeet(source)
         else:
             bindings = bindings.filter(~is_blank)

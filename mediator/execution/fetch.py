@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 from mediator import algebra as al
 from mediator.algebra.scope import certain, variables
 from mediator.algebra.walk import patterns
-from mediator.errors import QueryError
+from mediator.errors import QueryError, SourceError
 from mediator.execution import blanks, compatible
 from mediator.execution.run import Hints, Run, Sample, together, work
 from mediator.languages.sparql.writer import write_pattern
@@ -27,6 +27,9 @@ async def fetch(op: al.Fetch, hints: Hints, run: Run) -> Frame:
     rows = sum(seed.height for seed in hints.seeds)
     bindings = _Bindings(await work(rows, _choose_bindings, op, hints.seeds))
     chosen = await work(rows, lambda: [(route, bindings.for_route(route)) for route in op.routes])
+    for route in op.routes:
+        if route.source in run.missing and not run.allow_partial:  # inside SERVICE SILENT
+            raise SourceError(route.source, run.missing[route.source])
     asked = [(route, rows) for route, rows in chosen if rows.height and route.source not in run.missing]
     replies: list[Frame] = []
     for wave in _waves(len(asked), hints.sample):
@@ -104,7 +107,7 @@ async def _ask(op: al.Fetch, route: al.Route, bindings: Frame, sample: Sample | 
     held = run.held.get(source, {}).get(op.input)
     query = op.input if held is None else blanks.unheld(op.input)
     replies = [] if held is None else [held]
-    bindings = blanks.sendable(bindings, source, run)
+    bindings = blanks.sendable(bindings, source, run, is_held=held is not None)
     if query is not None and bindings.height:
         measure.asked.add(source)
         fetched: list[Frame] = []

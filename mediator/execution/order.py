@@ -45,11 +45,13 @@ def sort_keys(terms: pl.Series) -> list[pl.Series]:
     ]
 
 
-def _typed_key(term: Term) -> tuple[str, Any]:
+def _typed_key(term: Term) -> tuple[str, bool, Any]:
+    """Numbers come first, and the rest by datatype; `planning/push_top.py` asks sources for the same."""
+    lexical, datatype, _ = split_literal(term)
     try:
         kind, given = valued(term)
     except ValueError:
-        return "other", split_literal(term)[:2]
+        return datatype[1:-1], True, lexical
     if kind == "number":
-        return (kind, given.value) if given.value == given.value else ("number, not a", 0)
-    return kind, given if kind == "boolean" else given.instant
+        return ("", False, given.value) if given.value == given.value else ("", True, 0)
+    return datatype[1:-1], False, given if kind == "boolean" else given.instant

@@ -6,10 +6,10 @@ from functools import partial
 from urllib.parse import urlsplit
 
 from mediator import algebra as al
-from mediator.algebra.build import call, where
+from mediator.algebra.build import call, join, where
 from mediator.algebra.scope import variables
 from mediator.algebra.signatures import IS_UNKNOWN
-from mediator.algebra.walk import patterns
+from mediator.algebra.walk import patterns, rewrite, substitute
 from mediator.errors import QueryError
 from mediator.execution.run import Run
 from mediator.federation.deadline import Deadline
@@ -63,6 +63,22 @@ async def enter(sources: Sources, name: str, run: Run, infer: bool, deadline: De
         run.sails.setdefault(name, snapshot)
 
 
+def _with_path_ends(op: al.Op, bindings: Mapping[str, Term]) -> al.Op:
+    """A path of no steps holds for any term that is written at its end, but for a variable only in the data."""
+
+    def filled(node: al.Op) -> al.Op:
+        if not isinstance(node, al.Path):
+            return node
+        ends = al.Pattern(node.subject, "", node.object)
+        given = {name: bindings[name] for name in ends.variables if name in bindings}
+        ends = substitute(ends, given)
+        return join(
+            al.Values(tuple(given), (tuple(given.values()),)), al.Path(ends.subject, node.path, ends.object)
+        )
+
+    return rewrite(op, filled) if bindings else op
+
+
 def _without_unknowns(op: al.Op, shown: Sequence[str]) -> al.Op:
     """Below the modifiers, so that a LIMIT counts rows that are shown."""
     if isinstance(op, al.Slice | al.Distinct | al.Project | al.OrderBy):
@@ -111,7 +127,7 @@ class Preparation:
 
     async def plan(self, query: al.Query) -> tuple[al.Query, Plan]:
         place = replace(self._place, dataset=query.dataset)
-        op = lower(query.pattern, place)
+        op = lower(_with_path_ends(query.pattern, self._options.bindings), place)
         if bindings := self._options.bindings:
             for name, term in bindings.items():
                 if self._sources.is_fleeting(term):

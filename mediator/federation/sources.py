@@ -5,6 +5,8 @@ import uuid
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
+from mediator import algebra as al
+from mediator.algebra.walk import walk
 from mediator.errors import ConfigError, DataError
 from mediator.execution.blanks import owner
 from mediator.execution.run import blaming
@@ -19,7 +21,10 @@ from mediator.rules.rule import Rule, read_rule
 from mediator.rules.views import View, inverted
 from mediator.sail.contract import Sail
 from mediator.sail.registry import sail_class
-from mediator.sail.settings import Context, Progress
+from mediator.sail.replicas import Replicas
+from mediator.sail.settings import Context, Progress, SourceSettings
+
+_GUEST_LABEL = "_:" + b"http".hex()  # of an endpoint that SERVICE named by its URL
 
 
 class Sources:
@@ -35,7 +40,7 @@ class Sources:
         self.owned: dict[str, list[Chain]] = {}
         for name, given in config.sources.items():
             with blaming(name):
-                sail = given if isinstance(given, Sail) else sail_class(given.type)(given, self.context(name))
+                sail = given if isinstance(given, Sail) else self._made(name, given)
             self.sails[name] = sail
             try:
                 if sail.settings.owns:
@@ -60,6 +65,11 @@ class Sources:
                 and name in self.behind(sail.settings.reads())
             ):
                 raise config.origin.error(("sources", name, "over"), "it is derived from itself")
+
+    def _made(self, name: str, settings: SourceSettings) -> Sail:
+        kind, context = sail_class(settings.type), self.context(name)
+        copies = [kind(each, context) for each in settings.copies()]
+        return Replicas(settings, context, copies) if copies else kind(settings, context)
 
     def context(self, name: str) -> Context:
         config, settings = self._config, self._config.federation
@@ -99,11 +109,15 @@ class Sources:
                 stored = [
                     each for each in self.visible if each in self.views or not self.sails[each].computes
                 ]
-                reads: Sequence[str] = self.views[name].over or stored
+                reads: Sequence[str] = (*(self.views[name].over or stored), *self._pinned(self.views[name]))
             else:
                 reads = self.sails[name].settings.reads()
             found += [each for each in reads if each not in found]
         return found
+
+    def _pinned(self, view: View) -> list[str]:
+        endpoints = [node.endpoint for node in walk(view.rule.body) if isinstance(node, al.Service)]
+        return [name for name in (*self.sails, *self.views) if f"<source:{name}>" in endpoints]
 
     def require(self, name: str, among: Iterable[str] | None = None) -> None:
         known = [*self.sails, *self.views] if among is None else list(among)
@@ -111,8 +125,9 @@ class Sources:
             raise ConfigError(f"there is no source '{name}'{suggestion(name, known)}")
 
     def is_fleeting(self, term: Term) -> bool:
-        source = owner(term, self.sails) if is_blank(term) else None
-        return source is not None and not self.sails[source].stable_blank_nodes
+        if not is_blank(term) or (source := owner(term, self.sails)) is None:
+            return term.startswith(_GUEST_LABEL)
+        return not self.sails[source].stable_blank_nodes
 
     def detached(self, frame: Frame) -> Frame:
         """For keeping: an endpoint's blank nodes get labels that no later reply can be taken to share."""

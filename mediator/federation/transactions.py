@@ -115,10 +115,11 @@ class Writing:
                 al.Query("SELECT", pattern, dataset=operation.dataset), self._reading(options)
             )
             assert outcome.solutions is not None
-            rows = outcome.solutions.height * (len(operation.delete) + len(operation.insert))
+            solutions = self._engine.sources.detached(outcome.solutions)
+            rows = solutions.height * (len(operation.delete) + len(operation.insert))
             await self.change(
                 *[
-                    await work(rows, instantiate, each, outcome.solutions)
+                    await work(rows, instantiate, each, solutions)
                     for each in (operation.delete, operation.insert)
                 ]
             )

@@ -32,18 +32,16 @@ def parse(
     errors = []
     for candidate in [language.lower()] if language else _likely_languages(text):
         try:
-            with _placing(text):
-                if candidate == "serql":
-                    return serql(parse_tree(text, "serql"), known, base)
-                tree = _sparql_tree(text)
-                if tree.data != "query":
-                    is_empty = len(tree.children) == 1
-                    raise QueryError("the query is empty" if is_empty else "this is an update, not a query")
-                return sparql(tree, Prologue(known, base))
+            tree = parse_tree(text, "serql") if candidate == "serql" else _sparql_tree(text)
         except QueryError as error:
-            if error.line is None:  # it was read to its end
-                raise
             errors.append(error)
+            continue
+        if tree.data == "update":
+            raise QueryError(
+                "the query is empty" if len(tree.children) == 1 else "this is an update, not a query"
+            )
+        with _placing(text):
+            return serql(tree, known, base) if candidate == "serql" else sparql(tree, Prologue(known, base))
     # The language that reads furthest is the one that was meant.
     raise max(errors, key=lambda error: (error.line or 0, error.column or 0))
 

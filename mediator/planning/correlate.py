@@ -72,8 +72,10 @@ def correlate(op: al.Op, rows: al.Op, key: str | None) -> al.Op:
             return join(rows, al.Group(inner(op.input), tuple(dict.fromkeys(op.keys + keys)), op.aggregates))
         case al.Group():
             return _one_group_each(op, inner(op.input), rows, keys)
-        case al.Filter() | al.Extend() | al.OrderBy() | al.Distinct() | al.Service():
+        case al.Filter() | al.Extend() | al.OrderBy() | al.Distinct():
             return replace(op, input=inner(op.input))
+        case al.Service():  # if it fails, its one empty solution goes with every row
+            return join(rows, replace(op, input=inner(op.input)))
     raise AssertionError(op)
 
 

@@ -3,14 +3,45 @@
 ?a :p ?b ORDER BY ?b LIMIT 3    takes the first three of each source's first three
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from mediator import algebra as al
+from mediator.algebra.build import call
 from mediator.algebra.scope import certain, is_duplicate_free, is_volatile, used_by, variables
-from mediator.algebra.walk import nested, rewrite
+from mediator.algebra.walk import nested, patterns, rewrite, walk
 from mediator.planning.portable import is_accepted
+from mediator.rdf.terms import XSD, literal
 from mediator.sail.contract import Sail
+
+
+def _as_we_sort(conditions: Sequence[al.OrderCondition], query: al.Op) -> Iterator[al.OrderCondition]:
+    """SPARQL leaves open how literals of different kinds sort, and a source's first rows must be ours too."""
+    matched = patterns(query)
+    resources = {node for each in matched for node in each.nodes[:2]} - {each.object for each in matched}
+    for condition in conditions:
+        value = condition.expression
+        if value in resources and not any(
+            isinstance(node, al.Extend | al.Values | al.Group | al.Closure) for node in walk(query)
+        ):
+            yield condition
+            continue
+        has_language = call("!=", call("LANG", value), literal(""))
+        is_string = call("||", has_language, call("=", call("DATATYPE", value), XSD.string))
+        kind = call("IF", is_string, literal("1"), call("STR", call("DATATYPE", value)))
+        kind = call(
+            "IF",
+            call("ISLITERAL", value),
+            call("IF", call("ISNUMERIC", value), literal("2"), kind),
+            literal("0"),
+        )
+        yield replace(condition, expression=call("COALESCE", kind, literal("0")))
+        yield replace(
+            condition,
+            expression=call(
+                "IF", call("&&", call("ISLITERAL", value), has_language), call("STR", value), value
+            ),
+        )
 
 
 def push_top(plan: al.Op, sails: Mapping[str, Sail]) -> al.Op:
@@ -27,11 +58,16 @@ def push_top(plan: al.Op, sails: Mapping[str, Sail]) -> al.Op:
             case al.Union():
                 return al.Union(tuple(limited(each, order, rows, distinct_on) for each in op.operands))
             case al.Fetch() if not op.required:
-                query = al.Slice(replace(order, input=op.input), 0, rows)
+                # What a source computes, such as a score, is of one kind.
+                is_uniform = all(sails[route.source].computes for route in op.routes if route.source in sails)
+                conditions = (
+                    order.conditions if is_uniform else tuple(_as_we_sort(order.conditions, op.input))
+                )
+                query = al.Slice(al.OrderBy(op.input, conditions), 0, rows)
                 if isinstance(op.input, al.Project) and used.issubset(
                     op.input.variables
                 ):  # one SELECT, not two
-                    query = al.Slice(replace(op.input, input=replace(order, input=op.input.input)), 0, rows)
+                    query = al.Slice(replace(op.input, input=al.OrderBy(op.input.input, conditions)), 0, rows)
                 stay_apart = distinct_on is None or (
                     distinct_on.issuperset(variables(op)) and is_duplicate_free(op.input)
                 )

@@ -134,6 +134,7 @@ async def select(
                     decide(source, pattern, _guess(source, pattern), "every source is asked")
                 else:
                     unknown.append(pattern)
+            unknown = [] if source in run.missing else unknown
             estimates = await catalog.probes.estimates(source, sail, unknown, run.started) if unknown else []
             for pattern, (seconds, estimate) in zip(unknown, estimates, strict=True):
                 basis = f"probe, {age(seconds)} old" if sail.batch_size else "index"

@@ -32,6 +32,8 @@ def find_files(
     """The files that names, folders and globs stand for, each once. A folder gives its `wanted` files."""
     found: dict[Path, Path] = {}
     for entry in entries:
+        if not entry:
+            raise ConfigError("a file's name is empty")
         path = directory / Path(entry).expanduser()
         # The glob module, unlike Path.glob, takes absolute patterns and leaves hidden files out.
         names = glob.glob(str(Path(entry).expanduser()), root_dir=directory, recursive=True)  # noqa: PTH207

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict
 
@@ -38,6 +38,10 @@ class SourceSettings(Table):
 
     def reads(self) -> Sequence[str]:
         """The names of the other sources and views that this source is derived from."""
+        return ()
+
+    def copies(self) -> Sequence[Self]:
+        """The settings of each replica, if it has several."""
         return ()
 
 

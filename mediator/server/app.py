@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import socket
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -36,27 +37,53 @@ def application(engine: Engine, is_local: bool) -> web.Application:
     return app
 
 
-async def serve(engine: Engine, host: str, port: int, announce: Callable[[str], None]) -> None:
-    """Until SIGTERM or SIGINT; requests that have begun then get their time to finish."""
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=1024
+        )
+    except OSError as error:
+        raise MediatorError(
+            f"cannot listen on {host}:{port}: {(error.strerror or '').partition(' (while')[0]}"
+        ) from None
+
+
+def address(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def stop_signal() -> asyncio.Event:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        with suppress(NotImplementedError):  # on Windows
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop
+
+
+async def serve_on(
+    engine: Engine, listener: socket.socket, ready: Callable[[], None], stop: asyncio.Event
+) -> None:
+    """Requests that have begun when it stops get their time to finish."""
     await together(map(engine.sources.started, engine.sources.sails))
     runner = web.AppRunner(
-        application(engine, guards.is_loopback(host)),
+        application(engine, guards.is_loopback(listener.getsockname()[0])),
         handler_cancellation=True,
         access_log=None,
         max_line_size=_LONGEST_URL,
         shutdown_timeout=engine.config.federation.timeout,
     )
     await runner.setup()
-    stop = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        with suppress(NotImplementedError):  # on Windows
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
     try:
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except OSError as error:
-            raise MediatorError(f"cannot listen on {host}:{port}: {error.strerror}") from None
-        announce(f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}")
+        await web.SockSite(runner, listener, backlog=1024).start()
+        ready()
         await stop.wait()
     finally:
         await runner.cleanup()
+
+
+async def serve(engine: Engine, host: str, port: int, announce: Callable[[str], None]) -> None:
+    """Until SIGTERM or SIGINT."""
+    await together(map(engine.sources.started, engine.sources.sails))  # while Ctrl+C still ends it at once
+    with listen(host, port) as listener:
+        await serve_on(engine, listener, lambda: announce(address(listener)), stop_signal())

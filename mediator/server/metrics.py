@@ -1,5 +1,6 @@
 """Figures for Prometheus."""
 
+import os
 import time
 
 from aiohttp import web
@@ -13,19 +14,33 @@ from prometheus_client import (
     ProcessCollector,
     generate_latest,
 )
+from prometheus_client.multiprocess import MultiProcessCollector
 
 from mediator.sail.requests import Request, logging_to
+
+SHARED_FOLDER = (
+    "PROMETHEUS_MULTIPROC_DIR"  # the variable that makes prometheus_client add up several processes
+)
 
 
 class Metrics:
     def __init__(self) -> None:
         self._registry = registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
+        if SHARED_FOLDER in os.environ:
+            self._registry = CollectorRegistry()
+            MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
+        else:
+            ProcessCollector(registry=registry)
         self._requests = Counter(
             "mediator_http_requests", "Requests answered", ["route", "status"], registry=registry
         )
         self._seconds = Histogram("mediator_http_seconds", "Time to answer", ["route"], registry=registry)
-        self._open = Gauge("mediator_http_open_requests", "Requests running or waiting", registry=registry)
+        self._open = Gauge(
+            "mediator_http_open_requests",
+            "Requests running or waiting",
+            multiprocess_mode="livesum",
+            registry=registry,
+        )
         self._sent = Histogram(
             "mediator_source_seconds", "Requests to sources", ["source"], registry=registry
         )

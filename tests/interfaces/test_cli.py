@@ -105,6 +105,8 @@ def test_a_source_that_is_down():
         (["query", "-s", "*.ttl", "ASK { ?s ?p ?o }"], 2, "no file matches '*.ttl'"),
         (["query", "-s", "federation.toml", "ASK { ?s ?p ?o }"], 1, "federation.toml, line 1"),
         (["query", "-s", "http://", "ASK { ?s ?p ?o }"], 2, "expected a URL"),
+        (["query", "-s", "http://[", "ASK { ?s ?p ?o }"], 2, "a valid host and port"),
+        (["query", "-s", "", "ASK { ?s ?p ?o }"], 2, "name is empty"),
         (["query", "-c", "none.toml", NAMES], 2, "none.toml: No such file"),
         (["query", "INSERT DATA { ex:a ex:b ex:c }"], 2, "an update, not a query"),
         (["export", "dta"], 2, "did you mean 'data'?"),

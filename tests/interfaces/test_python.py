@@ -64,6 +64,7 @@ def test_bindings_are_terms_and_never_text(federation):
     assert short(
         federation.query("SELECT (COUNT(*) AS ?n) { ?who :age ?age }", bindings={"who": ex.bob})
     ) == ["1"]
+    assert short(federation.query("SELECT ?y { ?x :friend* ?y }", bindings={"x": ex.nobody})) == ["nobody"]
     assert not federation.query("SELECT * { ?who :age ?age }", bindings={"age": '" } UNION { ?s ?p ?o } #'})
     with pytest.raises(QueryError, match="not an absolute IRI"):
         federation.query(BOTH, bindings={"who": ex["a> ?p ?o"]})

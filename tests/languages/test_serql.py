@@ -158,6 +158,7 @@ def test_a_context_pins_a_source(federate):
         ("SELECT ?x { ?x ex:p 'a }", 1, 21, "this string does not end"),
         ("SELECT ?x { ?x ex:p ?y FILTER(strln(?y)) }", 1, 31, "did you mean 'STRLEN'?"),
         ("SELECT ?x {\n  ?x ex:p ?y", 2, 13, "found the end of the query"),
+        ("SELECT (STR(?s) AS ?t) { ?s ?p ?o } GROUP BY ?o", 1, 9, "?s is neither grouped"),
         ("SELECT * { ex:a ex:b }", 1, 22, "found '}'"),
     ],
 )

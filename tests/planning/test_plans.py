@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from mediator import ConfigError, LimitError
-from tests.support.rows import short
+from tests.support.rows import rows_of, short
 
 PORTAL = {
     "papers": """BASE <http://papers.example/> <a1> :title "Paths"; :author <w1>; :year 2004 . <w1> :affiliation :vu .
@@ -126,3 +126,18 @@ def test_blank_nodes_join_inside_an_endpoint_and_never_across(federate):
             "SELECT ?n ?v { ?n :p ?x . ?x :r ?y . ?n :q ?v }"
         )
         assert short(result) == ["_ 1", "k 3"]
+
+
+@pytest.mark.parametrize("order", ["?v", "DESC(?v)"])
+def test_pages_of_mixed_values_add_up_to_the_whole_order(order, federate):
+    remote = {
+        "a": ':a :v 1, 2.5, 30, "n/a", "b"@en, true, :x, "2020-01-01"^^xsd:date .',
+        "b": ':a :v 4, 5, "unknown", "a"@nl, "z"^^:odd, false .',
+    }
+    federation, text = federate(remote=remote), f"SELECT ?v {{ ?s :v ?v }} ORDER BY {order}"
+    pages = [
+        row
+        for start in range(0, 14, 2)
+        for row in rows_of(federation.query(f"{text} LIMIT 2 OFFSET {start}"))
+    ]
+    assert pages == rows_of(federation.query(text))

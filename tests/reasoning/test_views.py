@@ -130,12 +130,12 @@ NAMES = "CONSTRUCT {p} ex:name {n} FROM {p} ex:label {n}"
 ALL_NAMES = "SELECT ?n { ?p :name ?n }"
 
 
-def test_a_materialized_view_follows_a_local_store(federate):
-    federation = federate(
-        {"hr": ":a :label 1 ."},
-        sources={"hr": {"writable": True}},
-        views={"names": view(NAMES, materialize=True)},
-    )
+@pytest.mark.parametrize(
+    "mapping", [view(NAMES), {"over": ["none"], "query": NAMES.replace("FROM", "FROM CONTEXT <source:hr>")}]
+)
+def test_a_materialized_view_follows_a_local_store(mapping, federate):
+    stores, views = {"hr": ":a :label 1 .", "none": ""}, {"names": mapping | {"materialize": True}}
+    federation = federate(stores, sources={"hr": {"writable": True}}, views=views)
     assert short(federation.query(ALL_NAMES)) == ["1"]
     federation.update("hr", "INSERT DATA { :b :label 2 }")
     assert short(federation.query(ALL_NAMES)) == ["1", "2"]

@@ -11,6 +11,7 @@ import subprocess
 import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from random import Random
 from urllib.parse import parse_qs, urlsplit
@@ -23,8 +24,8 @@ from tests.support.oracle import assert_agrees, one_store
 from tests.support.outside import program
 from tests.support.random_data import random_parts
 from tests.support.random_sparql import Sparql
-from tests.support.rows import short, trig
-from tests.support.servers import forward, stand_in
+from tests.support.rows import rows_of, short, trig
+from tests.support.servers import forward, oxigraph, stand_in
 
 DATA = " ".join(f":s{i} :n {i} ." for i in range(250))
 EVERY = "SELECT * { ?s :n ?n }"
@@ -379,3 +380,78 @@ def test_a_thousand_queries_through_faults(seed, endpoints, federate, monkeypatc
         released.set()
     assert outcomes["right"] > 30
     assert outcomes["error"] + outcomes["partial"] > 3
+
+
+def test_a_partial_answer_does_not_wait_twice_for_a_probe(behind):
+    federation, _ = behind(lambda request, real: time.sleep(5))
+    result = federation.query(
+        "SELECT * { ?s :seen ?o SERVICE SILENT <source:it> { ?s :n ?n } }", timeout=3, allow_partial=True
+    )
+    assert (len(result), list(result.missing)) == (20, ["it"])
+
+
+def test_a_silent_service_that_fails_keeps_every_row(behind):
+    federation, _ = behind(lambda request, real: (500, {}, b""))
+    silent = "SERVICE SILENT <source:it> { ?s :n ?n FILTER(?n > ?o) }"
+    for text in (
+        f"SELECT * {{ ?s :seen ?o {silent} }}",
+        f"SELECT * {{ ?s :seen ?o FILTER EXISTS {{ {silent} }} }}",
+    ):
+        assert len(federation.query(text, allow_partial=True)) == 20
+
+
+def test_blank_nodes_copied_from_two_replies_stay_two(behind, federate):
+    def relabelled(request, real):
+        status, headers, body = real(request)
+        return status, headers, re.sub(rb"_:\w+", b"_:b0", body)
+
+    url = behind(relabelled, ":x :k [ :z 1 ] . :y :k [ :z 2 ] .")[1].url
+    for sources, name in (({"it": url}, "<source:it>"), ({}, f"<{url}>")):
+        federation = federate(sources={"store": {"type": "memory", "writable": True}, **sources})
+        for subject in (":x", ":y"):
+            federation.update(
+                "store",
+                f"INSERT {{ ?b :copy ?z }} WHERE {{ SERVICE {name} {{ {subject} :k ?b . ?b :z ?z }} }}",
+            )
+        assert short(federation.query("SELECT (COUNT(DISTINCT ?b) AS ?n) { ?b :copy ?z }")) == ["2"]
+
+
+def test_blank_nodes_across_services_with_a_variable_are_an_error(behind):
+    federation, _ = behind(lambda request, real: real(request), ":a :k [ :z 3 ] .")
+    with pytest.raises(SourceError, match="SERVICE with a variable"):
+        federation.query(
+            "SELECT * { VALUES ?e { <source:it> } SERVICE ?e { ?s :k ?y } SERVICE ?e { ?y :z ?z } }"
+        )
+
+
+def test_killing_a_replica_under_load_fails_no_query(federate):
+    with ExitStack() as first, oxigraph() as second, ThreadPoolExecutor(8) as pool:
+        urls = [each.hold(trig(DATA)) for each in (first.enter_context(oxigraph()), second)]
+        federation = federate(sources={"it": {"type": "sparql", "replicas": urls}})
+        running = [
+            pool.submit(federation.query, f"SELECT * {{ ?s :n ?n FILTER(?n < {i}) }}") for i in range(250)
+        ]
+        running[50].result()
+        first.close()
+        assert [len(each.result()) for each in running] == list(range(250))
+    with pytest.raises(SourceError, match="every replica failed"):
+        federation.query(EVERY)
+
+
+def test_replicas_share_the_requests(behind, federate):
+    servers = [behind(lambda request, real: real(request))[1] for _ in range(2)]
+    federation = federate(
+        sources={"it": {"type": "sparql", "url": servers[0].url, "replicas": [servers[1].url]}}
+    )
+    assert [len(federation.query(EVERY)) for _ in range(6)] == [250] * 6
+    assert [len(each.seen) for each in servers] == [3, 3]
+
+
+def test_halves_with_blank_nodes_are_not_taken_for_one_reply(behind):
+    federation, _ = behind(
+        lambda request, real: (413, {}, b"") if query_of(request).count("/s") > 12 else real(request),
+        " ".join(f":s{i} :n [] ." for i in range(250)),
+    )
+    with pytest.raises(SourceError, match="batch_size"):
+        federation.query(SOME)
+    assert len(set(rows_of(federation.query(SOME)))) == 20

@@ -58,6 +58,21 @@ def test_both_spellings_of_a_string_match(text, federation):
     assert short(federation.query(text)) == ["a", "b"]
 
 
+def test_top_rows_with_another_source(virtuoso, federate):
+    federation = federate(remote={"o": ':z :n 0.5, "text" .'}, sources={"v": virtuoso.source(EX + "many")})
+    assert [str(row[0]) for row in federation.query("SELECT ?n { ?s :n ?n } ORDER BY ?n LIMIT 5")] == [
+        "text",
+        "0",
+        "0.5",
+        "1",
+        "2",
+    ]
+    assert [str(row[0]) for row in federation.query("SELECT ?n { ?s :n ?n } ORDER BY DESC(?n) LIMIT 2")] == [
+        "12344",
+        "12343",
+    ]
+
+
 def test_a_triple_in_two_graphs_counts_once(federation):
     for columns, expected in (("*", "a b"), ("?s", "a"), ("(COUNT(*) AS ?n)", "1")):
         assert short(federation.query(f"SELECT {columns} {{ ?s :twice ?o }}")) == [expected]

@@ -1,18 +1,22 @@
 """A store with a path loses nothing that it acknowledged."""
 
 import itertools
+import os
 import random
 import resource
+import signal
 import sqlite3
 import threading
 import time
 from contextlib import closing
+from pathlib import Path
 
 import httpx
 import pytest
 from mediator.wrappers.memory import database
 
 from mediator import DataError, Mediator, QueryError, SourceError, UpdateError
+from tests.support.commands import mediator
 from tests.support.rows import EX, PREFIXES, saved, short
 from tests.support.servers import mediator_server
 
@@ -198,3 +202,33 @@ def test_a_failed_disk_write_is_an_error_and_loses_nothing(opened, config):
         resource.prlimit(server.pid, resource.RLIMIT_FSIZE, (most, most))
         assert write(server, 3).status_code == 204
     assert sizes(opened) == {"t1": "30", "t3": "30"}
+
+
+def test_workers_share_a_store_and_their_metrics(config):
+    def workers():
+        children = Path(f"/proc/{server.pid}/task/{server.pid}/children").read_text().split()
+        return {int(each) for each in children if b"spawn_main" in Path(f"/proc/{each}/cmdline").read_bytes()}
+
+    with mediator_server("-c", config, "--workers", 2) as server:
+        for number, resting in enumerate(workers(), 1):
+            os.kill(resting, signal.SIGSTOP)  # so that the other one answers
+            try:
+                assert write(server, number).status_code == 204
+                assert httpx.get(f"{server.root}/repositories/notes/size").text == str(30 * number)
+            finally:
+                os.kill(resting, signal.SIGCONT)
+        assert (
+            'route="/repositories/{name}/statements",status="204"} 2.0'
+            in httpx.get(f"{server.root}/metrics").text
+        )
+        for each in workers():
+            os.kill(each, signal.SIGKILL)
+        assert httpx.get(f"{server.root}/repositories/notes/size", timeout=60).text == "60"
+        server.terminate()
+        assert server.wait(60) == 0
+
+
+def test_workers_refuse_a_store_that_they_cannot_share(config):
+    config.write_text('sources.notes = { type = "memory", writable = true }')
+    run = mediator("serve", "-c", config, "--workers", 2, "--port", 0)
+    assert (run.status, "'notes' is writable but has no 'path'" in run.err) == (2, True)

@@ -128,6 +128,17 @@ def test_lucenesail_vocabulary(federation):
     ) == ["a"]
 
 
+def test_a_filter_on_the_property_only_filters(federation):
+    for search in ("quick AND jumps", "fox -jumps", "quick", "title:quick"):
+        text = (
+            "SELECT ?p ?d ?s "
+            f"{{{{ ?d search:matches [ search:query '{search}'; search:property ?p; search:score ?s ] {{}} }}}}"
+        )
+        assert short(federation.query(text.format("FILTER(?p = :title)"))) == [
+            row for row in short(federation.query(text.format(""))) if row.startswith("title")
+        ]
+
+
 def test_the_text_may_come_from_another_pattern(federation):
     assert short(federation.query("SELECT ?d { :b :title ?t . ?d lucene:keyword ?t }")) == [
         "a",

@@ -188,3 +188,21 @@ def test_a_database_that_is_not_there(tmp_path):
             federation.query(ALL)
         assert "hunter2" not in str(caught.value)
     assert not list(tmp_path.iterdir())
+
+
+def test_sqlites_loose_names(tmp_path):
+    url = f"sqlite:///{tmp_path}/a.db"
+    execute(
+        url,
+        """CREATE TABLE t (id INTEGER PRIMARY KEY);
+CREATE TABLE u (rowid TEXT, a REFERENCES T (ID), b REFERENCES T, c REFERENCES gone (id));
+INSERT INTO t VALUES (1);
+INSERT INTO u VALUES (NULL, 1, 1, 1)""",
+    )
+    with Mediator({"db": source(url, ())}) as federation:
+        assert short(federation.query("SELECT ?p ?o { ?s ?p ?o FILTER isIRI(?o) }")) == [
+            "ref-a id=1",
+            "ref-b id=1",
+            "type t",
+            "type u",
+        ]

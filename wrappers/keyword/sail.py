@@ -3,6 +3,7 @@
 import asyncio
 import copy
 import hashlib
+import itertools
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -142,7 +143,16 @@ class KeywordSail(Sail):
         with self._open[2]:
             texts = sorted(filter(is_literal, given("query") or ()))
             best = None if bindings.width or self.settings.skip_blank_nodes else request.best
-            found = [row for text in texts for row in self._hits(text, request.nodes, given("subject"), best)]
+            # A variable property means each property in turn, so that giving it a value later changes nothing.
+            chosen = given("property") or (
+                self._open[1].properties if "property" in request.nodes else [None]
+            )
+            cases = itertools.product(texts, chosen)
+            found = [
+                row
+                for text, each in cases
+                for row in self._hits(text, each, request.nodes, given("subject"), best)
+            ]
         return unify(request.nodes, frames.from_rows(_ROLES, found))
 
     def _compiled(self, text: Term, predicate: Term | None) -> tuple[Compiler, object]:
@@ -153,16 +163,15 @@ class KeywordSail(Sail):
         return compiler, compiler.query(parse_search(text_of(text), self.settings.default_operator))
 
     def _hits(
-        self, text: Term, nodes: dict[str, al.Node], among: set[Term] | None, best: int | None
+        self,
+        text: Term,
+        chosen: Term | None,
+        nodes: dict[str, al.Node],
+        among: set[Term] | None,
+        best: int | None,
     ) -> Iterator[tuple[Term | None, ...]]:
-        chosen = nodes.get("property")
-        compiler, query = self._compiled(text, chosen if isinstance(chosen, str) else None)
-        corpus, stem = (
-            compiler.corpus,
-            hashlib.sha256(
-                repr((self.context.name, text, chosen if isinstance(chosen, str) else "")).encode()
-            ),
-        )
+        compiler, query = self._compiled(text, chosen)
+        corpus, search = compiler.corpus, repr((self.context.name, text, chosen))
         for score, stored in (
             () if query is None else corpus.reader.search(query, among and corpus.identifiers(among), best)
         ):
@@ -175,29 +184,25 @@ class KeywordSail(Sail):
                     "skip_blank_nodes = true leaves such hits out"
                 )
             match = (
-                f"_:m{stem.hexdigest()[:12]}{hashlib.sha256(subject.encode()).hexdigest()[:20]}"
+                f"_:m{hashlib.sha256((search + subject).encode()).hexdigest()[:32]}"
                 if "match" in nodes
                 else None
             )
-            row = subject, match, text, literal(f"{score:.6g}", XSD.float)
-            if "snippet" not in nodes and not isinstance(chosen, al.Var):
-                yield *row, chosen, None
+            row = subject, match, text, literal(f"{score:.6g}", XSD.float), chosen
+            if "snippet" not in nodes:
+                yield *row, None
                 continue
-            snippets = [
-                (predicate, found)
-                for predicate, value, language in corpus.values(stored)
-                if (
-                    found := analysis.snippet(
-                        value,
-                        compiler.wanted.get(predicate, ()),
-                        partial(corpus.tokens, predicate, language=language),
-                    )
+            snippets = (
+                analysis.snippet(
+                    value,
+                    compiler.wanted.get(predicate, ()),
+                    partial(corpus.tokens, predicate, language=language),
                 )
-            ]
+                for predicate, value, language in corpus.values(stored)
+            )
             # A hit may have no word to show, as after NOT, or in a field that is not stored.
-            others = [chosen] if isinstance(chosen, str) else list(compiler.wanted or corpus.properties)[:1]
-            for predicate, shown in snippets or [(each, "") for each in others]:
-                yield *row, chosen if isinstance(chosen, str) else predicate, literal(shown)
+            for shown in list(filter(None, snippets)) or [""]:
+                yield *row, literal(shown)
 
     async def describe(self) -> dict[str, str]:
         if self.settings.external:

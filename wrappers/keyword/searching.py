@@ -58,7 +58,7 @@ class Compiler:
             )
         parts, has_words = [], False
         for predicate in self.properties if search.field is None else self.names[search.field]:
-            if predicate not in self.corpus.properties:
+            if predicate not in self.corpus.properties or predicate not in self.properties:
                 has_words = True
                 continue
             name, prefix = self.corpus.place(predicate)

@@ -87,11 +87,7 @@ async def _paged(connection: Connection, query: al.Op, size: int, enough: int | 
     if not pages:
         return frames.empty(names)
     frame = pl.concat(pages)
-    with_blanks = sum(any(columns.blanks(page[name]).any() for name in names) for page in pages)
-    if with_blanks > 1 and not connection.is_virtuoso:  # whose labels are the same in every reply
-        raise connection.client.failure(
-            f"it cuts its replies at {size:,} rows, and blank nodes cannot be matched across pages"
-        )
+    connection.require_one_scope(pages, f"it cuts its replies at {size:,} rows")
     if not wanted <= found <= total or frame.select(names).is_duplicated().any():
         raise connection.client.failure(
             f"it cuts its replies at {size:,} rows, and its pages do not add up to its count"

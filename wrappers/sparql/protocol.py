@@ -1,17 +1,19 @@
 """One SELECT query and its reply, by the SPARQL Protocol. What the server speaks is learnt on the way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any, Self
 from urllib.parse import urlencode
 
-from pydantic import AfterValidator, NonNegativeFloat, PositiveInt
+import polars as pl
+from pydantic import AfterValidator, NonNegativeFloat, PositiveInt, model_validator
 from yarl import URL
 
 from mediator import algebra as al
 from mediator.errors import DataError, SourceError
 from mediator.execution.run import work
 from mediator.languages.sparql.writer import write_select
-from mediator.rdf import frames
+from mediator.rdf import columns, frames
 from mediator.rdf.formats import RESULT_MEDIA_TYPES
 from mediator.rdf.frames import Frame
 from mediator.rdf.replies import read_results
@@ -30,10 +32,23 @@ _MAYBE_TOO_MUCH = {400, 413, 414, 431, 500}
 
 class EndpointSettings(HttpSettings):
     url: Annotated[str, AfterValidator(checked_url)]
+    replicas: tuple[Annotated[str, AfterValidator(checked_url)], ...] = ()
     default_graphs: tuple[str, ...] = ()
     max_rows: PositiveInt | None = None
     batch_size: PositiveInt = 4000
     cache_mb: NonNegativeFloat = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _first_replica_as_url(cls, table: Any) -> Any:
+        replicas = table.get("replicas")
+        return {"url": replicas[0], **table} if replicas and isinstance(replicas, list | tuple) else table
+
+    def copies(self) -> Sequence[Self]:
+        urls = dict.fromkeys((self.url, *self.replicas))
+        return (
+            [self.model_copy(update={"url": each, "replicas": ()}) for each in urls] if len(urls) > 1 else ()
+        )
 
 
 class Refused(SourceError):
@@ -58,6 +73,15 @@ class Connection:
         self._url = URL(settings.url)
         self._graphs = [("default-graph-uri", graph) for graph in settings.default_graphs]
         self._takes_post = self._gives_tsv = True
+
+    def require_one_scope(self, replies: Sequence[Frame], reason: str) -> None:
+        """Before taking several replies as one. Only Virtuoso is known to keep its blank node labels."""
+        with_blanks = sum(
+            any(columns.blanks(each).any() for each in reply.get_columns() if each.dtype == pl.String)
+            for reply in replies
+        )
+        if with_blanks > 1 and not self.is_virtuoso:
+            raise self.client.failure(f"{reason}, and blank nodes cannot be matched across replies")
 
     async def select(self, op: al.Op) -> Rows:
         text, names = write_select(op)

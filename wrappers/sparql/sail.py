@@ -92,6 +92,9 @@ class EndpointSail(Sail):
         parts += [
             await self.evaluate(query, each) for each in bindings.slice(half).iter_slices(self._largest_batch)
         ]
+        self._connection.require_one_scope(
+            parts, f"it refused {bindings.height:,} bindings at once (see batch_size)"
+        )
         return frames.concat(parts, variables(query))
 
     async def _runs(self, query: al.Op) -> bool:

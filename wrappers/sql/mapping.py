@@ -16,9 +16,10 @@ import sqlalchemy as sa
 from mediator.errors import DataError
 from mediator.execution.functions.values import DECIMAL, Number, number_text
 from mediator.rdf.terms import FALSE, TRUE, XSD, Term, iri, is_blank, literal, text_of
+from mediator.rdf.text import suggestion
 
 _UNSAFE = re.compile(r"[^\w.~\-]")
-_ROW_IDS = {"sqlite": "rowid", "postgresql": "ctid"}
+_ROW_IDS = {"sqlite": "_rowid_", "postgresql": "ctid"}
 _TIMES = {datetime.datetime: XSD.dateTime, datetime.date: XSD.date, datetime.time: XSD.time}
 
 
@@ -151,27 +152,52 @@ class Mapping:
     properties: dict[Term, list[Property]]
 
 
+def _named(name: str, among: Sequence[Any], dialect: str) -> Any:
+    """SQLite ignores case in names, and lets a foreign key name what does not exist."""
+    return next(
+        (
+            each
+            for each in among
+            if each.name == name or (dialect == "sqlite" and each.name.lower() == name.lower())
+        ),
+        None,
+    )
+
+
 def reflect(connection: sa.Connection, base: str, schema: str | None, only: Sequence[str]) -> Mapping:
-    metadata, dialect = sa.MetaData(schema=schema), connection.dialect.name
-    metadata.reflect(connection, only=list(only) or None)
+    # Not MetaData.reflect, which gives up on foreign keys that SQLite takes.
+    inspector, metadata, dialect = sa.inspect(connection), sa.MetaData(schema=schema), connection.dialect.name
+    names = inspector.get_table_names(schema)
     tables: dict[sa.Table, Rows] = {}
-    for table in metadata.tables.values():
-        if table.schema == schema and (not only or table.name in only):
-            if not table.primary_key and dialect not in _ROW_IDS:
-                raise DataError(f"the table {table.name} has no primary key; leave it out with 'tables'")
-            tables[table] = Rows(
-                table, base + _escaped(table.name), None if table.primary_key else _ROW_IDS[dialect]
-            )
+    for name in only or names:
+        if name not in names:
+            raise DataError(f"there is no table '{name}'{suggestion(name, names)}")
+        key = inspector.get_pk_constraint(name, schema)["constrained_columns"]
+        if not key and dialect not in _ROW_IDS:
+            raise DataError(f"the table {name} has no primary key; leave it out with 'tables'")
+        columns = (sa.Column(each["name"], each["type"]) for each in inspector.get_columns(name, schema))
+        table = sa.Table(name, metadata, *columns, sa.PrimaryKeyConstraint(*key))
+        tables[table] = Rows(table, base + _escaped(name), None if key else _ROW_IDS[dialect])
     properties: dict[Term, list[Property]] = {}
     for table, rows in tables.items():
         for column in table.columns:
             column.info["is_loose"] = dialect == "sqlite"
             properties[iri(f"{rows.start}#{_escaped(column.name)}")] = [Property(rows, ((column.name, ""),))]
-        for link in table.foreign_key_constraints:
-            if link.referred_table in tables:
-                pairs = tuple((each.parent.name, each.column.name) for each in link.elements)
-                name = ";".join(_escaped(own) for own, _ in pairs)
-                properties.setdefault(iri(f"{rows.start}#ref-{name}"), []).append(
-                    Property(rows, pairs, tables[link.referred_table])
+        for link in inspector.get_foreign_keys(table.name, schema):
+            is_here = link["referred_schema"] in (None, schema)
+            if is_here and (target := _named(link["referred_table"], list(tables), dialect)) is not None:
+                own = [_named(each, list(table.columns), dialect) for each in link["constrained_columns"]]
+                other = [
+                    _named(each, list(target.columns), dialect) for each in link["referred_columns"]
+                ] or list(target.primary_key)
+                pairs = tuple(
+                    (a.name, b.name)
+                    for a, b in zip(own, other, strict=False)
+                    if a is not None and b is not None
                 )
+                if len(pairs) == len(own) == len(other):
+                    name = ";".join(_escaped(each) for each, _ in pairs)
+                    properties.setdefault(iri(f"{rows.start}#ref-{name}"), []).append(
+                        Property(rows, pairs, tables[target])
+                    )
     return Mapping({each.kind: each for each in tables.values()}, properties)

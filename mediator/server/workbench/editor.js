@@ -48,12 +48,14 @@ async function completions(context) {
 
 /** Left to itself, the browser keeps the colour of replaced text in an inline style, which the policy forbids. */
 function typeOverSelection(event, view) {
-  const [range] = event.getTargetRanges();
-  if (event.inputType !== "insertText" || event.data === null || !range || range.collapsed) return false;
-  const { from, to } = view.state.selection.main;
-  const [start, end] = [view.posAtDOM(range.startContainer, range.startOffset), view.posAtDOM(range.endContainer, range.endOffset)];
-  // The editor's own selection also covers lines that are out of sight.
-  const changes = { from: from < to ? from : start, to: from < to ? to : end, insert: event.data };
+  const shown = view.root.getSelection?.();
+  let { from, to } = view.state.selection.main;
+  if (from === to && shown?.type === "Range") {
+    // The editor has not yet heard of this selection.
+    [from, to] = [view.posAtDOM(shown.anchorNode, shown.anchorOffset), view.posAtDOM(shown.focusNode, shown.focusOffset)].sort((a, b) => a - b);
+  }
+  if (event.inputType !== "insertText" || event.data === null || from === to) return false;
+  const changes = { from, to, insert: event.data };
   view.dispatch({ changes, selection: { anchor: changes.from + view.state.toText(event.data).length }, userEvent: "input.type" });
   return true;
 }
