@@ -54,10 +54,9 @@ def _product(left: Frame, right: Frame) -> Frame:
 def minus(left: Frame, right: Frame, context: Sequence[str] = ()) -> Frame:
     shared = shared_variables(left, right)
     parts = []
-    right_parts = list(_by_bound(right, shared))
     for rows, unbound in _by_bound(left, shared):
-        for others, others_unbound in right_parts:
-            keys = [name for name in shared if name not in unbound and name not in others_unbound]
+        for others, others_unbound in _by_bound(right, shared):
+            keys = [name for name in shared if name not in unbound | others_unbound]
             if set(keys).difference(context):
                 rows = rows.join(others, on=keys, how="anti")
         parts.append(rows)
