@@ -6,7 +6,7 @@ import random
 import re
 import ssl
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from functools import lru_cache
@@ -55,6 +55,7 @@ class Reply:
     media_type: str
     body: bytes
     is_framed: bool
+    next_page: str | None  # by its Link headers
 
 
 class _Transient(Exception):
@@ -224,7 +225,14 @@ class Client:
         is_framed = "Content-Length" in response.headers or "chunked" in response.headers.get(
             "Transfer-Encoding", ""
         )
-        return Reply(response.status, response.headers, response.content_type, b"".join(chunks), is_framed)
+        return Reply(
+            response.status,
+            response.headers,
+            response.content_type,
+            b"".join(chunks),
+            is_framed,
+            _next_page(response.headers.getall("Link", ())),
+        )
 
     async def close(self) -> None:
         if self._session:
@@ -240,6 +248,14 @@ def _proxy_for(scheme: str, host: str) -> str | None:
 
 def _proxy_from_environment(url: URL) -> str | None:
     return _proxy_for(url.scheme, url.host or "")
+
+
+def _next_page(headers: Iterable[str]) -> str | None:
+    for target, parameters in re.findall(r'<([^>]*)>((?:"[^"]*"|[^,"])*)', ",".join(headers)):
+        relation = re.search(r';\s*rel\s*=\s*(?:"([^"]*)"|([^\s;]+))', parameters, re.IGNORECASE)
+        if relation and "next" in (relation[1] or relation[2] or "").lower().split():
+            return str(target)
+    return None
 
 
 def _retry_after(value: str | None) -> float | None:

@@ -155,6 +155,10 @@ def write(chunks: Iterable[bytes], output: Path | None) -> None:
     is_special = output.exists() and not output.is_file()
     draft = output if is_special else output.resolve().with_name(f".{uuid.uuid4().hex[:8]}.tmp")
     try:
+        if output.is_file():
+            with output.open("rb") as existing:
+                if existing.read(15) == b"SQLite format 3":
+                    raise ConfigError(f"{output} is a database; it is not written over")
         with (
             draft.open("wb") as raw,
             gzip.GzipFile("", "wb", 3, raw) if output.suffix.lower() == ".gz" else nullcontext(raw) as stream,

@@ -73,15 +73,40 @@ def _prepared(engine: Engine, text: str, given: QueryOptions) -> tuple[al.Query,
     )
 
 
-class Mediator(Sail):
+class _Elsewhere(Sail):
+    """A federation's sources as one source, for callers on other event loops."""
+
+    has_named_graphs = True
+
+    _loop: LoopThread
+    _all: Sail
+
+    async def snapshot(self, infer: bool) -> Sail:
+        view = _Elsewhere(self.settings, self.context)
+        view._loop, view._all = self._loop, await self._loop.wait(self._all.snapshot(infer))
+        view.stable_blank_nodes = self.stable_blank_nodes
+        view.version = (
+            view._all.version if self.stable_blank_nodes else None
+        )  # an endpoint's changes do not show in it
+        return view
+
+    async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
+        return await self._loop.wait(self._all.match(pattern, bindings))
+
+    def accepts(self, query: al.Op) -> bool:
+        return True
+
+    async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
+        return await self._loop.wait(self._all.evaluate(query, bindings))
+
+
+class Mediator(_Elsewhere):
     """A federation of sources. It is a source itself, and safe to share between threads and event loops.
 
     A source is a file, folder or glob (or a list of them), an endpoint's URL, an rdflib `Graph`, a
     `SPARQLWrapper`, a `Sail`, or a table as in the configuration. A view is a CONSTRUCT query or a table.
     The other keywords are the keys of `[federation]`.
     """
-
-    has_named_graphs = True
 
     def __init__(
         self,
@@ -170,15 +195,6 @@ class Mediator(Sail):
     async def __aexit__(self, *failure: object) -> None:
         await asyncio.to_thread(self.close)
 
-    async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
-        return await self._loop.wait(self._all.match(pattern, bindings))
-
-    def accepts(self, query: al.Op) -> bool:
-        return True
-
-    async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
-        return await self._loop.wait(self._all.evaluate(query, bindings))
-
 
 class Transaction:
     """Changes to one store, which nobody else sees before the commit. Its own queries do."""
@@ -235,6 +251,9 @@ def _quads(statements: Iterable[Sequence[object]]) -> Frame:
     rows = []
     for statement in statements:
         terms = as_terms(each for each in statement if each is not None)
+        terms = (
+            terms[:3] if terms[3:] == ["<urn:x-rdflib:default>"] else terms
+        )  # as a Dataset's quads have it
         is_legal = (
             len(terms) in (3, 4)
             and terms[1][0] == "<"

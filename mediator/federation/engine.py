@@ -269,7 +269,7 @@ class Merge(Sail):
         stored = [
             name
             for name in names
-            if name in sources.sails and not (self._options.is_raw and name in sources.views)
+            if name in sources.sails and not ((self._options.is_raw or not infer) and name in sources.views)
         ]
         snapshots = {name: await (await sources.started(name)).snapshot(infer) for name in stored}
         merge = Merge(self._engine, replace(self._options, infer=infer, snapshots=snapshots))

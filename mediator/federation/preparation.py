@@ -54,6 +54,11 @@ class Options:
     is_raw: bool = False
     keeps_unknowns: bool = False
 
+    @property
+    def computes_views(self) -> bool:
+        """What a materialized view keeps includes what was inferred."""
+        return self.is_raw or not self.infer
+
 
 async def enter(sources: Sources, name: str, run: Run, infer: bool, deadline: Deadline) -> None:
     """Start a source if need be, and fix the snapshot of it that this run sees."""
@@ -112,7 +117,7 @@ class Preparation:
         self._sails = {
             name: each
             for name, each in sources.sails.items()
-            if not (options.is_raw and name in sources.views)
+            if not (options.computes_views and name in sources.views)
         }
         self._schema = schema
         self.steps: dict[al.Pattern, list[str]] = {}

@@ -43,7 +43,10 @@ class FederationStore(Store):
             raise NotImplementedError
         bindings = {str(name): term for name, term in initBindings.items()}
         found = self._federation.query(
-            query, bindings=bindings, prefixes={name: str(base) for name, base in initNs.items()}
+            query,
+            bindings=bindings,
+            base=kwargs.get("base"),
+            prefixes={name: str(base) for name, base in initNs.items()},
         )
         result = RdflibResult({"table": "SELECT", "graph": "CONSTRUCT", "boolean": "ASK"}[found.kind])
         if found.kind == "table":

@@ -12,7 +12,7 @@ from mediator import algebra as al
 from mediator.algebra.build import conjuncts
 from mediator.algebra.scope import is_volatile, used_by, variables
 from mediator.algebra.signatures import is_extension
-from mediator.algebra.walk import subexpressions
+from mediator.algebra.walk import patterns, subexpressions
 from mediator.errors import ConfigError
 from mediator.execution.expressions import truth
 from mediator.rdf import frames
@@ -91,7 +91,13 @@ def conjunctions(
 
     if rule.dataset:
         raise refuse(_REFUSALS[al.Graph])
-    if any(isinstance(node, str) and is_blank(node) for each in rule.head for node in each.nodes):
+    # A rule that is written out for a list names blank nodes of the data.
+    named = {node for each in patterns(rule.body) for node in each.nodes}
+    if any(
+        isinstance(node, str) and is_blank(node) and node not in named
+        for each in rule.head
+        for node in each.nodes
+    ):
         raise refuse("makes new blank nodes, so it might never end")
     return read(rule.body)
 
@@ -153,9 +159,9 @@ def compile_rule(rule: Rule, dictionary: Dictionary) -> Iterator[Clause]:
         return slot(pattern.subject), slot(pattern.predicate), slot(pattern.object)
 
     for body in conjunctions(rule):
-        patterns = [each for each in body.parts if isinstance(each, al.Pattern)]
+        matched = [each for each in body.parts if isinstance(each, al.Pattern)]
         dictionary.add(
-            [node for each in (*patterns, *rule.head) for node in each.nodes if isinstance(node, str)]
+            [node for each in (*matched, *rule.head) for node in each.nodes if isinstance(node, str)]
         )
         bound = set(variables(al.Join(body.parts)))
         different, conditions = [], []
@@ -178,9 +184,9 @@ def compile_rule(rule: Rule, dictionary: Dictionary) -> Iterator[Clause]:
         )
         head = tuple(atom(each) for each in rule.head if bound.issuperset(each.variables))
         if head or not rule.head:
-            premises = tuple(dict.fromkeys(atom(each) for each in patterns if each.variables))
+            premises = tuple(dict.fromkeys(atom(each) for each in matched if each.variables))
             facts = Triples.of(
-                [dictionary.id(str(node)) for node in each.nodes] for each in patterns if not each.variables
+                [dictionary.id(str(node)) for node in each.nodes] for each in matched if not each.variables
             )
             yield Clause(
                 rule.name,

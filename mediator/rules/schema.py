@@ -93,7 +93,7 @@ async def gather(reasoning: str, solve: Callable[[al.Op], Awaitable[Frame]]) -> 
     predicates, classes = set(_PREDICATES[reasoning]), set(_CLASSES[reasoning])
     while True:
         triples = await solve(al.Project(union(*_branches(sorted(predicates), sorted(classes))), TRIPLE))
-        closure = await asyncio.to_thread(_closed, reasoning, triples)
+        closure = await asyncio.to_thread(_closed, reasoning, frames.project(triples, TRIPLE))
         schema = Schema(closure, frozenset(_PREDICATES[reasoning]), frozenset(_CLASSES[reasoning]))
         wider = (
             _below(schema, predicates, (RDFS.subPropertyOf, OWL.inverseOf)),

@@ -97,7 +97,10 @@ def _pattern(request: web.Request) -> al.Pattern:
 
 @routes.get("/repositories/{name}/statements")
 async def statements(request: web.Request) -> web.StreamResponse:
-    engine, (media_type, format) = request.app[ENGINE], negotiate(request, GRAPHS)
+    engine, (media_type, format) = (
+        request.app[ENGINE],
+        negotiate(request, GRAPHS, request.query.get("format")),
+    )
     options = replace(requests.options(MultiDict(request.query), engine), scope=(_name(request),))
     quads = await upkeep.statements(engine, options, _pattern(request), _contexts(request))
     return await send(request, write_graph(quads, format, engine.config.prefixes), quads.height, media_type)
@@ -157,8 +160,16 @@ async def write(request: web.Request) -> web.Response:
             requests.dataset(given, ("using-graph-uri", "using-named-graph-uri")),
         )
         async with writing(engine, name) as transaction:
-            await transaction.update(text, requests.options(given, engine), given.get("baseURI"), dataset)
+            await transaction.update(
+                text, requests.options(given, engine), given.get("baseURI"), dataset, requests.prefixes(given)
+            )
             return _written(await transaction.commit())
+    # A condition that went unnoticed would widen what is removed.
+    known = ("context", *_PLACES) if request.method == "DELETE" else ("context", "baseURI", "preserveNodeId")
+    if unknown := sorted(request.query.keys() - known):
+        raise QueryError(f"unknown parameter '{unknown[0]}'{suggestion(unknown[0], known)}")
+    if request.method == "DELETE" and request.body_exists:
+        raise QueryError("DELETE takes its parameters in the URL, and no body")
     graphs = _contexts(request)
     added = frames.empty(QUAD) if request.method == "DELETE" else await _uploaded(request, graphs)
     async with writing(engine, name) as transaction:
@@ -169,8 +180,11 @@ async def write(request: web.Request) -> web.Response:
 
 
 async def _uploaded(request: web.Request, graphs: Sequence[Term]) -> Frame:
-    if request.content_type not in GRAPHS:
-        raise web.HTTPUnsupportedMediaType(text=f"expected an update, or one of {', '.join(GRAPHS)}\n")
+    known = [
+        each for each in GRAPHS if each != "application/json"
+    ]  # any JSON reads as JSON-LD without triples
+    if request.content_type not in known:
+        raise web.HTTPUnsupportedMediaType(text=f"expected an update, or one of {', '.join(known)}\n")
     base = request.query.get("baseURI", "").strip("<>") or None
     if base and not is_absolute_iri(base):
         raise QueryError("baseURI is not an absolute IRI")

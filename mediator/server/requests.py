@@ -109,9 +109,14 @@ def options(given: MultiDict[str], engine: Engine) -> Options:
     )
 
 
+def prefixes(given: MultiDict[str]) -> dict[str, str]:
+    return {name: base for name, _, base in (each.partition("=") for each in given.getall("prefix", []))}
+
+
 async def query(given: MultiDict[str], engine: Engine) -> al.Query:
     if "update" in given:
         raise QueryError("an update goes to /repositories/NAME/statements")
-    prefixes = {name: base for name, _, base in (each.partition("=") for each in given.getall("prefix", []))}
-    parsed = await engine.parse(one(given, "query"), given.get("queryLn"), given.get("baseURI"), prefixes)
+    parsed = await engine.parse(
+        one(given, "query"), given.get("queryLn"), given.get("baseURI"), prefixes(given)
+    )
     return replace(parsed, dataset=dataset(given, ("default-graph-uri", "named-graph-uri")) or parsed.dataset)

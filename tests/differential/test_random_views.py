@@ -1,11 +1,13 @@
 """Views and reasoning give what one store gives that holds all their triples."""
 
+from pathlib import Path
 from random import Random
 
 import pyoxigraph as ox
 import pytest
 
 from tests.support.oracle import assert_agrees, one_store, seeds
+from tests.support.outside import lacking
 from tests.support.random_data import CLASSES, PREDICATES, TYPE, random_parts
 from tests.support.random_ontologies import CLASSES as KINDS
 from tests.support.random_ontologies import PROPERTIES, THINGS, ontology
@@ -213,3 +215,29 @@ def test_reasoning_composes_with_views_and_follows_writes(federate):
     federation.update("schema", "INSERT DATA { :Person rdfs:subClassOf :Agent }")
     assert federation.query("ASK { :ada a :Agent }")
     assert "?x rdf:type :Agent  by rdfs9" in federation.explain("ASK { ?x a :Agent }")
+
+
+@pytest.mark.parametrize("reasoning", ["rdfs", "owl-rl"])
+def test_reasoning_without_any_schema(reasoning, federate):
+    assert len(federate({"data": ":a a :C ."}, reasoning=reasoning).query("SELECT * { ?s a :C }")) == 1
+
+
+def test_real_vocabularies_full_of_lists_and_restrictions(federate):
+    if not Path("/usr/lib/lv2/core.lv2").exists():
+        lacking("the package lv2-dev is not installed")
+    files = {"type": "memory", "files": ["/usr/lib/lv2/*/*.ttl"]}
+    together, across = (
+        federate(sources={"all": files | {"reasoning": "owl-rl"}}),
+        federate(sources={"all": files}, reasoning="owl-rl"),
+    )
+    for text in (
+        "?x a owl:Class",
+        "?x a rdf:Property",
+        "?x a <http://xmlns.com/foaf/0.1/Agent>",
+        "?x rdfs:label ?y",
+        "?x owl:equivalentClass ?y",
+    ):
+        found, expected = (
+            sorted(rows_of(each.query(f"SELECT * {{ {text} }}"))) for each in (across, together)
+        )
+        assert found == expected != [], text

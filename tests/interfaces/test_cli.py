@@ -130,6 +130,7 @@ def test_load_update_and_why():
     Path("broken.nt").write_text("<urn:a> <urn:p> <urn:b> .\n<urn:a> <urn:p>")
     assert mediator("load", "notes", "data.nq", "broken.nt").status == 1
     assert mediator("export", "notes", "--no-inferred").out.count(f"<{EX}mine> .") == 3
+    assert mediator("export", "notes", "-o", "state/notes.db").status == 2
     assert "stated triples    4\n" in mediator("sources").out
 
 

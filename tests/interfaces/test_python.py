@@ -169,3 +169,22 @@ def test_service(federate, endpoints):
 def test_an_unknown_keyword_is_refused():
     with Mediator({"none": []}) as federation, pytest.raises(TypeError, match="binding"):
         federation.query("ASK {}", binding={})
+
+
+def test_a_stacked_mediator_passes_on_changes_and_infer(federate):
+    inner = federate(
+        {"store": ":A rdfs:subClassOf :B . :a a :A ."},
+        sources={"store": {"reasoning": "rdfs", "writable": True}},
+    )
+    outer = federate(
+        sources={"inner": inner},
+        views={"v": {"query": "CONSTRUCT { ?s :is 1 } { ?s a :B }", "materialize": True}},
+    )
+    assert [short(outer.query("SELECT ?s { ?s :is 1 }", infer=infer)) for infer in (True, False)] == [
+        ["a"],
+        [],
+    ]
+    with inner.transaction("store") as transaction:
+        transaction.add(rdflib.Dataset().add((ex.b, rdflib.RDF.type, ex.A)).quads())
+    assert short(outer.query("SELECT ?s { ?s :is 1 }")) == ["a", "b"]
+    assert not outer.query("ASK { GRAPH ?g { ?s ?p ?o } }")

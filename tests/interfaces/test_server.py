@@ -312,6 +312,23 @@ def test_rdflibs_rdf4j_client(server):
             people.update("CLEAR ALL")
 
 
+def test_a_slip_does_not_empty_a_store(server):
+    route = "/repositories/notes/statements"
+    assert (
+        server.http.post(
+            route, data={"update": "INSERT DATA { z:a z:b z:c }", "prefix": "z=urn:z:"}
+        ).status_code
+        == 204
+    )
+    slips = (
+        server.http.delete(route, params={"subject": "<urn:x>"}),
+        server.http.request("DELETE", route, data={"subj": "<urn:x>"}),
+        server.http.put(route, json={"a": 1}),
+    )
+    assert [each.status_code for each in slips] == [400, 400, 415]
+    assert "<urn:z:a> <urn:z:b> <urn:z:c> ." in server.http.get(route, params={"format": "nt"}).text
+
+
 def test_a_compressed_upload(server):
     headers = {"Content-Type": "application/n-triples", "Content-Encoding": "gzip"}
     reply = server.http.put(

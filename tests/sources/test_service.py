@@ -40,7 +40,9 @@ def answer(request):
         return (200, {}, b"<html>Log in</html>") if url.path == "/html" else (404, {}, b"")
     return (
         200,
-        {"Link": '<?page=2>; rel="next"'} if (url.path, page) == ("/headed", 1) else {},
+        {"Link": '<?page=0>; rel=prev, <?page=2>; title="a, b"; rel="last next"'}
+        if (url.path, page) == ("/headed", 1)
+        else {},
         json.dumps(documents[url.path]).encode(),
     )
 
@@ -51,6 +53,7 @@ def service(url, **more):
 
     calls = {name: call(name) for name in ("echo", "xml", "headed", "html")} | {
         "numbered": call("numbered", page_parameter="page", items="rows"),
+        "misnamed": call("numbered", page_parameter="page", items="row") | {"triggers": {"x": "ex:misnamed"}},
         "linked": call("linked", next="links.next"),
         "away": call("away", next="links.next"),
         "file": {"path": "/files/{x}", "triggers": {"x": "ex:file"}},
@@ -129,6 +132,7 @@ def test_paging(ask):
     assert asked("SELECT ?n { ?r :headed 1; api:item ?n }") == ["1", "2"]
     for trigger, words in (
         ("linked", "max_pages"),
+        ("misnamed", "did you mean 'rows'"),
         ("away", "another host"),
         ("html", "neither JSON nor XML"),
     ):

@@ -42,6 +42,8 @@ def owl_axiom(random, with_equality=True, with_keys=True):
         f"{c} owl:intersectionOf ({' '.join(classes[:size])}) .",
         f"{c} owl:unionOf ({' '.join(classes[:size])}) .",
         f"{c} owl:oneOf ({x} {y}) .",
+        f"{p} rdfs:domain [ owl:intersectionOf ({c} [ owl:onProperty {q}; owl:hasValue {x} ]) ] .",
+        f"{c} owl:equivalentClass [ owl:unionOf ({d} [ owl:oneOf ({x}) ]) ] .",
         restricted("owl:equivalentClass", f"owl:someValuesFrom {random.choice([d, 'owl:Thing'])}"),
         restricted("owl:equivalentClass", f"owl:hasValue {x}"),
         restricted("rdfs:subClassOf", f"owl:allValuesFrom {d}"),

@@ -3,7 +3,6 @@
 import copy
 import hashlib
 import itertools
-import re
 from collections.abc import Sequence
 from urllib.parse import quote, unquote
 
@@ -15,7 +14,7 @@ from mediator.execution.run import together, work
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, abbreviate, is_blank, is_iri, text_of
-from mediator.rdf.text import counted
+from mediator.rdf.text import counted, suggestion
 from mediator.sail import Context, Estimate, Sail, matches
 from mediator.sail.matching import unify
 from mediator.sail.requests import request
@@ -27,7 +26,6 @@ from .replies import Reply
 from .settings import PLACEHOLDER, Call, ServiceSettings
 
 _ACCEPT = {"Accept": "application/json, application/xml;q=0.9, */*;q=0.1"}
-_NEXT_LINK = re.compile(r'<([^>]*)>[^,]*;\s*rel="?next\b')
 _MANY = 10**6
 
 
@@ -183,13 +181,20 @@ class ServiceSail(Sail):
             await work(len(answer.body) // 20, reply.add, document, subject)
             reply.size += len(answer.body) * 8
             if call and call.page_parameter:
-                if not replies.at(
-                    document if isinstance(document, dict) else {"item": document}, call.items or ""
+                keyed = document if isinstance(document, dict) else {"item": document}
+                items = replies.at(keyed, call.items or "")
+                if (
+                    items is None
+                    and number == call.first_page
+                    and any(isinstance(each, list | dict) and each for each in keyed.values())
                 ):
+                    raise DataError(
+                        f"its reply has no '{call.items}', which 'items' names{suggestion(call.items or '', keyed)}"
+                    )
+                if not items:
                     break
                 continue
-            link = _NEXT_LINK.search(answer.headers.get("Link", ""))
-            if not (onward := replies.at(document, call.next) if call and call.next else link and link[1]):
+            if not (onward := replies.at(document, call.next) if call and call.next else answer.next_page):
                 break
             url = url.join(URL(str(onward)))
             if url.origin() != first.origin():
