@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from mediator.errors import (
+    ClusterError,
     ConfigError,
     DataError,
     LimitError,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from mediator.federation.results import Result
 
 __all__ = [
+    "ClusterError",
     "ConfigError",
     "DataError",
     "LimitError",

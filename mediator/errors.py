@@ -34,6 +34,10 @@ class SourceError(MediatorError):
         return f"source '{self.source}': {self.reason}"
 
 
+class ClusterError(MediatorError):
+    """The cluster cannot be reached, or could not finish the query."""
+
+
 class QueryTimeout(MediatorError):
     """The query did not finish in its time."""
 

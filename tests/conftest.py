@@ -7,11 +7,22 @@ from tests.support import servers
 from tests.support.rows import PREFIXES, saved, trig
 
 
+def pytest_addoption(parser):
+    parser.addoption("--on-cluster", action="store_true", help="run every federation of `federate` on Dask")
+
+
 @pytest.fixture(scope="session")
 def endpoints():
     """Four Oxigraph servers, whose data each test replaces."""
     with ExitStack() as stack:
         yield [stack.enter_context(servers.oxigraph()) for _ in range(4)]
+
+
+@pytest.fixture(scope="session")
+def cluster(tmp_path_factory):
+    """The settings that send every query to a Dask scheduler with two workers."""
+    with servers.dask_cluster(tmp_path_factory.mktemp("dask")) as started:
+        yield {"cluster": started.address, "cluster_min_rows": 0}
 
 
 @pytest.fixture
@@ -31,6 +42,8 @@ def federate(tmp_path, request):
                 tables[name] = {"type": "sparql", "url": url}
             for name, each in (sources or {}).items():
                 tables[name] = tables.get(name, {}) | each if isinstance(each, dict) else each
+            if request.config.getoption("--on-cluster"):
+                settings = request.getfixturevalue("cluster") | {"cluster_partition_mb": 0.0005} | settings
             return stack.enter_context(Mediator(tables, **{"prefixes": PREFIXES, **settings}))
 
         yield make

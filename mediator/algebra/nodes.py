@@ -6,6 +6,7 @@ A constant is a term (a `str`). Where only a variable can stand, it is given by 
 from __future__ import annotations
 
 import itertools
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -13,7 +14,8 @@ from typing import Any, TypeAlias
 from mediator.rdf.domains import Domain
 from mediator.rdf.terms import Term
 
-_counter = itertools.count(1)
+# A cluster's workers add variables to trees that another process made.
+_counter = itertools.count(10**18 + secrets.randbelow(10**18))
 
 
 @dataclass(frozen=True, slots=True)

@@ -212,3 +212,8 @@ def is_duplicate_free(op: Op) -> bool:
         case Filter() | Extend() | OrderBy() | Slice():
             return is_duplicate_free(op.input)
     return False
+
+
+def is_ordered(op: Op) -> bool:
+    """Whether the order of its solutions counts."""
+    return isinstance(op, OrderBy) or (isinstance(op, Distinct | Project | Slice) and is_ordered(op.input))

@@ -49,6 +49,8 @@ class Question:
 def _format(form: str, given: str | None, output: Path | None) -> str:
     is_graph = form in ("CONSTRUCT", "DESCRIBE")
     known = ["table", *TABLE_FORMATS, *(GRAPH_FORMATS if is_graph else ())]
+    if given == "parquet" and output is None and sys.stdout.isatty():
+        raise ConfigError("--format: Parquet is not text; name a file with -o")
     if given is not None:
         if given not in known:
             raise ConfigError(
@@ -60,7 +62,7 @@ def _format(form: str, given: str | None, output: Path | None) -> str:
     extension = output.name.lower().removesuffix(".gz").rpartition(".")[2]
     return (
         (format_of(output.name) or "ttl")
-        if is_graph
+        if is_graph and extension != "parquet"
         else {"srj": "json", "srx": "xml"}.get(extension, extension if extension in known else "tsv")
     )
 

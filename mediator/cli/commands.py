@@ -101,7 +101,7 @@ def query(
         Option(
             "--format",
             metavar="FORMAT",
-            help="table, tsv, csv, excel, json or xml; for a graph also ttl, nt, nq, trig, rdfxml or jsonld.",
+            help="table, tsv, csv, excel, json, xml or parquet; for a graph also ttl, nt, nq, trig, rdfxml or jsonld.",
         ),
     ] = None,
     output: Output = None,

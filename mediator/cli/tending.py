@@ -33,7 +33,10 @@ async def check(engine: Engine) -> int:
             session.tell(f"note: {each.name}: {note}")
     for example in await upkeep.unapplied_axioms(engine):
         session.tell(f"note: axioms such as this are not applied across sources: {example}")
-    return _complain(reports)
+    status = _complain(reports)
+    if address := engine.config.federation.cluster:
+        print(f"{'ok':7}the cluster ({address}, {await (await engine.executor.cluster()).describe()})")
+    return status
 
 
 def _some(items: Iterable[str]) -> str:

@@ -5,7 +5,8 @@ hold for one reply only. A query therefore runs as usual until one endpoint woul
 It then starts again, with every row that has a blank node fetched from that endpoint in a single request.
 """
 
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable, Iterable
+from typing import TypeVar
 
 import polars as pl
 
@@ -19,6 +20,8 @@ from mediator.rdf import columns, frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import literal
 from mediator.sail.contract import Sail, solve
+
+T = TypeVar("T")
 
 
 class BlankNodesMeet(Exception):
@@ -38,20 +41,33 @@ def _shares_labels(sail: Sail) -> bool:
     return bool(sail.settings.reads())
 
 
+def note_reply(source: str, run: Run) -> None:
+    """For each reply that has blank nodes."""
+    if not run.sails[source].stable_blank_nodes:
+        if source in run.gave_blanks:
+            raise BlankNodesMeet(source)
+        run.gave_blanks.add(source)
+
+
 def scoped(frame: Frame, source: str, run: Run) -> Frame:
     """A reply, with its labels as the rest of the query sees them."""
     sail = run.sails[source]
     with_blanks = [column for column in frame.get_columns() if columns.blanks(column).any()]
     if not with_blanks or _shares_labels(sail):
         return frame
-    if not sail.stable_blank_nodes:
-        if source in run.gave_blanks:
-            raise BlankNodesMeet(source)
-        run.gave_blanks.add(source)
+    note_reply(source, run)
     return frame.with_columns(columns.relabel(column, "", _prefix(source)) for column in with_blanks)
 
 
-def sendable(bindings: Frame, source: str, run: Run, is_held: bool) -> Frame:
+def rest(query: al.Op, bindings: Frame, source: str, run: Run) -> tuple[Frame, al.Op | None, Frame]:
+    """The rows that are held for a subquery; what is still to ask, if anything; and the bindings to send."""
+    held = run.held.get(source, {}).get(query)
+    bindings = _sendable(bindings, source, run, is_held=held is not None)
+    unheld = query if held is None else _unheld(query)
+    return frames.empty(()) if held is None else held, unheld if bindings.height else None, bindings
+
+
+def _sendable(bindings: Frame, source: str, run: Run, is_held: bool) -> Frame:
     """The rows of bindings that the source could match, with its own labels."""
     sail, prefix = run.sails[source], _prefix(source)
     for name in () if _shares_labels(sail) else bindings.columns:
@@ -90,12 +106,24 @@ def _is_split(query: al.Op) -> bool:
     return not any(isinstance(node, al.Slice | al.Group) for node in walk(query))
 
 
-def unheld(query: al.Op) -> al.Op | None:
+def _unheld(query: al.Op) -> al.Op | None:
     """What is left to ask once the rows with blank nodes are held."""
     return al.Filter(query, call("!", _has_blank(query))) if _is_split(query) else None
 
 
-async def hold(plan: al.Op, source: str, run: Run) -> None:
+async def matched(plan: al.Op, run: Run, attempt: Callable[[], Awaitable[T]]) -> T:
+    """The result of the first attempt at the plan in which no blank nodes of two replies meet."""
+    while True:
+        try:
+            return await attempt()
+        except BlankNodesMeet as conflict:
+            run.gave_blanks = set(run.held)
+            await _hold(plan, conflict.source, run)
+            for measure in run.measures.values():
+                measure.rows = measure.announced = 0
+
+
+async def _hold(plan: al.Op, source: str, run: Run) -> None:
     """Fetch, in one request, the rows with blank nodes of every subquery that the plan has for the source."""
     if source in run.held:
         raise SourceError(source, "its blank nodes cannot be matched across SERVICE with a variable")

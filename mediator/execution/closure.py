@@ -4,7 +4,7 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.scope import required, variables
-from mediator.execution.join import expected
+from mediator.execution.join_order import expected
 from mediator.execution.run import Evaluate, Hints, Run, work
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame

@@ -27,15 +27,18 @@ async def answered(
     ) if answers else expression
 
 
+def outer_of(pattern: al.Op) -> tuple[str, tuple[str, ...]]:
+    """The key and the variables of the `Outer` that planning has joined the pattern of an EXISTS with."""
+    assert isinstance(pattern, al.Project)
+    key = pattern.variables[0]
+    outers = (each for each in walk(pattern) if isinstance(each, al.Outer) and each.key == key)
+    return key, next((each.variables for each in outers), ())
+
+
 async def _exists(frame: Frame, pattern: al.Op, hints: Hints, run: Run, evaluate: Evaluate) -> pl.Series:
     if not frame.height:
         return pl.Series([], dtype=pl.Boolean)
-    # Planning has joined the pattern with an Outer, and projected that one's key.
-    assert isinstance(pattern, al.Project)
-    key = pattern.variables[0]
-    names = next(
-        (each.variables for each in walk(pattern) if isinstance(each, al.Outer) and each.key == key), ()
-    )
+    key, names = outer_of(pattern)
     cases, keys = await work(frame.height, _cases, frame, names, key)
     found = await evaluate(pattern, Hints(outer={**hints.outer, key: cases}), run)
     return keys.is_in(found[key].implode())

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from mediator import algebra as al
+from mediator.algebra.signatures import UNKNOWN_LABEL
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.terms import is_blank
@@ -40,3 +41,9 @@ def instantiate(template: Sequence[al.Pattern], solutions: Frame) -> Frame:
     subject, predicate, value, graph = map(pl.col, QUAD)
     is_legal = ~subject.str.starts_with('"') & predicate.str.starts_with("<") & value.is_not_null()
     return frames.distinct(quads.filter(is_legal & ~graph.str.starts_with('"').fill_null(False)))
+
+
+def constructed(template: Sequence[al.Pattern], solutions: Frame) -> Frame:
+    """The triples of a CONSTRUCT query, but for those that show an unknown of a local-as-view mapping."""
+    is_unknown = pl.any_horizontal(pl.col("subject", "object").str.starts_with(UNKNOWN_LABEL))
+    return instantiate(template, solutions).drop("graph").filter(~is_unknown)

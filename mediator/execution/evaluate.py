@@ -16,10 +16,9 @@ from mediator.execution.closure import closure
 from mediator.execution.conditions import answered, keep
 from mediator.execution.expressions import value
 from mediator.execution.fetch import fetch, usable_seeds
-from mediator.execution.group import group
 from mediator.execution.join import join
-from mediator.execution.order import order_by
 from mediator.execution.run import Hints, Run, Sample, Solver, together, work
+from mediator.execution.steps import apply
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import is_iri
@@ -29,14 +28,7 @@ _SAMPLE_GROWTH = 20
 
 
 async def execute(plan: al.Op, run: Run, seeds: tuple[Frame, ...] = ()) -> Frame:
-    while True:
-        try:
-            return await evaluate(plan, Hints(seeds), run)
-        except blanks.BlankNodesMeet as conflict:
-            run.gave_blanks = set(run.held)
-            await blanks.hold(plan, conflict.source, run)
-            for measure in run.measures.values():
-                measure.rows = 0
+    return await blanks.matched(plan, run, lambda: evaluate(plan, Hints(seeds), run))
 
 
 async def evaluate(op: al.Op, hints: Hints, run: Run) -> Frame:
@@ -121,9 +113,10 @@ async def _left_first(op: al.LeftJoin | al.Minus, hints: Hints, run: Run) -> Fra
     return frames.concat([both, alone], variables(op))
 
 
-async def _extend(op: al.Extend, hints: Hints, run: Run) -> Frame:
-    # A run of BINDs sees the same solutions, which BNODE("label") depends on.
-    steps, salt = [op], uuid.uuid4().hex
+def binds(op: al.Extend, hints: Hints) -> tuple[list[al.Extend], Hints]:
+    """A run of BINDs, the innermost first, and the hints for its input. It sees the same solutions
+    throughout, which BNODE("label") depends on."""
+    steps = [op]
     while isinstance(steps[-1].input, al.Extend):
         steps.append(steps[-1].input)
     seeds = list(hints.seeds)
@@ -137,8 +130,13 @@ async def _extend(op: al.Extend, hints: Hints, run: Run) -> Frame:
                 for seed in seeds
                 if step.variable in seed.columns
             ]
-    frame = await evaluate(steps[-1].input, replace(hints, seeds=tuple(seeds)), run)
-    for step in reversed(steps):
+    return steps[::-1], replace(hints, seeds=tuple(seeds))
+
+
+async def _extend(op: al.Extend, hints: Hints, run: Run) -> Frame:
+    (steps, inner), salt = binds(op, hints), uuid.uuid4().hex
+    frame = await evaluate(steps[0].input, inner, run)
+    for step in steps:
         frame, plain = await answered(frame, step.expression, hints, run, evaluate)
         frame = frame.with_columns(
             (await work(frame.height * 5, value, plain, frame, salt)).alias(step.variable)
@@ -152,18 +150,12 @@ async def _whole_input(op: al.Group | al.OrderBy, hints: Hints, run: Run) -> Fra
     plain: dict[al.Expression, al.Expression] = {}
     for expression in expressions(op):
         frame, plain[expression] = await answered(frame, expression, hints, run, evaluate)
-    ready = map_expressions(op, plain.__getitem__)
-    if isinstance(ready, al.Group):
-        return await work(frame.height * 5, group, frame, ready)
-    assert isinstance(ready, al.OrderBy)
-    return await work(frame.height * 5, order_by, frame, ready.conditions)
+    return await work(frame.height * 5, apply, map_expressions(op, plain.__getitem__), frame)
 
 
 async def _slice(op: al.Slice, hints: Hints, run: Run) -> Frame:
     if op.per is not None:
-        frame = await evaluate(op.input, hints.whole(), run)
-        place = pl.int_range(pl.len()).over(op.per) - op.offset
-        return frame.filter(place >= 0, *([] if op.limit is None else [place < op.limit]))
+        return apply(op, await evaluate(op.input, hints.whole(), run))
     frame = await _enough(op.input, None if op.limit is None else op.offset + op.limit, hints, run)
     return frames.sliced(frame, op.offset, op.limit)
 

@@ -10,6 +10,7 @@ from mediator.algebra.walk import patterns
 from mediator.errors import QueryError, SourceError
 from mediator.execution import blanks, compatible
 from mediator.execution.run import Hints, Run, Sample, together, work
+from mediator.execution.sizes import within_room
 from mediator.languages.sparql.writer import write_pattern
 from mediator.rdf import frames
 from mediator.rdf.domains import Keyed
@@ -19,24 +20,31 @@ from mediator.sail.contract import solve
 from mediator.sail.requests import logging_to
 
 REQUEST_COST = 200  # what one more request costs, in rows
-_BINDING_COST = 3  # and one binding: it is written, parsed, looked up and answered
+BINDING_COST = 3  # and one binding: it is written, parsed, looked up and answered
 _CONCURRENT_BATCHES = 4
 
 
-async def fetch(op: al.Fetch, hints: Hints, run: Run) -> Frame:
+async def to_ask(op: al.Fetch, hints: Hints, run: Run) -> list[tuple[al.Route, Frame]]:
+    """The routes that may have a row that is wanted, each with the bindings for it."""
     rows = sum(seed.height for seed in hints.seeds)
     bindings = _Bindings(await work(rows, _choose_bindings, op, hints.seeds))
     chosen = await work(rows, lambda: [(route, bindings.for_route(route)) for route in op.routes])
     for route in op.routes:
         if route.source in run.missing and not run.allow_partial:  # inside SERVICE SILENT
             raise SourceError(route.source, run.missing[route.source])
-    asked = [(route, rows) for route, rows in chosen if rows.height and route.source not in run.missing]
+    return [(route, rows) for route, rows in chosen if rows.height and route.source not in run.missing]
+
+
+async def fetch(op: al.Fetch, hints: Hints, run: Run) -> Frame:
+    asked = await to_ask(op, hints, run)
     replies: list[Frame] = []
     for wave in _waves(len(asked), hints.sample):
         if hints.sample and sum(each.height for each in replies) >= hints.sample.rows:
             hints.sample.is_cut = True
             break
-        replies += await together(_ask(op, route, rows, hints.sample, run) for route, rows in asked[wave])
+        replies += await together(
+            fetch_from(op, route, rows, hints.sample, run) for route, rows in asked[wave]
+        )
     frames.require_room(sum(each.height for each in replies), run.max_rows)
     frame = frames.concat(replies, variables(op))
     if op.overlapping and sum(each.height > 0 for each in replies) > 1:
@@ -102,13 +110,13 @@ class _Bindings:
         return self.rows.filter(*masks) if masks else self.rows
 
 
-async def _ask(op: al.Fetch, route: al.Route, bindings: Frame, sample: Sample | None, run: Run) -> Frame:
+async def fetch_from(
+    op: al.Fetch, route: al.Route, bindings: Frame, sample: Sample | None, run: Run
+) -> Frame:
     source, measure = route.source, run.measure(op)
-    held = run.held.get(source, {}).get(op.input)
-    query = op.input if held is None else blanks.unheld(op.input)
-    replies = [] if held is None else [held]
-    bindings = blanks.sendable(bindings, source, run, is_held=held is not None)
-    if query is not None and bindings.height:
+    held, query, bindings = blanks.rest(op.input, bindings, source, run)
+    replies = [held]
+    if query is not None:
         measure.asked.add(source)
         fetched: list[Frame] = []
         with run.calling(source), logging_to(measure.requests, source):
@@ -124,6 +132,8 @@ async def _replies(
 
     async def ask(batch: Frame) -> Frame:
         run.measure(op).bindings += batch.height * (batch.width > 0)
+        if sample is None and run.can_move and sail.batch_size is not None:
+            return await within_room(op, query, route, batch, run)
         if sample is None or not sail.accepts(limited := al.Slice(query, 0, sample.rows)):
             return await solve(sail, query, batch)
         reply = await solve(sail, limited, batch)
@@ -133,7 +143,7 @@ async def _replies(
     if sail.batch_size is None or not bindings.width:
         return [await ask(bindings)]
     extra_requests = math.ceil(bindings.height / sail.batch_size) - 1
-    cost = bindings.height * _BINDING_COST + extra_requests * REQUEST_COST
+    cost = bindings.height * BINDING_COST + extra_requests * REQUEST_COST
     if not op.required and not sample and (extra_requests or route.counted):
         if route.counted and route.rows <= cost:
             return [await ask(frames.unit())]

@@ -10,7 +10,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
 
 from mediator import algebra as al
-from mediator.errors import ConfigError, LimitError, MediatorError, QueryError, SourceError, UpdateError
+from mediator.errors import (
+    ClusterError,
+    ConfigError,
+    LimitError,
+    MediatorError,
+    QueryError,
+    SourceError,
+    UpdateError,
+)
 from mediator.execution import compatible
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
@@ -67,6 +75,7 @@ class Measure:
     seconds: float = 0.0
     requests: list[Request] = field(default_factory=list)
     bindings: int = 0  # rows that were sent to sources
+    announced: int = 0  # rows that sources have sent, or have said that they will
     asked: set[str] = field(default_factory=set)
 
 
@@ -77,6 +86,9 @@ class Run:
     allow_partial: bool = False
     max_rows: int = MAX_ROWS
     sails: dict[str, Sail] = field(default_factory=dict)
+    can_move: bool = (
+        False  # past `max_rows` a cluster takes over, so it pays to know that before the rows come
+    )
     missing: dict[str, str] = field(default_factory=dict)
     interrupted: set[str] = field(default_factory=set)  # sources that were at work when a call was cancelled
     requests: list[Request] = field(default_factory=list)
@@ -91,6 +103,9 @@ class Run:
         if id(op) not in self.measures:
             self.measures[id(op)] = Measure()
         return self.measures[id(op)]
+
+    def start_over(self) -> None:
+        self.measures, self.interrupted, self.gave_blanks, self.held = {}, set(), set(), {}
 
     @contextmanager
     def calling(self, source: str) -> Iterator[None]:
@@ -136,7 +151,7 @@ def blaming(source: str) -> Iterator[None]:
     """Whatever goes wrong inside becomes an error that names the source."""
     try:
         yield
-    except (SourceError, QueryError, ConfigError, LimitError, UpdateError):
+    except (SourceError, QueryError, ClusterError, ConfigError, LimitError, UpdateError):
         raise
     except MediatorError as error:
         raise SourceError(source, str(error)) from error

@@ -11,6 +11,7 @@ from typing import Any, Self, Unpack
 import httpx
 
 from mediator.errors import (
+    ClusterError,
     DataError,
     LimitError,
     MediatorError,
@@ -31,7 +32,7 @@ from mediator.rdf.terms import BUILT_IN_PREFIXES
 _FORMATS = {RESULT_MEDIA_TYPES[name]: name for name in ("tsv", "json")} | {
     GRAPH_FORMATS["nt"].media_type: "nt"
 }
-_ERRORS = {each.__name__: each for each in (QueryTimeout, LimitError, DataError, UpdateError)}
+_ERRORS = {each.__name__: each for each in (ClusterError, QueryTimeout, LimitError, DataError, UpdateError)}
 
 
 class Client:

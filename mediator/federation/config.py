@@ -5,10 +5,12 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     Field,
     NonNegativeFloat,
@@ -31,6 +33,16 @@ T = TypeVar("T", bound=BaseModel)
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)\}")
 
 
+def _checked_cluster(address: str) -> str:
+    if address != "local" and not re.fullmatch(r"\w+://[^\s/@]+:\d+", address):
+        raise ValueError(
+            'expected "local", or the address of a Dask scheduler, such as "tcp://scheduler:8786"'
+        )
+    if not all(map(find_spec, ("distributed", "pandas", "pyarrow"))):
+        raise ValueError("this needs Dask; install mediator with the extra 'cluster'")
+    return address
+
+
 class FederationSettings(Table):
     reasoning: Literal["none", "rdfs", "owl-rl"] = "none"
     routing: Literal["auto", "flood", "probe", "summary"] = "auto"
@@ -41,6 +53,9 @@ class FederationSettings(Table):
     summary_ttl: NonNegativeFloat = 3600
     summary_timeout: PositiveFloat = 300
     state: str | None = None
+    cluster: Annotated[str, AfterValidator(_checked_cluster)] | None = None
+    cluster_min_rows: NonNegativeInt = 2_000_000
+    cluster_partition_mb: PositiveFloat | None = None
 
 
 class ViewSettings(Table):

@@ -1,6 +1,7 @@
 """One deadline for a whole query. Loading a store or building an index does not count toward it."""
 
 import asyncio
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,6 +11,11 @@ class Deadline:
         self._timeout = timeout
         self._pauses = 0
         self._left: float | None = None
+
+    def left(self) -> float:
+        """In seconds."""
+        when = self._timeout.when()
+        return math.inf if when is None else when - asyncio.get_running_loop().time()
 
     @contextmanager
     def paused(self) -> Iterator[None]:

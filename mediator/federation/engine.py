@@ -15,14 +15,12 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.scope import variables
-from mediator.algebra.signatures import UNKNOWN_LABEL
 from mediator.errors import QueryError, QueryTimeout
 from mediator.execution.compatible import narrow
-from mediator.execution.construct import instantiate
-from mediator.execution.evaluate import execute
 from mediator.execution.run import Run, work
 from mediator.federation.config import Configuration
 from mediator.federation.deadline import Deadline
+from mediator.federation.executor import Executor, Placement
 from mediator.federation.preparation import Options, Preparation, enter
 from mediator.federation.results import Result, Statistics
 from mediator.federation.sources import Sources
@@ -30,7 +28,6 @@ from mediator.federation.summaries import Summaries
 from mediator.languages.parse import parse
 from mediator.languages.sparql.writer import write_pattern, write_query
 from mediator.planning.explain import describe_plan
-from mediator.planning.plan import Plan
 from mediator.planning.selection import Probes
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
@@ -45,20 +42,33 @@ _PATIENCE = 0.75  # the share of its time for which a query that may be partial 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`solutions` is None if the query was only planned."""
+    """`rows` are the solutions, or for CONSTRUCT the triples; none if the query was only planned."""
 
     query: al.Query
-    plan: Plan
+    placement: Placement
     run: Run
     unfolded: dict[al.Pattern, list[str]]
-    solutions: Frame | None
+    rows: Frame
     started: float
     planning: float
 
-    def statistics(self, rows: int) -> Statistics:
+    @property
+    def value(self) -> Frame | bool:
+        if self.query.form == "ASK":
+            return self.rows.height > 0
+        if self.query.form == "CONSTRUCT":
+            return self.rows
+        shown = frames.project(self.rows, dict.fromkeys(name for _, name in self.query.columns))
+        return (
+            pl.DataFrame([shown[name].alias(heading) for heading, name in self.query.columns])
+            if shown.width
+            else shown
+        )
+
+    def statistics(self) -> Statistics:
         requests = self.run.requests
         sizes = len(requests), sum(each.rows for each in requests), sum(each.bytes for each in requests)
-        return Statistics(rows, time.perf_counter() - self.started, *sizes)
+        return Statistics(self.rows.height, time.perf_counter() - self.started, *sizes)
 
 
 class Engine:
@@ -73,6 +83,7 @@ class Engine:
         self._schema: tuple[float, object, Schema] | None = None
         self.summaries = Summaries(config, self.sources.sails)
         self.probes = Probes(config.federation.max_staleness)
+        self.executor = Executor(config.federation)
 
     async def parse(
         self,
@@ -95,10 +106,8 @@ class Engine:
                     return await self._attempt(query, options, seeds, run, Deadline(timeout), started)
             except TimeoutError:
                 late = sorted(run.interrupted)
-                missing = dict.fromkeys(late, "it did not answer in time") | run.missing
-                run = replace(
-                    run, missing=missing, interrupted=set(), measures={}, gave_blanks=set(), held={}
-                )
+                run.missing = dict.fromkeys(late, "it did not answer in time") | run.missing
+                run.start_over()
             except RecursionError:
                 raise QueryError("the query is nested too deeply") from None
         waiting = f", waiting for {', '.join(f'source {name!r}' for name in late)}" if late else ""
@@ -121,9 +130,14 @@ class Engine:
         )
         try:
             query, plan = await preparation.plan(query)
-            planning = time.perf_counter() - started
-            solutions = None if seeds is None else await execute(plan.root, run, seeds)
-            return Outcome(query, plan, run, preparation.steps, solutions, started, planning)
+            placement, rows, planning = (
+                self.executor.place(plan, run),
+                frames.empty(()),
+                time.perf_counter() - started,
+            )
+            if seeds is not None:
+                placement, rows = await self.executor.run(query, placement, seeds, run, deadline)
+            return Outcome(query, placement, run, preparation.steps, rows, started, planning)
         finally:
             for guest in preparation.guests:
                 await guest.stop()
@@ -160,8 +174,7 @@ class Engine:
         async def solve(op: al.Op) -> Frame:
             inner = replace(run, sails=dict(run.sails), measures={}, gave_blanks=set(), held={})
             outcome = await self._attempt(al.Query("SELECT", op), plain, (), inner, deadline, now)
-            assert outcome.solutions is not None
-            return self.sources.detached(outcome.solutions)
+            return self.sources.detached(outcome.rows)
 
         schema = await gather(settings.reasoning, solve)
         self._schema = None if run.missing else (now, versions, schema)
@@ -180,32 +193,31 @@ class Engine:
     def forget(self) -> None:
         """What was learnt from probes and of the schema."""
         self.probes.clear()
+        self.executor.forget()
         self._schema = None
 
     async def query(self, query: al.Query, options: Options) -> Result:
         outcome = await self.solve(query, options)
-        value = await _value(outcome)
-        statistics = outcome.statistics(int(value) if isinstance(value, bool) else value.height)
         is_graph = outcome.query.form == "CONSTRUCT"
-        return Result(value, is_graph, dict(query.prefixes), outcome.run.missing, statistics)
+        return Result(
+            outcome.value, is_graph, dict(query.prefixes), outcome.run.missing, outcome.statistics()
+        )
 
     async def explain(self, query: al.Query, options: Options, analyze: bool) -> dict[str, Any]:
         outcome, prefixes = await self.solve(query, options, () if analyze else None), dict(query.prefixes)
-        found = describe_plan(outcome.plan, outcome.run, prefixes, analyze)
+        found = describe_plan(outcome.placement.plan, outcome.run, prefixes, analyze)
         found["unfolded"] = [
             {"pattern": write_pattern(pattern, prefixes), "rules": list(dict.fromkeys(rules))}
             for pattern, rules in outcome.unfolded.items()
         ]
         found |= {
             "sparql": write_query(query),
+            "runs": outcome.placement.reason or None,
             "missing": outcome.run.missing,
             "planning_seconds": outcome.planning,
         }
         if analyze:
-            value = await _value(outcome)
-            found["statistics"] = vars(
-                outcome.statistics(int(value) if isinstance(value, bool) else value.height)
-            )
+            found["statistics"] = vars(outcome.statistics())
             found["requests"] = [
                 {"source": each.source, "query": each.text, "start": each.started - outcome.started}
                 | {"seconds": each.seconds, "rows": each.rows, "bytes": each.bytes}
@@ -214,25 +226,8 @@ class Engine:
         return found
 
     async def close(self) -> None:
+        await self.executor.close()
         await self.sources.stop()
-
-
-async def _value(outcome: Outcome) -> Frame | bool:
-    query, solutions = outcome.query, outcome.solutions
-    assert solutions is not None
-    if query.form == "ASK":
-        return solutions.height > 0
-    if query.form == "CONSTRUCT":
-        quads = await work(solutions.height * len(query.template), instantiate, query.template, solutions)
-        return quads.drop("graph").filter(
-            ~pl.any_horizontal(pl.col("subject", "object").str.starts_with(UNKNOWN_LABEL))
-        )
-    shown = frames.project(solutions, dict.fromkeys(name for _, name in query.columns))
-    return (
-        pl.DataFrame([shown[name].alias(heading) for heading, name in query.columns])
-        if query.columns
-        else shown
-    )
 
 
 class Merge(Sail):
@@ -257,10 +252,9 @@ class Merge(Sail):
                 input=al.Join((al.Values(tuple(bindings.columns), tuple(bindings.rows())), query.input)),
             )
         outcome = await self._engine.solve(al.Query("SELECT", query), self._options, (bindings,))
-        assert outcome.solutions is not None
         # Rows that disagree with the bindings may be wrong, not just unneeded.
         return await work(
-            outcome.solutions.height, narrow, frames.project(outcome.solutions, variables(query)), [bindings]
+            outcome.rows.height, narrow, frames.project(outcome.rows, variables(query)), [bindings]
         )
 
     async def snapshot(self, infer: bool) -> Sail:

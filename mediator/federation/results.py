@@ -138,7 +138,7 @@ class Result:
         return graph
 
     def serialize(self, format: str | None = None) -> bytes:
-        """json, xml, tsv, csv or excel; for a graph ttl, nt, nq, trig, rdfxml or jsonld. By default the first."""
+        """json, xml, tsv, csv, excel or parquet; for a graph ttl, nt, nq, trig, rdfxml or jsonld. By default the first."""
         return b"".join(self._chunks(format or ("ttl" if self.kind == "graph" else "json")))
 
     def _chunks(self, format: str) -> Iterator[bytes]:

@@ -20,9 +20,8 @@ from mediator.rdf.text import read_text, suggestion
 from mediator.rules.rule import Rule, read_rule
 from mediator.rules.views import View, inverted
 from mediator.sail.contract import Sail
-from mediator.sail.registry import sail_class
-from mediator.sail.replicas import Replicas
-from mediator.sail.settings import Context, Progress, SourceSettings
+from mediator.sail.registry import build_sail
+from mediator.sail.settings import Context, Progress
 
 _GUEST_LABEL = "_:" + b"http".hex()  # of an endpoint that SERVICE named by its URL
 
@@ -40,7 +39,7 @@ class Sources:
         self.owned: dict[str, list[Chain]] = {}
         for name, given in config.sources.items():
             with blaming(name):
-                sail = given if isinstance(given, Sail) else self._made(name, given)
+                sail = given if isinstance(given, Sail) else build_sail(given, self.context(name))
             self.sails[name] = sail
             try:
                 if sail.settings.owns:
@@ -65,11 +64,6 @@ class Sources:
                 and name in self.behind(sail.settings.reads())
             ):
                 raise config.origin.error(("sources", name, "over"), "it is derived from itself")
-
-    def _made(self, name: str, settings: SourceSettings) -> Sail:
-        kind, context = sail_class(settings.type), self.context(name)
-        copies = [kind(each, context) for each in settings.copies()]
-        return Replicas(settings, context, copies) if copies else kind(settings, context)
 
     def context(self, name: str) -> Context:
         config, settings = self._config, self._config.federation

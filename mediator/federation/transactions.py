@@ -114,8 +114,7 @@ class Writing:
             outcome = await self._engine.solve(
                 al.Query("SELECT", pattern, dataset=operation.dataset), self._reading(options)
             )
-            assert outcome.solutions is not None
-            solutions = self._engine.sources.detached(outcome.solutions)
+            solutions = self._engine.sources.detached(outcome.rows)
             rows = solutions.height * (len(operation.delete) + len(operation.insert))
             await self.change(
                 *[

@@ -112,9 +112,11 @@ async def _view(engine: Engine, name: str) -> Report:
             al.Query("SELECT", ANY), Options(scope=(name,), allow_partial=True, is_raw=True), None
         )
         unmatched = [
-            each for each, choice in planned.plan.choices.items() if choice.eligible and not choice.routes
+            each
+            for each, choice in planned.placement.plan.choices.items()
+            if choice.eligible and not choice.routes
         ]
-        if planned.plan.root == al.NOTHING and unmatched and not planned.run.missing:
+        if planned.placement.plan.root == al.NOTHING and unmatched and not planned.run.missing:
             report.notes.append(
                 f"it is empty: no source has a match for {write_pattern(unmatched[0], prefixes)}"
             )

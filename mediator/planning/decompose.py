@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from mediator import algebra as al
 from mediator.algebra.build import conjuncts, join, union, where
-from mediator.algebra.scope import certain, mentioned, variables
+from mediator.algebra.scope import certain, is_ordered, mentioned, variables
 from mediator.algebra.walk import map_nested, map_operands, nested, operands, patterns
 from mediator.planning import fragments
 from mediator.planning.correlate import correlate
@@ -27,18 +27,12 @@ def _branches(op: al.Op, names: Sequence[str]) -> Iterator[al.Op]:
         yield from (branch for each in op.operands for branch in _branches(each, names))
     elif (
         isinstance(op, al.Distinct | al.Project)
-        and not _is_ordered(op)
+        and not is_ordered(op)
         and set(names) & set(variables(op.input)) <= set(variables(op))
     ):
         yield from _branches(op.input, names)
     else:
         yield op
-
-
-def _is_ordered(op: al.Op) -> bool:
-    return isinstance(op, al.OrderBy) or (
-        isinstance(op, al.Distinct | al.Project | al.Slice) and _is_ordered(op.input)
-    )
 
 
 def _finished(planned: Planned) -> al.Op:
@@ -65,7 +59,7 @@ class _Decomposer:
         match op:
             case al.Join() | al.Filter():
                 return self._join(op)
-            case al.Distinct() if not _is_ordered(op):
+            case al.Distinct() if not is_ordered(op):
                 return self._set(op)
             case al.LeftJoin() | al.Minus():
                 left, right = self.part(op.left), self.part(op.right)

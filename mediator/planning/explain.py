@@ -137,6 +137,7 @@ def _tree(node: Mapping[str, Any]) -> Iterator[str]:
 
 def plan_text(explanation: Mapping[str, Any]) -> str:
     lines = list(_tree(explanation["plan"]))
+    lines += ["", f"Runs {explanation['runs']}"] if explanation.get("runs") else []
     if explanation.get("unfolded"):
         lines += ["", "Unfolded"]
         lines += [f"  {each['pattern']}  by {_listed(each['rules'])}" for each in explanation["unfolded"]]

@@ -1,17 +1,13 @@
-"""Sources that share no row each aggregate their own, and the parts are combined.
-
-AVG(?b) over two sources    becomes    (SUM + SUM) / (COUNT + COUNT)
-"""
+"""Sources that share no row each aggregate their own, and the parts are combined."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 from mediator import algebra as al
-from mediator.algebra.build import call
-from mediator.algebra.scope import is_volatile, variables
+from mediator.algebra.aggregates import in_two_steps, needs_all_rows
+from mediator.algebra.scope import is_volatile
 from mediator.algebra.walk import expressions, nested, rewrite
 from mediator.planning.portable import is_accepted
-from mediator.rdf.terms import integer
 from mediator.sail.contract import Sail
 
 
@@ -30,36 +26,10 @@ def _in_parts(op: al.Group, sails: Mapping[str, Sail]) -> al.Op:
     nodes: list[al.Op] = [op, *steps]
     if any(nested(each) or any(map(is_volatile, expressions(each))) for each in nodes):
         return op
-    if any(each.distinct and each.function not in ("MIN", "MAX") for _, each in op.aggregates):
+    if any(needs_all_rows(each) for _, each in op.aggregates):
         return op
-    partial: dict[al.Aggregate, al.Var] = {}
-    final: list[tuple[str, al.Aggregate]] = []
-
-    def combined(name: str, aggregate: al.Aggregate) -> al.Var:
-        part = partial.setdefault(aggregate, al.fresh(aggregate.function.lower()))
-        function = "SUM" if aggregate.function == "COUNT" else aggregate.function
-        final.append((name, replace(aggregate, function=function, argument=part)))
-        return al.Var(name)
-
-    size = partial[al.Aggregate("COUNT", None)] = al.fresh("rows")
-    averages: dict[str, al.Expression] = {}
-    for name, aggregate in op.aggregates:
-        if aggregate.function == "AVG":
-            total = combined(al.fresh().name, replace(aggregate, function="SUM"))
-            count = combined(al.fresh().name, al.Aggregate("COUNT", None))
-            averages[name] = call("IF", call("=", count, integer(0)), integer(0), call("/", total, count))
-        else:
-            combined(name, aggregate)
     rows = fetch.input
     for step in reversed(steps):
         rows = replace(step, input=rows)
-    query = al.Group(rows, op.keys, tuple((part.name, aggregate) for aggregate, part in partial.items()))
-    if not is_accepted(query, fetch.routes, sails):
-        return op
-    # Without keys, a source that has no rows still gives a group, whose MIN and MAX are unbound.
-    result: al.Op = al.Group(
-        al.Filter(replace(fetch, input=query), call(">", size, integer(0))), op.keys, tuple(final)
-    )
-    for name, average in averages.items():
-        result = al.Extend(result, name, average)
-    return al.Project(result, variables(op)) if averages else result
+    query, whole = in_two_steps(replace(op, input=rows))
+    return whole(replace(fetch, input=query)) if is_accepted(query, fetch.routes, sails) else op

@@ -18,7 +18,7 @@ RESULT_MEDIA_TYPES = {
     "csv": "text/csv",
 }
 
-TABLE_FORMATS = (*RESULT_MEDIA_TYPES, "excel")
+TABLE_FORMATS = (*RESULT_MEDIA_TYPES, "excel", "parquet")
 
 EXTENSIONS = {
     **{f".{name}": name for name in GRAPH_FORMATS},

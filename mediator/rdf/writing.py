@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from xml.sax.saxutils import quoteattr
 
@@ -14,6 +15,7 @@ from mediator.rdf.formats import GRAPH_FORMATS
 from mediator.rdf.frames import Frame
 
 _CHUNK = 10_000
+_ROW_GROUP = 32 * 2**20  # bytes
 _XML_START = '<?xml version="1.0"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#">\n'
 _NOT_XML = r"[\x00-\x08\x0B\x0C\x0E-\x1F\x{FFFE}\x{FFFF}]"
 
@@ -48,7 +50,9 @@ def _nquads(quads: Frame) -> Iterator[bytes]:
 
 def write_boolean(answer: bool, format: str) -> Iterator[bytes]:
     word = "true" if answer else "false"
-    if format == "json":
+    if format == "parquet":
+        yield from _parquet(pl.DataFrame({"boolean": [answer]}))
+    elif format == "json":
         yield f'{{"head":{{}},"boolean":{word}}}\n'.encode()
     elif format == "xml":
         yield f"{_XML_START}<head/>\n<boolean>{word}</boolean>\n</sparql>\n".encode()
@@ -178,8 +182,23 @@ def _xml(frame: Frame) -> Iterator[bytes]:
     yield b"</results>\n</sparql>\n"
 
 
+def _parquet(frame: Frame) -> Iterator[bytes]:
+    """Each cell is a term in N-Triples form, so nothing is lost."""
+    if frame.height and not frame.width:
+        raise DataError("Parquet cannot hold rows without variables; choose another format")
+    row = frame.head(_CHUNK).estimated_size() // max(1, min(frame.height, _CHUNK))
+    try:
+        with tempfile.TemporaryFile() as file:
+            frame.lazy().sink_parquet(file, row_group_size=max(1, int(_ROW_GROUP / (row + 64))))
+            file.seek(0)
+            yield from iter(lambda: file.read(2**20), b"")
+    except (OSError, pl.exceptions.ComputeError) as error:
+        raise DataError(f"the rows cannot be kept in {tempfile.gettempdir()}: {error}") from None
+
+
 _WRITERS: dict[str, Callable[[Frame], Iterator[bytes]]] = {
     "excel": _excel,
+    "parquet": _parquet,
     "tsv": _tsv,
     "csv": _csv,
     "json": _json,

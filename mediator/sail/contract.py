@@ -53,6 +53,9 @@ class Sail(ABC):
     is_writable: bool = False
     is_durable: bool = False
 
+    #: Whether another machine reaches the same triples with the same settings, as a cluster's workers must.
+    is_portable: bool = False
+
     #: The IRI by which SERVICE can name it, beside `<source:NAME>`.
     endpoint: str | None = None
 

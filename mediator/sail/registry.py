@@ -5,6 +5,8 @@ from importlib.metadata import EntryPoint, entry_points
 
 from mediator.errors import ConfigError
 from mediator.sail.contract import Sail
+from mediator.sail.replicas import Replicas
+from mediator.sail.settings import Context, SourceSettings
 
 
 @cache
@@ -25,3 +27,9 @@ def sail_class(kind: str) -> type[Sail]:
     if not (isinstance(found, type) and issubclass(found, Sail)):
         raise ConfigError(f"the source type '{kind}' ({entry.value}) is not a Sail")
     return found
+
+
+def build_sail(settings: SourceSettings, context: Context) -> Sail:
+    kind = sail_class(settings.type)
+    copies = [kind(each, context) for each in settings.copies()]
+    return Replicas(settings, context, copies) if copies else kind(settings, context)

@@ -37,7 +37,7 @@ class Replicas(Sail):
         super().__init__(settings, context)
         self._copies, self._first = [_Copy(each) for each in copies], copies[0]
         self.has_named_graphs, self.endpoint = self._first.has_named_graphs, self._first.endpoint
-        self.batch_size = self._first.batch_size
+        self.batch_size, self.is_portable = self._first.batch_size, self._first.is_portable
 
     async def _call(self, ask: Callable[[Sail], Awaitable[T]]) -> T:
         untried, reasons = list(self._copies), []

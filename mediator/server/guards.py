@@ -11,14 +11,28 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 from pydantic import SecretStr
 
-from mediator.errors import LimitError, MediatorError, QueryError, QueryTimeout, SourceError, UpdateError
+from mediator.errors import (
+    ClusterError,
+    LimitError,
+    MediatorError,
+    QueryError,
+    QueryTimeout,
+    SourceError,
+    UpdateError,
+)
 from mediator.federation.config import ServerSettings
 from mediator.server.requests import ENGINE
 from mediator.server.workbench import FILES
 
 _log = logging.getLogger("mediator")
 
-_STATUSES: Mapping[type, int] = {SourceError: 502, QueryTimeout: 504, LimitError: 422, UpdateError: 409}
+_STATUSES: Mapping[type, int] = {
+    SourceError: 502,
+    ClusterError: 502,
+    QueryTimeout: 504,
+    LimitError: 422,
+    UpdateError: 409,
+}
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self' data:; "
     + "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"

@@ -26,7 +26,7 @@ def test_one_store(size, reasoning):
         )
 
 
-def test_five_stores_and_five_endpoints(tmp_path):
+def test_five_stores_and_five_endpoints(tmp_path, cluster):
     with ExitStack() as stack:
         urls = {}
         for i in range(5, 10):
@@ -39,6 +39,13 @@ def test_five_stores_and_five_endpoints(tmp_path):
         found = sorted(rows_of(federation.query(mixed.SEARCH)))
         assert len(found) > 100
         assert found == sorted(rows_of(federation.query(mixed.BY_HAND)))
+        # The stores' rows go to the workers, which fetch the endpoints' themselves.
+        on_dask = stack.enter_context(
+            Mediator(
+                {f"u{i}": lubm.store([i], "rdfs") for i in range(5)} | urls, **cluster, cluster_partition_mb=2
+            )
+        )
+        assert counts(on_dask, "rq") == lubm.expected("u10_rdfs")
 
 
 def test_raw_endpoints_with_the_ontology_in_an_eleventh(tmp_path):

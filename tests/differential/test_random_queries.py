@@ -16,7 +16,21 @@ QUERIES = 12  # of each language, for one split of the data
 @pytest.mark.parametrize("routing", ["probe", "summary", "flood"])
 @pytest.mark.parametrize("seed", seeds(50))
 def test_any_split_gives_one_stores_answer(seed, routing, federate):
-    random = Random(f"{seed} {routing}")
+    check(Random(f"{seed} {routing}"), routing, federate, QUERIES)
+
+
+@pytest.mark.parametrize("seed", seeds(16))
+def test_on_a_cluster(seed, federate, cluster):
+    """Partitions hold a few rows, so that even this data is split and shuffled. Some queries move in mid-run."""
+    random = Random(f"{seed} cluster")
+    sizes = {
+        "cluster_partition_mb": random.choice([0.0004, 0.001]),
+        "cluster_min_rows": random.choice([0, 0, 0, 6]),
+    }
+    check(random, random.choice(["probe", "summary", "flood"]), federate, QUERIES // 3, **cluster | sizes)
+
+
+def check(random, routing, federate, queries, **settings):
     parts = random_parts(random, random.choice([1, 2, 3, 3, 4, 4]))
     share_remote = random.choice([1, 1, 0.6] if routing != "probe" else [0, 0.5, 1])
     is_remote = [random.random() < share_remote for _ in parts]
@@ -34,14 +48,14 @@ def test_any_split_gives_one_stores_answer(seed, routing, federate):
     )
     batches = {name: {"batch_size": random.choice([2, 1000])} for name in remote}
     federation = federate(
-        stores, remote, batches, routing=routing, default_graph="union" if is_union else "unnamed"
+        stores, remote, batches, routing=routing, default_graph="union" if is_union else "unnamed", **settings
     )
     oracle, data = (
         one_store(merged),
         "\n".join(f"s{i} remote={is_remote[i]}\n{nquads(part)}" for i, part in enumerate(parts)),
     )
     print(data)
-    for _ in range(QUERIES):
+    for _ in range(queries):
         sparql = Sparql(random).query()
         for text, same in ((sparql, sparql), Serql(random).query()):
             print(text)

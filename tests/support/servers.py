@@ -11,7 +11,7 @@ import threading
 import time
 import urllib.error
 import urllib.request
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
@@ -225,3 +225,28 @@ def forward(url, query, accept):
         reply = refusal
     with reply:
         return reply.status, {"Content-Type": reply.headers["Content-Type"]}, reply.read()
+
+
+@contextmanager
+def dask_cluster(folder, memory="1GB", workers=2, port=None):
+    """A scheduler at `address`, and its `workers`: processes without a nanny, so a killed one stays dead."""
+    from distributed import Client
+
+    port = port or free_port()
+    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    own = ["--no-nanny", "--nthreads", 1, "--memory-limit", memory, "--local-directory", folder]
+    environment = os.environ | {"POLARS_MAX_THREADS": "1", "MALLOC_TRIM_THRESHOLD_": "65536"}
+    with ExitStack() as stack:
+        log = stack.enter_context(Path(folder, "dask.log").open("a"))
+
+        def start(*arguments):
+            return stack.enter_context(running([*dask, *arguments], stderr=log, cwd=folder, env=environment))
+
+        scheduler = start("scheduler", "--port", port, *local)
+        wait_for(port, scheduler)
+        started = [start("worker", address, *local, *own) for _ in range(workers)]
+        with Client(address, set_as_default=False) as client:
+            if workers:
+                client.wait_for_workers(workers, 60)
+        yield SimpleNamespace(address=address, scheduler=scheduler, workers=started)

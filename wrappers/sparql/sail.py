@@ -33,6 +33,7 @@ class EndpointSail(Sail):
     Settings = EndpointSettings
     stable_blank_nodes = False
     has_named_graphs = True
+    is_portable = True
 
     settings: EndpointSettings
     batch_size: int
@@ -114,7 +115,11 @@ class EndpointSail(Sail):
         as_sets = counts_rows and await self._may_repeat()
         frame = await self._send(dialects.as_sets(query) if as_sets else query)
         is_set = is_duplicate_free(query) and not isinstance(query, al.Distinct)
-        return await work(frame.height, frames.distinct, frame) if is_set else frame
+        rows = await work(frame.height, frames.distinct, frame) if is_set else frame
+        if isinstance(query, al.Slice) and query.limit == frame.height > rows.height:
+            # Two spellings of a term were one row, and fewer rows than the limit would say that there are no more.
+            return (await self._solve(replace(query, limit=2 * frame.height))).head(frame.height)
+        return rows
 
     async def _send(self, query: al.Op) -> Frame:
         was_virtuoso = self._connection.is_virtuoso

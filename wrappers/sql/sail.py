@@ -78,6 +78,7 @@ class SqlSail(Sail):
             raise ConfigError(
                 f"sources.{context.name}.url: its driver is missing; pip install {error.name}"
             ) from None
+        self.is_portable = self._url.host is not None
 
     def _connect(self) -> sa.Engine:
         if self._url.get_backend_name() != "sqlite":

@@ -31,7 +31,7 @@ function request({ source, query, start, seconds, rows }, total) {
   return html("button", { class: "plain request", onclick }, html("span", {}, source), html("span", {}, html("span", bar)), figures);
 }
 
-export function planView({ plan, selection, unfolded, requests, statistics, missing }) {
+export function planView({ plan, selection, unfolded, requests, statistics, missing, runs }) {
   const matched = selection.filter(({ chosen }) => Object.keys(chosen).length);
   const unmatched = selection.filter((each) => !matched.includes(each));
   return [
@@ -41,6 +41,7 @@ export function planView({ plan, selection, unfolded, requests, statistics, miss
     unfolded.map(({ pattern, rules }) => html("div", { class: "path" }, html("code", {}, pattern), html("span", { class: "faint" }, `unfolded by ${rules.join(", ")}`))),
     unmatched.length > 0 && html("details", {}, html("summary", { class: "faint" }, `${counted(unmatched.length, "path")} that no source holds`), unmatched.map(path)),
     html("h2", {}, "Operators"),
+    runs && html("p", { class: "faint" }, `Runs ${runs}`),
     html("ul", { class: "tree" }, operator(plan)),
     html("h2", {}, requests.length ? "Requests" : "No request left this process"),
     requests.slice(0, MOST_REQUESTS).map((each) => request(each, statistics.seconds)),

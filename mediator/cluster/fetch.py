@@ -1,0 +1,187 @@
+"""Workers fetch from the sources, a partition at a time.
+
+A reply that is too large for one is asked for in pieces, by ranges of a hash that the source computes. Unlike
+OFFSET, that needs no order, and a piece is the same whenever it is asked for.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from mediator import algebra as al
+from mediator.algebra.build import call, where
+from mediator.algebra.scope import is_ordered, variables
+from mediator.cluster.job import Job
+from mediator.cluster.partitions import CELL, Packed, pack
+from mediator.cluster.sets import distinct
+from mediator.cluster.tables import Part, Table, concat
+from mediator.errors import SourceError
+from mediator.execution import blanks
+from mediator.execution.compatible import narrow
+from mediator.execution.fetch import BINDING_COST, fetch_from, to_ask
+from mediator.execution.run import Hints, Run, blaming, together
+from mediator.execution.sizes import COUNTED_BINDINGS, whole_or_size
+from mediator.planning.placement import steady_variables
+from mediator.rdf import frames
+from mediator.rdf.frames import Frame
+from mediator.rdf.terms import literal
+from mediator.sail.contract import Sail, solve
+from mediator.sail.registry import build_sail
+from mediator.sail.requests import Request
+from mediator.sail.settings import Context, SourceSettings
+
+_TRIAL = 10_000  # rows of a reply that are taken before it is counted
+_WIDE_ROW = 1_000  # bytes
+
+#: A worker's sources, by owner and name, with what they have learnt of their servers.
+_sails: dict[tuple[str, str], tuple[Sail, asyncio.Task[None]]] = {}
+
+
+@dataclass(frozen=True, repr=False)
+class _Source:
+    """What a worker builds a Sail from. `seconds` keeps a source that hangs from holding the worker for ever."""
+
+    owner: str
+    settings: SourceSettings
+    context: Context
+    seconds: float
+
+    async def sail(self) -> Sail:
+        key = self.owner, self.context.name
+        if key not in _sails or (_sails[key][1].done() and _sails[key][1].exception()):
+            sail = build_sail(self.settings, self.context)
+            _sails[key] = sail, asyncio.create_task(sail.start())
+        sail, starting = _sails[key]
+        await asyncio.shield(starting)
+        return sail
+
+
+async def stop_sails(owners: Sequence[str]) -> None:
+    """On a worker."""
+    for key in [each for each in _sails if each[0] in owners]:
+        await _sails.pop(key)[0].stop()
+
+
+@dataclass(frozen=True)
+class _Split:
+    """A reply of `rows` rows is to be asked for in `count` pieces, by a hash of these variables."""
+
+    rows: int
+    count: int
+    variables: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Note:
+    requests: Sequence[Request]
+    has_blanks: bool
+    split: _Split | None
+
+
+async def _ask(source: _Source, query: al.Op, bindings: Frame, size: int | None) -> Packed:
+    """On a worker. A reply of more than `size` bytes is not fetched, and the note says how to split it."""
+    name, run, split = source.context.name, Run(), None
+    with blaming(name):
+        sail = run.sails[name] = await source.sail()
+    with run.calling(name):
+        async with asyncio.timeout(source.seconds if source.seconds < 1e9 else None):
+            if size is None:
+                reply = await solve(sail, query, bindings)
+            else:
+                reply, rows = await whole_or_size(sail, query, bindings, min(_TRIAL, size // _WIDE_ROW + 1))
+                if rows is not None:
+                    reply, split = reply.clear(), _split(reply, rows, size, steady_variables(query))
+
+    def packed() -> Packed:
+        # A source may give more than was asked, and so the same row for two batches.
+        rows = blanks.scoped(narrow(reply, [bindings]), name, run)
+        return pack(frames.project(rows, variables(query)), _Note(run.requests, bool(run.gave_blanks), split))
+
+    return await asyncio.to_thread(packed)
+
+
+def _split(sample: Frame, rows: int, size: int, usable: Sequence[str]) -> _Split:
+    width = sample.estimated_size() / sample.height + CELL * sample.width
+    # The source reads every hashed term for every piece, so one short variable is best if it varies enough.
+    varied = [name for name in usable if sample[name].n_unique() * 10 > sample.height > 10]
+    shortest = sorted(varied, key=lambda name: sample[name].estimated_size())[:1]
+    return _Split(rows, max(1, min(math.ceil(rows * width / size), rows)), tuple(shortest or usable))
+
+
+def _pieces(query: al.Op, split: _Split) -> list[al.Op]:
+    def text(variable: al.Var) -> al.Expression:
+        # A blank node's label may differ from one reply to the next.
+        return call(
+            "COALESCE", call("IF", call("ISBLANK", variable), literal(""), call("STR", variable)), literal("")
+        )
+
+    texts = [text(al.Var(name)) for name in split.variables]
+    digest = call("MD5", call("CONCAT", *texts) if len(texts) > 1 else texts[0])
+    cuts = [literal(f"{i * 16**8 // split.count:08x}") for i in range(1, split.count)]
+    return [
+        where(query, [call(test, digest, cut) for test, cut in ((">=", low), ("<", high)) if cut])
+        for low, high in zip([None, *cuts], [*cuts, None], strict=True)
+    ]
+
+
+async def fetch(op: al.Fetch, hints: Hints, job: Job) -> Table:
+    asked = await to_ask(op, hints, job.run)
+    replies = await together(_fetch_from(op, route, bindings, job) for route, bindings in asked)
+    table = concat(replies, variables(op))
+    return (
+        await distinct(table, job) if op.overlapping and sum(each.rows > 0 for each in replies) > 1 else table
+    )
+
+
+async def _fetch_from(op: al.Fetch, route: al.Route, bindings: Frame, job: Job) -> Table:
+    source, run = route.source, job.run
+    if not run.sails[source].is_portable:
+        return await job.table(await fetch_from(op, route, bindings, None, run))
+    held, query, bindings = blanks.rest(op.input, bindings, source, run)
+    if not op.required and route.counted and route.rows <= bindings.height * BINDING_COST:
+        bindings = frames.unit()
+    parts: list[Part] = []
+    if query is not None:
+        run.measure(op).asked.add(source)
+        with run.calling(source):
+            parts = await _replies(op, query, source, bindings, job)
+    for part in parts:
+        if part.facts.note.has_blanks:
+            blanks.note_reply(source, run)
+    return Table.of(variables(op), (*(await job.table(held)).parts, *parts))
+
+
+async def _replies(op: al.Fetch, query: al.Op, name: str, bindings: Frame, job: Job) -> list[Part]:
+    sail, measure = job.run.sails[name], job.run.measure(op)
+    source = _Source(job.owner, sail.settings, sail.context.portable(), job.seconds)
+
+    async def ask(asked: Sequence[tuple[al.Op, Frame]], size: int | None) -> list[Part]:
+        started = time.perf_counter()  # a worker has another clock
+        parts = await job.submit((partial(_ask, source, each, batch, size), ()) for each, batch in asked)
+        requests = [replace(each, started=started) for part in parts for each in part.facts.note.requests]
+        job.run.requests += requests
+        measure.requests += requests
+        measure.bindings += sum(batch.height for _, batch in asked if batch.width)
+        return parts
+
+    async def reply(batch: Frame) -> list[Part]:
+        can_split = steady_variables(query) and not is_ordered(query)
+        (first,) = await ask([(query, batch)], job.size if can_split else None)
+        if (split := first.facts.note.split) is None:
+            return [first]
+        pieces = _pieces(query, split)
+        if not all(map(sail.accepts, pieces)):
+            return await ask([(query, batch)], None)
+        parts = await ask([(each, batch) for each in pieces], None)
+        if (found := sum(part.facts.rows for part in parts)) != split.rows:
+            raise SourceError(
+                name, f"it counted {split.rows:,} rows, and then sent {found:,} in {split.count} pieces"
+            )
+        return parts
+
+    step = min(sail.batch_size or COUNTED_BINDINGS, COUNTED_BINDINGS)
+    batches = bindings.iter_slices(step) if bindings.width else [bindings]
+    return [part for parts in await together(map(reply, batches)) for part in parts]

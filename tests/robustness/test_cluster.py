@@ -1,0 +1,263 @@
+"""A real Dask scheduler with two worker processes. Random queries on it are among the differential tests."""
+
+import io
+import subprocess
+import sys
+import threading
+from random import Random
+from urllib.parse import parse_qs
+
+import polars as pl
+import pytest
+
+from mediator import ClusterError, ConfigError, LimitError, Mediator, QueryTimeout, SourceError
+from tests.support import servers
+from tests.support.commands import mediator
+from tests.support.oracle import assert_agrees, one_store
+from tests.support.rows import PREFIXES, assert_same, rows_of
+
+EX = PREFIXES[""]
+SMALL = {"cluster_partition_mb": 0.01}
+JOIN = "SELECT * { ?order :by ?person; :cost ?cost . ?person :name ?name }"
+
+
+def number(value):
+    return f'"{value}"^^<http://www.w3.org/2001/XMLSchema#integer>'
+
+
+def shop():
+    random, orders, people = Random(0), [], []
+    for i in range(300):
+        orders.append((f"<{EX}order{i}>", f"<{EX}by>", f"<{EX}person{random.randrange(150)}>"))
+        orders.append((f"<{EX}order{i}>", f"<{EX}cost>", number(random.randrange(40))))
+    for i in range(120):
+        people.append((f"<{EX}person{i}>", f"<{EX}name>", f'"name {random.randrange(90)}"'))
+        people += [(f"<{EX}person{i}>", f"<{EX}city>", f"<{EX}city{i % 3}>")] * (i % 4 > 0)
+    return {"orders": orders, "people": people}
+
+
+SHOP = shop()
+
+
+@pytest.fixture
+def both(federate, cluster):
+    """The shop on the cluster, and in the process."""
+    return federate(remote=SHOP, **cluster, **SMALL), federate(SHOP)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        JOIN,
+        "SELECT * { ?o :by ?p OPTIONAL { ?p :city ?c } OPTIONAL { ?p :name ?n FILTER(?o != :order1) } }",
+        "SELECT * { ?o :by ?p MINUS { ?p :city ?c } }",
+        "SELECT * { { ?o :by ?p } UNION { ?o :cost 3 } MINUS { { ?p :city :city1 } UNION { ?o :cost ?c } } }",
+        "SELECT * { ?o :by ?p FILTER NOT EXISTS { ?p :name ?n . ?q :name ?n FILTER(?p != ?q) } }",
+        "SELECT ?o ?q { ?o :by ?p; :cost 7 . ?p :city ?c . ?q :city ?c }",
+        "SELECT DISTINCT ?cost ?name { ?o :by ?p; :cost ?cost . ?p :name ?name }",
+        "SELECT ?n (COUNT(*) AS ?all) (COUNT(DISTINCT ?c) AS ?costs) (SUM(DISTINCT ?c * 2) AS ?sum) (MAX(?c) AS ?most) "
+        "{ ?o :by ?p; :cost ?c . ?p :name ?n } GROUP BY ?n",
+        "SELECT (COUNT(DISTINCT ?n) AS ?names) (SUM(?c) AS ?sum) (COUNT(DISTINCT *) AS ?rows) "
+        "{ ?o :by ?p; :cost ?c . ?p :name ?n }",
+    ],
+)
+def test_operators_over_many_partitions(text, federate, cluster):
+    federation = federate(remote=SHOP, **cluster, **SMALL)
+    assert_agrees(
+        federation.query(text), one_store([*SHOP["orders"], *SHOP["people"]]), f"PREFIX : <{EX}> {text}"
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        JOIN + " ORDER BY DESC(?cost) ?name ?order",
+        JOIN + " ORDER BY (0 - ?cost) ?order LIMIT 7 OFFSET 2",
+        JOIN + " ORDER BY ?name ?order OFFSET 100",
+        "SELECT ?cost { ?o :by ?p; :cost ?cost . ?p :name ?n } ORDER BY ?cost",
+        "SELECT DISTINCT ?n { ?o :by ?p; :cost ?c . ?p :name ?n } ORDER BY ?c ?n",
+        "SELECT ?o { ?o :cost ?c } ORDER BY ?c DESC(?o)",
+        "SELECT ?x { { ?s :cost ?x } UNION { ?s :name ?x } UNION { ?s :city ?x } UNION { ?s :by ?p } } ORDER BY ?x",
+    ],
+)
+def test_order_holds_across_partitions(text, both):
+    there, here = (rows_of(each.query(text)) for each in both)
+    assert there == here != []
+
+
+def test_a_graph_is_a_set_and_its_new_nodes_differ(both):
+    text = "CONSTRUCT { ?p a :Buyer . [] :of ?o } { ?o :by ?p . ?p :name ?n }"
+    there, here = (rows_of(each.query(text)) for each in both)
+    assert len({row[0] for row in there}) == len({row[0] for row in here})
+    assert sorted(row[1:] for row in there) == sorted(row[1:] for row in here)
+
+
+def test_a_result_goes_to_parquet_and_outlives_the_federation(both):
+    result = both[0].query(JOIN)
+    both[0].close()
+    assert_same(pl.read_parquet(io.BytesIO(result.serialize("parquet"))).rows(), rows_of(both[1].query(JOIN)))
+
+
+def watched(url, meddle=lambda query: None):
+    """An endpoint that calls `meddle` before each answer. What that returns is sent instead."""
+
+    def answer(request):
+        query = parse_qs(request.body.decode())["query"][0]
+        return meddle(query) or servers.forward(url, query, request.headers["Accept"])
+
+    return servers.stand_in(answer)
+
+
+def test_workers_fetch_a_large_reply_in_pieces(endpoints, cluster, monkeypatch):
+    url = endpoints[0].hold(SHOP["orders"])
+    monkeypatch.setattr("mediator.wrappers.sparql.sail.EndpointSail.evaluate", None)  # in this process
+    with Mediator({"orders": url}, prefixes=PREFIXES, **cluster, **SMALL) as federation:
+        result = federation.query("SELECT * { ?s ?p ?o }")
+    assert_same(rows_of(result), SHOP["orders"])
+    assert 5 < result.statistics.requests < 20
+    assert result.statistics.fetched_rows < len(result) + 20
+
+
+def test_pieces_that_do_not_add_up_are_an_error(endpoints, cluster):
+    url = endpoints[0].hold(SHOP["orders"])
+
+    def shrink(query):
+        if "MD5" in query:
+            endpoints[0].hold(SHOP["orders"][:100])
+
+    with (
+        watched(url, shrink) as server,
+        Mediator({"orders": server.url}, **cluster, **SMALL) as federation,
+        pytest.raises(SourceError, match="'orders': it counted 600 rows, and then sent"),
+    ):
+        federation.query("SELECT * { ?s ?p ?o }")
+
+
+def test_small_queries_stay_and_large_ones_move(federate, cluster):
+    federation = federate(remote=SHOP, **cluster | {"cluster_min_rows": 200})
+    few, square = (
+        "SELECT * { :order1 :by ?p . ?p :name ?n }",
+        "SELECT * { ?p :city ?c . ?q :city ?c; :name ?n }",
+    )
+    assert "Runs in this process" in federation.explain(few, analyze=True)
+    assert "Runs in this process" in federation.explain(square)
+    assert (
+        f"Runs on the cluster ({cluster['cluster']}): in this process it passed 200 rows"
+        in federation.explain(square, analyze=True)
+    )
+    assert len(federation.query(square)) == 3 * 30**2
+    assert "rows expected, more than 200" in federation.explain("SELECT * { ?s ?p ?o }")
+
+
+def test_a_large_reply_is_counted_before_it_is_received(endpoints, cluster):
+    url = endpoints[0].hold([(f"<{EX}s>", f"<{EX}p>", number(i)) for i in range(5000)])
+    with Mediator({"one": url}, prefixes=PREFIXES, **cluster | {"cluster_min_rows": 400}) as federation:
+        result = federation.query("SELECT * { :s :p ?o }")
+    assert len(result) == 5000
+    assert result.statistics.fetched_rows < 5500
+
+
+def test_small_queries_need_no_scheduler_and_no_dask(tmp_path):
+    (tmp_path / "a.ttl").write_text("<urn:a> <urn:b> <urn:c> .")
+    script = (
+        "import sys, mediator\n"
+        f"with mediator.Mediator({{'a': 'a.ttl'}}, cluster='tcp://127.0.0.1:{servers.free_port()}') as federation:\n"
+        "    print(len(federation.query('SELECT * { ?s ?p ?o }')), {'dask', 'distributed'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "1 set()\n"
+
+
+def test_settings_are_checked(federate, monkeypatch):
+    with pytest.raises(ConfigError, match=r"federation\.cluster: expected \"local\", or the address"):
+        federate(SHOP, cluster="scheduler")
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(ConfigError, match="the extra 'cluster'"):
+        federate(SHOP, cluster="local")
+
+
+def test_a_cross_product_is_refused(federate, cluster):
+    with pytest.raises(LimitError, match="max_rows"):
+        federate(SHOP, **cluster, max_rows=10_000).query("SELECT * { ?a :by ?b . ?c :name ?d }")
+
+
+def test_a_source_that_fails_on_a_worker_is_named(federate, cluster):
+    down = {"type": "sparql", "url": f"http://127.0.0.1:{servers.free_port()}/", "retries": 0}
+    federation = federate(SHOP, sources={"down": down}, routing="flood", **cluster)
+    with pytest.raises(SourceError, match="'down': cannot reach"):
+        federation.query(JOIN)
+    result = federation.query(JOIN, allow_partial=True)
+    assert list(result.missing) == ["down"]
+    assert len(result) == len(federate(SHOP).query(JOIN))
+
+
+def test_a_source_that_hangs_does_not_keep_the_workers(endpoints, cluster):
+    url, released = endpoints[0].hold(SHOP["orders"]), threading.Event()
+    with (
+        watched(url, lambda query: released.wait(60) and None if "hang" in query else None) as server,
+        Mediator({"orders": server.url}, prefixes=PREFIXES, **cluster) as federation,
+    ):
+        for _ in range(2):
+            with pytest.raises(QueryTimeout, match="waiting for source 'orders'"):
+                federation.query("SELECT * { ?s :hang ?o }", timeout=1)
+        assert len(federation.query("SELECT * { ?s :by ?o }", timeout=20)) == 300
+        released.set()
+
+
+@pytest.mark.parametrize("changes", [False, True])
+def test_a_worker_is_killed_in_mid_query(changes, endpoints, federate, tmp_path):
+    """It holds orders when it dies. If those have changed since, old and new must not be mixed."""
+    urls = {name: each.hold(data) for (name, data), each in zip(SHOP.items(), endpoints, strict=False)}
+    later = [(s, p, number(99) if changes and p == f"<{EX}cost>" else o) for s, p, o in SHOP["orders"]]
+    text = (
+        "SELECT * { ?order :by ?person; :cost ?cost OPTIONAL { ?person :name ?name } } ORDER BY ?cost ?order"
+    )
+
+    def kill(query):
+        if "VALUES" in query and dask.workers[0].poll() is None:
+            endpoints[0].hold(later)
+            dask.workers[0].kill()
+
+    with servers.dask_cluster(tmp_path) as dask, watched(urls["people"], kill) as people:
+        sources = urls | {"people": {"type": "sparql", "url": people.url, "owns": [":name"]}}
+        with Mediator(
+            sources, prefixes=PREFIXES, cluster=dask.address, cluster_min_rows=0, **SMALL
+        ) as federation:
+            found = rows_of(federation.query(text))
+        assert dask.workers[0].poll() == -9
+    assert found == rows_of(federate(SHOP | {"orders": later}).query(text))
+
+
+def test_losing_the_scheduler_is_a_clear_error_and_a_new_one_is_found(endpoints, tmp_path):
+    url, port = endpoints[0].hold(SHOP["orders"]), servers.free_port()
+    settings, text = (
+        {"cluster": f"tcp://127.0.0.1:{port}", "cluster_min_rows": 0, **SMALL},
+        "SELECT * { ?s ?p ?o }",
+    )
+    doomed = []
+    with (
+        watched(url, lambda query: doomed.pop().kill() if "MD5" in query and doomed else None) as server,
+        Mediator({"orders": server.url}, **settings) as federation,
+    ):
+        with servers.dask_cluster(tmp_path, port=port) as dask:
+            doomed.append(dask.scheduler)
+            with pytest.raises(
+                ClusterError, match=rf"scheduler of the cluster \(tcp://127.0.0.1:{port}\) was lost"
+            ):
+                federation.query(text, allow_partial=True)
+        with pytest.raises(ClusterError, match="cannot reach the scheduler"):
+            federation.query(text)
+        with servers.dask_cluster(tmp_path, port=port, workers=1):
+            assert len(federation.query(text)) == 600
+
+
+def test_a_local_cluster_from_the_command_line(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.ttl").write_text("<urn:a> <urn:b> 1, 2 .")
+    (tmp_path / "federation.toml").write_text(
+        'federation = { cluster = "local", cluster_min_rows = 0, cluster_partition_mb = 0.00001 }\n'
+        'sources.a = { type = "memory", files = ["a.ttl"] }'
+    )
+    done = mediator("query", "SELECT ?o { ?s ?p ?o } ORDER BY DESC(?o)", "-o", "out.parquet")
+    assert (done.status, done.err) == (0, "")
+    assert pl.read_parquet(tmp_path / "out.parquet").rows() == [(number(2),), (number(1),)]
+    assert "ok     the cluster (local, " in mediator("check").out
