@@ -31,6 +31,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.large_join
 	$(BIN)/python -m benchmarks.reasoning
 	$(BIN)/python -m benchmarks.soak
+	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.federation
 
 .PRECIOUS: .venv/installed-%

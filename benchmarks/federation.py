@@ -13,7 +13,7 @@ import pyoxigraph as ox
 from benchmarks import data, engines
 from benchmarks.chart import draw
 from benchmarks.delay import delayed
-from benchmarks.harness import PAGE, WORK, cached, duration, isolated, peak_megabytes, publish, table
+from benchmarks.harness import DOCS, WORK, cached, duration, isolated, peak_megabytes, publish, table
 from tests.support import lubm, servers, shop
 from tests.support.many import shop_endpoints
 
@@ -138,9 +138,7 @@ def main(arguments):
             for engine, (figures, _, limit) in results.items()
         }
         kept.write_text(json.dumps(chart))
-    PAGE.with_name("benchmarks.svg").write_text(
-        draw({name: chart[name] for name in WORKLOADS if name in chart})
-    )
+    (DOCS / "benchmarks.svg").write_text(draw({name: chart[name] for name in WORKLOADS if name in chart}))
 
 
 if __name__ == "__main__":

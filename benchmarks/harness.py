@@ -9,7 +9,7 @@ from pathlib import Path
 from tests.support.outside import ROOT
 
 WORK = ROOT / ".bench"
-PAGE = ROOT / "docs" / "benchmarks.md"
+DOCS = ROOT / "docs"
 
 
 def timed(function, *arguments):
@@ -52,13 +52,13 @@ def table(headings, rows):
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def publish(section, text):
+def publish(section, text, page="benchmarks.md"):
     """Print it, and put it between this section's marks on the page."""
     print(f"\n{section}\n{text}", flush=True)
-    start, end = f"<!-- {section} -->", f"<!-- /{section} -->"
-    before, _, rest = PAGE.read_text().partition(start)
+    start, end, file = f"<!-- {section} -->", f"<!-- /{section} -->", DOCS / page
+    before, _, rest = file.read_text().partition(start)
     if rest:
-        PAGE.write_text(f"{before}{start}\n{text}\n{end}{rest.partition(end)[2]}")
+        file.write_text(f"{before}{start}\n{text}\n{end}{rest.partition(end)[2]}")
 
 
 def cached(name, make):

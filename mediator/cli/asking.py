@@ -20,7 +20,7 @@ from mediator.federation.preparation import Options
 from mediator.federation.results import Result, Statistics
 from mediator.languages.sparql.writer import write_query
 from mediator.planning.explain import plan_text
-from mediator.rdf.formats import GRAPH_FORMATS, TABLE_FORMATS, format_of
+from mediator.rdf.formats import GRAPH_FORMATS, TABLE_FORMATS, format_for
 from mediator.rdf.terms import RDF, XSD, Term, abbreviate, is_literal, split_literal
 from mediator.rdf.text import counted, suggestion
 
@@ -59,12 +59,7 @@ def _format(form: str, given: str | None, output: Path | None) -> str:
         return given
     if output is None:
         return "ttl" if is_graph else "table" if sys.stdout.isatty() else "tsv"
-    extension = output.name.lower().removesuffix(".gz").rpartition(".")[2]
-    return (
-        (format_of(output.name) or "ttl")
-        if is_graph and extension != "parquet"
-        else {"srj": "json", "srx": "xml"}.get(extension, extension if extension in known else "tsv")
-    )
+    return format_for(output.name, is_graph)
 
 
 async def query(

@@ -1,16 +1,14 @@
 """What every command shares: finding the federation, showing progress, reading input and writing output."""
 
 import asyncio
-import gzip
 import itertools
 import logging
 import os
 import re
 import sys
 import threading
-import uuid
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +21,7 @@ from mediator.errors import ConfigError, DataError, QueryError
 from mediator.federation.config import Configuration, Origin, configure, read_tables
 from mediator.federation.engine import Engine
 from mediator.federation.shorthand import is_url, source_table
+from mediator.rdf.files import write_file
 from mediator.rdf.text import decode, read_text
 
 _DEFAULT_CONFIG = Path("federation.toml")
@@ -147,30 +146,11 @@ def naming(file: Path | None) -> Iterator[None]:
 
 
 def write(chunks: Iterable[bytes], output: Path | None) -> None:
-    """A file is replaced only once all of it is written."""
     if output is None or str(output) == "-":
         sys.stdout.buffer.writelines(chunks)
         sys.stdout.buffer.flush()
-        return
-    is_special = output.exists() and not output.is_file()
-    draft = output if is_special else output.resolve().with_name(f".{uuid.uuid4().hex[:8]}.tmp")
-    try:
-        if output.is_file():
-            with output.open("rb") as existing:
-                if existing.read(15) == b"SQLite format 3":
-                    raise ConfigError(f"{output} is a database; it is not written over")
-        with (
-            draft.open("wb") as raw,
-            gzip.GzipFile("", "wb", 3, raw) if output.suffix.lower() == ".gz" else nullcontext(raw) as stream,
-        ):
-            stream.writelines(chunks)
-        if not is_special:
-            draft.replace(output.resolve())
-    except OSError as error:
-        raise DataError(f"{output}: {error.strerror}") from None
-    finally:
-        if not is_special:
-            draft.unlink(missing_ok=True)
+    else:
+        write_file(chunks, output)
 
 
 def report_missing(missing: Mapping[str, str]) -> int:

@@ -59,6 +59,18 @@ class _Source:
         return sail
 
 
+def _detached(context: Context) -> Context:
+    """Without what refers to this process."""
+    plain = Context()
+    return replace(
+        context,
+        directory=context.directory.absolute(),
+        progress=plain.progress,
+        merge=plain.merge,
+        is_fleeting=plain.is_fleeting,
+    )
+
+
 async def stop_sails(owners: Sequence[str]) -> None:
     """On a worker."""
     for key in [each for each in _sails if each[0] in owners]:
@@ -156,7 +168,7 @@ async def _fetch_from(op: al.Fetch, route: al.Route, bindings: Frame, job: Job) 
 
 async def _replies(op: al.Fetch, query: al.Op, name: str, bindings: Frame, job: Job) -> list[Part]:
     sail, measure = job.run.sails[name], job.run.measure(op)
-    source = _Source(job.owner, sail.settings, sail.context.portable(), job.seconds)
+    source = _Source(job.owner, sail.settings, _detached(sail.context), job.seconds)
 
     async def ask(asked: Sequence[tuple[al.Op, Frame]], size: int | None) -> list[Part]:
         started = time.perf_counter()  # a worker has another clock

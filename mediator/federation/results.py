@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from mediator.errors import DataError
 from mediator.rdf import columns, writing
-from mediator.rdf.formats import GRAPH_FORMATS, TABLE_FORMATS
+from mediator.rdf.files import write_file
+from mediator.rdf.formats import GRAPH_FORMATS, TABLE_FORMATS, format_for
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import XSD
 from mediator.rdf.text import counted
@@ -140,6 +143,11 @@ class Result:
     def serialize(self, format: str | None = None) -> bytes:
         """json, xml, tsv, csv, excel or parquet; for a graph ttl, nt, nq, trig, rdfxml or jsonld. By default the first."""
         return b"".join(self._chunks(format or ("ttl" if self.kind == "graph" else "json")))
+
+    def write(self, file: str | os.PathLike[str], format: str | None = None) -> None:
+        """As `serialize`, a chunk at a time. By default the file's extension names the format."""
+        path = Path(file)
+        write_file(self._chunks(format or format_for(path.name, self.kind == "graph")), path)
 
     def _chunks(self, format: str) -> Iterator[bytes]:
         if self.kind == "graph" and format in GRAPH_FORMATS:

@@ -1,13 +1,14 @@
-"""Finding data files, and opening them however they were packed."""
+"""Finding data files, opening them however they were packed, and writing one."""
 
 import bz2
 import glob
 import gzip
 import lzma
+import uuid
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, cast
 
@@ -84,3 +85,26 @@ def _streams(raw: IO[bytes], name: str, stack: ExitStack) -> list[tuple[str, IO[
         if magic.startswith(start):
             return [(name, stack.enter_context(cast(Callable[..., IO[bytes]], unpack)(raw)))]
     return [(name, raw)]
+
+
+def write_file(chunks: Iterable[bytes], output: Path) -> None:
+    """It is replaced only once all of it is written. A name that ends in .gz is gzipped."""
+    is_special = output.exists() and not output.is_file()
+    draft = output if is_special else output.resolve().with_name(f".{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        if output.is_file():
+            with output.open("rb") as existing:
+                if existing.read(15) == b"SQLite format 3":
+                    raise ConfigError(f"{output} is a database; it is not written over")
+        with (
+            draft.open("wb") as raw,
+            gzip.GzipFile("", "wb", 3, raw) if output.suffix.lower() == ".gz" else nullcontext(raw) as stream,
+        ):
+            stream.writelines(chunks)
+        if not is_special:
+            draft.replace(output.resolve())
+    except OSError as error:
+        raise DataError(f"{output}: {error.strerror}") from None
+    finally:
+        if not is_special:
+            draft.unlink(missing_ok=True)

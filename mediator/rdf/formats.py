@@ -42,3 +42,11 @@ def format_of(name: str) -> str | None:
     while stem.endswith(COMPRESSED):
         stem = stem.rpartition(".")[0]
     return EXTENSIONS.get("." + stem.rpartition(".")[2])
+
+
+def format_for(name: str, is_graph: bool) -> str:
+    """What to write to a file of this name."""
+    extension = name.lower().removesuffix(".gz").rpartition(".")[2]
+    if is_graph and extension != "parquet":
+        return format_of(name) or "ttl"
+    return {"srj": "json", "srx": "xml"}.get(extension, extension if extension in TABLE_FORMATS else "tsv")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeAlias
 
@@ -54,10 +54,6 @@ def _alone(names: Sequence[str]) -> Sail:
     raise ConfigError(f"there is no federation to find {', '.join(names)} in")
 
 
-def _never(term: Term) -> bool:
-    return False
-
-
 @dataclass(frozen=True)
 class Context:
     name: str = ""
@@ -68,13 +64,7 @@ class Context:
     max_staleness: float = 60  # seconds for which a reply may be remembered
     progress: Progress = no_progress
     merge: Callable[[Sequence[str]], Sail] = _alone  # the sources and views that `reads` names, as one
-    is_fleeting: Callable[[Term], bool] = _never  # whether it is a label that held for one reply
-
-    def portable(self) -> Context:
-        """For another process: without what refers to this federation."""
-        return replace(
-            self, directory=self.directory.absolute(), progress=no_progress, merge=_alone, is_fleeting=_never
-        )
+    is_fleeting: Callable[[Term], bool] = lambda term: False  # whether it is a label that held for one reply
 
     def term(self, text: str, key: str) -> Term:
         """The term that a setting writes as `<IRI>`, a bare IRI or a prefixed name."""

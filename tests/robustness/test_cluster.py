@@ -1,6 +1,5 @@
 """A real Dask scheduler with two worker processes. Random queries on it are among the differential tests."""
 
-import io
 import subprocess
 import sys
 import threading
@@ -92,10 +91,11 @@ def test_a_graph_is_a_set_and_its_new_nodes_differ(both):
     assert sorted(row[1:] for row in there) == sorted(row[1:] for row in here)
 
 
-def test_a_result_goes_to_parquet_and_outlives_the_federation(both):
+def test_a_result_goes_to_parquet_and_outlives_the_federation(both, tmp_path):
     result = both[0].query(JOIN)
     both[0].close()
-    assert_same(pl.read_parquet(io.BytesIO(result.serialize("parquet"))).rows(), rows_of(both[1].query(JOIN)))
+    result.write(tmp_path / "joined.parquet")
+    assert_same(pl.read_parquet(tmp_path / "joined.parquet").rows(), rows_of(both[1].query(JOIN)))
 
 
 def watched(url, meddle=lambda query: None):
