@@ -1,20 +1,17 @@
 """The one immutable query model. Import it as `from mediator import algebra as al`."""
 
+from mediator.algebra.nodes import ERROR as ERROR
+from mediator.algebra.nodes import NOTHING as NOTHING
+from mediator.algebra.nodes import UNIT as UNIT
 from mediator.algebra.nodes import (
-    ERROR,
-    NOTHING,
-    UNIT,
     Aggregate,
     Call,
     Closure,
-    Dataset,
     Distinct,
     Exists,
     Expression,
     Extend,
-    Fetch,
     Filter,
-    Fixpoint,
     Graph,
     Group,
     Join,
@@ -24,39 +21,37 @@ from mediator.algebra.nodes import (
     Op,
     OrderBy,
     OrderCondition,
-    Outer,
     Path,
     PathOperator,
     Pattern,
     Project,
     PropertyPath,
-    Query,
-    Route,
-    Same,
     Service,
     Slice,
     Union,
     Values,
     Var,
-    fresh,
-    is_hidden,
 )
+from mediator.algebra.nodes import Dataset as Dataset
+from mediator.algebra.nodes import Fetch as Fetch
+from mediator.algebra.nodes import Fixpoint as Fixpoint
+from mediator.algebra.nodes import Outer as Outer
+from mediator.algebra.nodes import Query as Query
+from mediator.algebra.nodes import Route as Route
+from mediator.algebra.nodes import Same as Same
+from mediator.algebra.nodes import fresh as fresh
+from mediator.algebra.nodes import is_hidden as is_hidden
 
+#: The public part: what a subquery that a Sail is offered consists of. The rest is the planner's own.
 __all__ = [
-    "ERROR",
-    "NOTHING",
-    "UNIT",
     "Aggregate",
     "Call",
     "Closure",
-    "Dataset",
     "Distinct",
     "Exists",
     "Expression",
     "Extend",
-    "Fetch",
     "Filter",
-    "Fixpoint",
     "Graph",
     "Group",
     "Join",
@@ -66,20 +61,14 @@ __all__ = [
     "Op",
     "OrderBy",
     "OrderCondition",
-    "Outer",
     "Path",
     "PathOperator",
     "Pattern",
     "Project",
     "PropertyPath",
-    "Query",
-    "Route",
-    "Same",
     "Service",
     "Slice",
     "Union",
     "Values",
     "Var",
-    "fresh",
-    "is_hidden",
 ]

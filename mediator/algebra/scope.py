@@ -181,13 +181,11 @@ def used_by(expression: Expression) -> frozenset[str]:
 
 def is_volatile(expression: Expression) -> bool:
     """Whether it gives a new value each time, so that it may be neither repeated nor moved."""
-    return any(
-        part.function in VOLATILE
-        if isinstance(part, Call)
-        else isinstance(part, Exists)
-        and any(is_volatile(each) for node in walk(part.pattern) for each in expressions(node))
-        for part in subexpressions(expression)
-    )
+    parts = list(subexpressions(expression))
+    # `walk` enters each EXISTS inside, so none is looked at twice.
+    inside = [node for part in parts if isinstance(part, Exists) for node in walk(part.pattern)]
+    parts += [part for node in inside for each in expressions(node) for part in subexpressions(each)]
+    return any(isinstance(part, Call) and part.function in VOLATILE for part in parts)
 
 
 def is_duplicate_free(op: Op) -> bool:

@@ -208,3 +208,20 @@ def rename(op: Op, names: Mapping[str, str]) -> Op:
         return op
 
     return rewrite(op, renamed) if names else op
+
+
+def depth(op: Op) -> int:
+    """The most operators and calls that stand inside each other. It does not recurse, so any tree will do."""
+    level: list[Op | Call] = [op]
+    levels = 0
+    while level:
+        inside: list[Op | Expression] = []
+        for node in level:
+            inside += node.arguments if isinstance(node, Call) else (*operands(node), *expressions(node))
+        level = [
+            each.pattern if isinstance(each, Exists) else each
+            for each in inside
+            if not isinstance(each, str | Var)
+        ]
+        levels += 1
+    return levels

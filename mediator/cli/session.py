@@ -1,4 +1,4 @@
-"""What every command shares: finding the federation, showing progress, reading input and writing output."""
+"""What every command shares: finding the federation, reading input and writing output."""
 
 import asyncio
 import itertools
@@ -6,16 +6,14 @@ import logging
 import os
 import re
 import sys
-import threading
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import typer
-from rich.console import Console
-from rich.progress import Progress
 
+from mediator.cli.progress import Bars
 from mediator.cli.terminal import printable
 from mediator.errors import ConfigError, DataError, QueryError
 from mediator.federation.config import Configuration, Origin, configure, read_tables
@@ -25,7 +23,6 @@ from mediator.rdf.files import write_file
 from mediator.rdf.text import decode, read_text
 
 _DEFAULT_CONFIG = Path("federation.toml")
-_QUIET = 0.5  # seconds before a task gets a progress bar
 
 
 def tell(message: str) -> None:
@@ -37,35 +34,9 @@ class _Warnings(logging.Handler):
         tell(f"{record.levelname.lower()}: {self.format(record)}")
 
 
-class _Bars:
-    """Tasks may overlap, and run on any thread."""
-
-    def __init__(self) -> None:
-        self._bars = Progress(
-            console=Console(stderr=True),
-            transient=True,
-            redirect_stdout=False,
-            disable=not sys.stderr.isatty(),
-        )
-        self._lock = threading.Lock()
-
-    def _show(self) -> None:
-        with self._lock:
-            if self._bars.tasks:
-                self._bars.start()
-
-    @contextmanager
-    def __call__(self, description: str, total: int | None) -> Iterator[Callable[[int], None]]:
-        task, timer = self._bars.add_task(description, total=total), threading.Timer(_QUIET, self._show)
-        timer.start()
-        try:
-            yield lambda amount: self._bars.advance(task, amount)
-        finally:
-            timer.cancel()
-            with self._lock:
-                self._bars.remove_task(task)
-                if not self._bars.tasks and self._bars.live.is_started:
-                    self._bars.stop()
+def _name_of(url: str) -> str:
+    host = re.split("[/?#]", url.partition("//")[2])[0].rpartition("@")[2]
+    return re.sub(r"[^\w\-]+", "-", host).strip("-") or "url"
 
 
 def _configuration(file: Path | None, sources: Sequence[str], reasoning: str | None) -> Configuration:
@@ -80,17 +51,7 @@ def _configuration(file: Path | None, sources: Sequence[str], reasoning: str | N
         str(Path(each).expanduser().absolute()) if file else each for each in sources if not is_url(each)
     ]
     given: list[tuple[str, Any]] = [("files", files)] if files else []
-    given += [
-        (
-            re.sub(r"[^\w\-]+", "-", re.split("[/?#]", url.partition("//")[2])[0].rpartition("@")[2]).strip(
-                "-"
-            )
-            or "url",
-            url,
-        )
-        for url in dict.fromkeys(sources)
-        if is_url(url)
-    ]
+    given += [(_name_of(url), url) for url in dict.fromkeys(sources) if is_url(url)]
     for stem, source in given:
         names = (stem if number == 1 else f"{stem}-{number}" for number in itertools.count(1))
         name = next(each for each in names if each not in tables["sources"])
@@ -109,7 +70,7 @@ def run(
     """The command returns its exit status."""
 
     async def main() -> int | None:
-        engine = Engine(_configuration(file, sources or (), reasoning), _Bars())
+        engine = Engine(_configuration(file, sources or (), reasoning), Bars())
         try:
             return await command(engine)
         finally:

@@ -7,9 +7,9 @@ from pathlib import Path
 from mediator.cli import session
 from mediator.cli.terminal import printable
 from mediator.errors import ConfigError, MediatorError
-from mediator.federation import upkeep
 from mediator.federation.engine import Engine
 from mediator.federation.preparation import Options
+from mediator.federation.statements import prove, read_statements
 from mediator.federation.transactions import writing
 from mediator.rdf.files import find_files
 from mediator.rdf.formats import GRAPH_FORMATS, format_of
@@ -71,7 +71,7 @@ async def export(
         raise ConfigError(f"--format: unknown format '{format}'{suggestion(format, GRAPH_FORMATS)}")
     if store is not None:
         engine.sources.require(store)
-    quads = await upkeep.statements(
+    quads = await read_statements(
         engine, Options(timeout=math.inf, infer=infer, scope=(store,) if store else None)
     )
     if not GRAPH_FORMATS[format].supports_datasets and quads["graph"].null_count() < quads.height:
@@ -80,7 +80,7 @@ async def export(
 
 
 async def why(engine: Engine, store: str, triple: Sequence[str]) -> None:
-    proof = await upkeep.why(engine, store, [_term(each, engine) for each in triple])
+    proof = await prove(engine, store, [_term(each, engine) for each in triple])
     if proof is None:
         raise MediatorError(f"source '{store}' neither states nor infers {' '.join(triple)}")
     print(printable(proof.to_text(engine.config.prefixes)))

@@ -6,14 +6,15 @@ from textwrap import indent
 from mediator.cli import session
 from mediator.cli.terminal import printable
 from mediator.errors import MediatorError
-from mediator.federation import upkeep
 from mediator.federation.engine import Engine
+from mediator.federation.refresh import refresh_sources
+from mediator.federation.reports import Report, all_reports, unapplied_axioms
 from mediator.rdf.text import age, counted
 
 _MOST_LISTED = 8
 
 
-def _complain(reports: Sequence[upkeep.Report]) -> int:
+def _complain(reports: Sequence[Report]) -> int:
     for each in reports:
         for problem in filter(None, (each.error, *each.problems)):
             session.tell(f"mediator: {'view' if each.type == 'view' else 'source'} '{each.name}': {problem}")
@@ -23,7 +24,7 @@ def _complain(reports: Sequence[upkeep.Report]) -> int:
 
 
 async def check(engine: Engine) -> int:
-    reports = await upkeep.reports(engine)
+    reports = await all_reports(engine)
     for each in reports:
         print(
             printable(f"{'FAILED' if each.error or each.problems else 'ok':7}{each.name} ({each.type})"),
@@ -31,7 +32,7 @@ async def check(engine: Engine) -> int:
         )
         for note in each.notes:
             session.tell(f"note: {each.name}: {note}")
-    for example in await upkeep.unapplied_axioms(engine):
+    for example in await unapplied_axioms(engine):
         session.tell(f"note: axioms such as this are not applied across sources: {example}")
     status = _complain(reports)
     if address := engine.config.federation.cluster:
@@ -46,7 +47,7 @@ def _some(items: Iterable[str]) -> str:
     )
 
 
-def _facts(report: upkeep.Report) -> Iterator[tuple[str, str]]:
+def _facts(report: Report) -> Iterator[tuple[str, str]]:
     yield from report.facts.items()
     if report.owns:
         yield "owns", ", ".join(report.owns)
@@ -62,7 +63,7 @@ def _facts(report: upkeep.Report) -> Iterator[tuple[str, str]]:
 
 
 async def sources(engine: Engine) -> int:
-    reports = await upkeep.reports(engine)
+    reports = await all_reports(engine)
     for each in reports:
         print(printable(f"{each.name} ({each.type}{'' if each.visible else ', only through views'})"))
         facts = [(key, value) for key, value in _facts(each) if value]
@@ -76,7 +77,7 @@ async def sources(engine: Engine) -> int:
 
 
 async def refresh(engine: Engine, names: Sequence[str]) -> int:
-    done = await upkeep.refresh(engine, names)
+    done = await refresh_sources(engine, names)
     for name, outcome in done.items():
         if isinstance(outcome, MediatorError):
             session.tell(f"mediator: {outcome}")

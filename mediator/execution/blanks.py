@@ -18,7 +18,7 @@ from mediator.errors import SourceError
 from mediator.execution.run import Run
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import literal
+from mediator.rdf.terms import Term, is_blank, literal
 from mediator.sail.contract import Sail, solve
 
 T = TypeVar("T")
@@ -84,6 +84,10 @@ def _sendable(bindings: Frame, source: str, run: Run, is_held: bool) -> Frame:
         else:
             bindings = bindings.filter(~is_blank)
     return bindings
+
+
+def scoped_term(term: Term, source: str) -> Term:
+    return f"_:{_prefix(source)}{term[2:]}" if is_blank(term) else term
 
 
 def unscoped(frame: Frame, source: str) -> Frame:

@@ -74,7 +74,9 @@ def truth(expression: al.Expression, frame: Frame) -> pl.Series:
         if function == "!":
             return ~truth(arguments[0], frame)
         if function == "IN":
-            tests = (truth(al.Call("=", (arguments[0], each)), frame) for each in arguments[1:])
+            sought = al.fresh()  # computed once, however long the list
+            frame = frame.with_columns(value(arguments[0], frame).alias(sought.name))
+            tests = (truth(al.Call("=", (sought, each)), frame) for each in arguments[1:])
             return reduce(operator.or_, tests, truth(FALSE, frame))
         terms = value(arguments[0], frame)
         if function == "SAMETERM":

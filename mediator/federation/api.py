@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 
 from mediator import algebra as al
 from mediator.errors import QueryError
-from mediator.federation import upkeep
 from mediator.federation.config import Origin, configure, read_tables
-from mediator.federation.engine import Engine, Merge
+from mediator.federation.engine import Engine
 from mediator.federation.loop import LoopThread
+from mediator.federation.merge import Merge
 from mediator.federation.preparation import Options
+from mediator.federation.refresh import refresh_sources
 from mediator.federation.results import Result
 from mediator.federation.shorthand import source_table
+from mediator.federation.statements import prove
 from mediator.federation.transactions import Writing
 from mediator.languages.parse import parse
 from mediator.planning.explain import plan_text
@@ -155,7 +157,7 @@ class Mediator(_Elsewhere):
 
         The first failure is raised at the end.
         """
-        for outcome in self._loop.block(upkeep.refresh(self._engine, names)).values():
+        for outcome in self._loop.block(refresh_sources(self._engine, names)).values():
             if isinstance(outcome, Exception):
                 raise outcome
 
@@ -171,11 +173,11 @@ class Mediator(_Elsewhere):
 
     def why(self, store: str, subject: object, predicate: object, object: object) -> Proof | None:
         """How the store came to hold a triple; None if it does not."""
-        return self._loop.block(upkeep.why(self._engine, store, as_terms((subject, predicate, object))))
+        return self._loop.block(prove(self._engine, store, as_terms((subject, predicate, object))))
 
     def as_store(self) -> Store:
         """For `rdflib.Graph(store=...)`."""
-        from mediator.federation.store import FederationStore
+        from mediator.federation.rdflib_store import FederationStore
 
         return FederationStore(self)
 

@@ -30,6 +30,8 @@ from mediator.sail.settings import MAX_ROWS, SourceSettings, Table
 
 T = TypeVar("T", bound=BaseModel)
 
+USUAL_DEPTH = 120  # of a query; what Python's own recursion limit leaves room for
+
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)\}")
 
 
@@ -49,6 +51,7 @@ class FederationSettings(Table):
     default_graph: Literal["union", "unnamed"] = "union"
     timeout: PositiveFloat = 60
     max_rows: PositiveInt = MAX_ROWS
+    max_depth: int = Field(default=USUAL_DEPTH, ge=10, le=1000)
     max_staleness: NonNegativeFloat = 60
     summary_ttl: NonNegativeFloat = 3600
     summary_timeout: PositiveFloat = 300

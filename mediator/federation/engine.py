@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import asyncio
-import hashlib
 import math
+import sys
 import time
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,29 +14,27 @@ from typing import Any
 import polars as pl
 
 from mediator import algebra as al
-from mediator.algebra.scope import variables
+from mediator.algebra.walk import depth
 from mediator.errors import QueryError, QueryTimeout
-from mediator.execution.compatible import narrow
 from mediator.execution.run import Run, work
-from mediator.federation.config import Configuration
+from mediator.federation.config import USUAL_DEPTH, Configuration
 from mediator.federation.deadline import Deadline
 from mediator.federation.executor import Executor, Placement
+from mediator.federation.merge import ANY, Merge
 from mediator.federation.preparation import Options, Preparation, enter
 from mediator.federation.results import Result, Statistics
 from mediator.federation.sources import Sources
 from mediator.federation.summaries import Summaries
-from mediator.languages.parse import parse
+from mediator.languages.parse import TOO_DEEP, parse
 from mediator.languages.sparql.writer import write_pattern, write_query
 from mediator.planning.explain import describe_plan
 from mediator.planning.selection import Probes
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rules.schema import Schema, gather
-from mediator.sail.contract import Sail
 from mediator.sail.settings import Progress, no_progress
 
-ANY = al.Pattern(al.Var("subject"), al.Var("predicate"), al.Var("object"))
-
+_FRAMES_A_LEVEL = 12  # of Python's stack, for each level of a query
 _PATIENCE = 0.75  # the share of its time for which a query that may be partial waits for a slow source
 
 
@@ -74,6 +72,8 @@ class Outcome:
 class Engine:
     def __init__(self, config: Configuration, progress: Progress = no_progress) -> None:
         self.config = config
+        if config.federation.max_depth > USUAL_DEPTH:
+            sys.setrecursionlimit(max(sys.getrecursionlimit(), config.federation.max_depth * _FRAMES_A_LEVEL))
         self.sources = Sources(
             config,
             progress,
@@ -98,6 +98,8 @@ class Engine:
 
     async def solve(self, query: al.Query, options: Options, seeds: tuple[Frame, ...] | None = ()) -> Outcome:
         """With `seeds` None, only plan."""
+        if depth(query.pattern) > self.config.federation.max_depth:
+            raise QueryError(TOO_DEEP)
         seconds, started = options.timeout or self.config.federation.timeout, time.perf_counter()
         run = Run(options.allow_partial, self.config.federation.max_rows, dict(options.snapshots))
         for share in (_PATIENCE, 1 - _PATIENCE) if options.allow_partial else (1,):
@@ -109,7 +111,7 @@ class Engine:
                 run.missing = dict.fromkeys(late, "it did not answer in time") | run.missing
                 run.start_over()
             except RecursionError:
-                raise QueryError("the query is nested too deeply") from None
+                raise QueryError(TOO_DEEP) from None
         waiting = f", waiting for {', '.join(f'source {name!r}' for name in late)}" if late else ""
         raise QueryTimeout(f"the query did not finish in {seconds:g} s{waiting}")
 
@@ -228,56 +230,3 @@ class Engine:
     async def close(self) -> None:
         await self.executor.close()
         await self.sources.stop()
-
-
-class Merge(Sail):
-    """Some or all of an engine's sources and views, as one source."""
-
-    has_named_graphs = True
-
-    def __init__(self, engine: Engine, options: Options) -> None:
-        super().__init__()
-        self._engine, self._options = engine, options
-
-    async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
-        return await self.evaluate(pattern, bindings)
-
-    def accepts(self, query: al.Op) -> bool:
-        return True
-
-    async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
-        if bindings.width and isinstance(query, al.Slice):
-            query = replace(
-                query,
-                input=al.Join((al.Values(tuple(bindings.columns), tuple(bindings.rows())), query.input)),
-            )
-        outcome = await self._engine.solve(al.Query("SELECT", query), self._options, (bindings,))
-        # Rows that disagree with the bindings may be wrong, not just unneeded.
-        return await work(
-            outcome.rows.height, narrow, frames.project(outcome.rows, variables(query)), [bindings]
-        )
-
-    async def snapshot(self, infer: bool) -> Sail:
-        sources = self._engine.sources
-        names = sources.behind(self._options.scope or sources.visible)
-        stored = [
-            name
-            for name in names
-            if name in sources.sails and not ((self._options.is_raw or not infer) and name in sources.views)
-        ]
-        snapshots = {name: await (await sources.started(name)).snapshot(infer) for name in stored}
-        merge = Merge(self._engine, replace(self._options, infer=infer, snapshots=snapshots))
-        merge.version = _digest([(name, _version(sources, name, snapshots)) for name in names])
-        return merge
-
-
-def _version(sources: Sources, name: str, snapshots: Mapping[str, Sail]) -> object:
-    """Of a source that cannot tell, at least a change to its settings shows."""
-    if name in snapshots:
-        return snapshots[name].version or repr(snapshots[name].settings)
-    rule = sources.views[name].rule
-    return write_query(al.Query("CONSTRUCT", rule.body, template=rule.head, dataset=rule.dataset))
-
-
-def _digest(parts: Sequence[object]) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]

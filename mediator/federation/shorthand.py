@@ -26,7 +26,7 @@ def source_table(name: str, source: object) -> Mapping[str, Any] | Sail:
         }
     # Whoever has one of these has imported its package; nobody else should wait for that.
     if "rdflib" in sys.modules and isinstance(source, sys.modules["rdflib"].Graph):
-        from mediator.federation.graph_source import GraphSail
+        from mediator.federation.rdflib_source import GraphSail
 
         return GraphSail(source)
     if "SPARQLWrapper" in sys.modules and isinstance(source, sys.modules["SPARQLWrapper"].SPARQLWrapper):

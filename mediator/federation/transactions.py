@@ -13,44 +13,26 @@ from typing import IO
 from urllib.parse import urlsplit
 
 from mediator import algebra as al
-from mediator.algebra.build import union
 from mediator.algebra.updates import Load, Modify, Operation
 from mediator.errors import DataError, UpdateError
 from mediator.execution.blanks import unscoped
 from mediator.execution.construct import instantiate
 from mediator.execution.run import blaming, work
-from mediator.federation.engine import Engine, Merge
+from mediator.federation.engine import Engine
+from mediator.federation.merge import Merge
 from mediator.federation.preparation import Options
 from mediator.federation.results import Result
+from mediator.federation.statements import as_quads, in_graphs
 from mediator.languages.parse import parse_update
 from mediator.rdf import frames
 from mediator.rdf.formats import GRAPH_FORMATS
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.reading import Reader
-from mediator.rdf.terms import UNNAMED_GRAPH, Term
+from mediator.rdf.terms import Term
 from mediator.sail.contract import solve
 from mediator.sail.writes import Changes, Writer
 
-_GRAPH = al.Var("graph")
 _NO_QUADS = frames.empty(QUAD)
-
-
-def in_graphs(pattern: al.Pattern, graphs: Sequence[Term]) -> al.Op:
-    """The pattern's matches with their `?graph`: in these graphs, or else in all, the unnamed one too."""
-    parts: list[al.Op] = [
-        al.Extend(al.Graph(pattern, each), _GRAPH.name, each) for each in graphs or [UNNAMED_GRAPH]
-    ]
-    return union(*parts, *([] if graphs else [al.Graph(pattern, _GRAPH)]))
-
-
-def as_quads(pattern: al.Pattern, rows: Frame) -> Frame:
-    """From the solutions of a pattern whose variables are named as `ANY`'s."""
-    constants = (
-        (name, node) for name, node in zip(QUAD, pattern.nodes, strict=False) if isinstance(node, str)
-    )
-    return frames.project(rows, QUAD).with_columns(
-        frames.constant(term, rows.height, name) for name, term in constants
-    )
 
 
 class Writing:

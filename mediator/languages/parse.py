@@ -15,6 +15,7 @@ from mediator.languages.syntax import Misplaced, Syntax, at, parse_tree
 from mediator.rdf.terms import BUILT_IN_PREFIXES, unescape
 
 LANGUAGES = ("serql", "sparql")
+TOO_DEEP = "the query is nested too deeply; [federation] max_depth allows more"
 
 _STRINGS = (rf"{quote}(?:[^\\]|\\.)*?{quote}" for quote in ('"""', "'''", '"', "'"))
 _QUOTED = "|".join((*_STRINGS, r'<[^\s<>"]*>', r"#[^\r\n]*"))
@@ -79,4 +80,4 @@ def _placing(text: str) -> Iterator[None]:
     except Misplaced as error:
         raise at(text, error.position, str(error)) from None
     except RecursionError:
-        raise QueryError("the query is nested too deeply") from None
+        raise QueryError(TOO_DEEP) from None

@@ -39,8 +39,8 @@ class Sail(ABC):
     #: False if a blank node's label means something only inside one reply.
     stable_blank_nodes: bool = True
 
-    #: Predicates that it computes rather than stores; one without its closing `>` stands for a
-    #: namespace. It is asked for these and nothing else, and no other source is.
+    #: Predicates and classes that it computes rather than stores; one without its closing `>` stands for a
+    #: namespace of predicates. It is asked for these and nothing else, and no other source is.
     computes: tuple[Term, ...] = ()
 
     #: False if it has no named graphs; it then never sees a pattern with a `graph`.

@@ -11,15 +11,15 @@ from multidict import MultiDict
 
 from mediator import algebra as al
 from mediator.errors import QueryError
-from mediator.federation import upkeep
-from mediator.federation.engine import ANY, Merge
+from mediator.federation.merge import ANY, Merge
 from mediator.federation.preparation import Options
+from mediator.federation.statements import prove, read_statements
 from mediator.federation.transactions import read_quads, writing
 from mediator.rdf import frames
 from mediator.rdf.files import is_packed
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.terms import FALSE, TRUE, UNNAMED_GRAPH, Term, iri, is_absolute_iri, is_literal, literal
-from mediator.rdf.text import suggestion
+from mediator.rdf.text import decode, suggestion
 from mediator.rdf.writing import write_graph, write_solutions
 from mediator.sail.contract import solve
 from mediator.sail.writes import Changes
@@ -102,7 +102,7 @@ async def statements(request: web.Request) -> web.StreamResponse:
         negotiate(request, GRAPHS, request.query.get("format")),
     )
     options = replace(requests.options(MultiDict(request.query), engine), scope=(_name(request),))
-    quads = await upkeep.statements(engine, options, _pattern(request), _contexts(request))
+    quads = await read_statements(engine, options, _pattern(request), _contexts(request))
     return await send(request, write_graph(quads, format, engine.config.prefixes), quads.height, media_type)
 
 
@@ -110,7 +110,7 @@ async def statements(request: web.Request) -> web.StreamResponse:
 async def size(request: web.Request) -> web.Response:
     options = Options(scope=(_name(request),), infer=False)
     return web.Response(
-        text=str((await upkeep.statements(request.app[ENGINE], options, graphs=_contexts(request))).height)
+        text=str((await read_statements(request.app[ENGINE], options, graphs=_contexts(request))).height)
     )
 
 
@@ -141,7 +141,7 @@ async def namespace(request: web.Request) -> web.Response:
 async def why(request: web.Request) -> web.Response:
     engine, given = request.app[ENGINE], MultiDict(request.query)
     triple = [requests.term(requests.one(given, key), key, engine) for key in _PLACES]
-    if (proof := await upkeep.why(engine, _name(request), triple)) is None:
+    if (proof := await prove(engine, _name(request), triple)) is None:
         raise web.HTTPNotFound(text="the store does not hold this triple\n")
     return web.json_response(proof.to_dict())
 
@@ -191,6 +191,8 @@ async def _uploaded(request: web.Request, graphs: Sequence[Term]) -> Frame:
     data = await requests.upload(request)
     if is_packed(data):
         raise web.HTTPUnsupportedMediaType(text="send a compressed body with Content-Encoding: gzip\n")
+    if request.charset and GRAPHS[request.content_type] != "rdfxml":  # XML declares its own
+        data = decode(data, "the request", request.charset).encode()
     quads = await asyncio.to_thread(
         read_quads, io.BytesIO(data), "the request", base, None, GRAPHS[request.content_type]
     )

@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 
 from aiohttp import web
 
-from mediator.federation import upkeep
+from mediator.federation.reports import all_reports
 from mediator.rdf import frames
 from mediator.rdf.frames import TRIPLE
 from mediator.rdf.terms import RDF, Namespace, iri, is_absolute_iri
@@ -65,7 +65,7 @@ async def explain(request: web.Request) -> web.Response:
 @routes.get("/sources")
 async def sources(request: web.Request) -> web.Response:
     engine = request.app[ENGINE]
-    reports = await upkeep.reports(engine)
+    reports = await all_reports(engine)
     return web.json_response({"sources": list(map(asdict, reports))})
 
 

@@ -188,3 +188,11 @@ def test_a_stacked_mediator_passes_on_changes_and_infer(federate):
         transaction.add(rdflib.Dataset().add((ex.b, rdflib.RDF.type, ex.A)).quads())
     assert short(outer.query("SELECT ?s { ?s :is 1 }")) == ["a", "b"]
     assert not outer.query("ASK { GRAPH ?g { ?s ?p ?o } }")
+
+
+def test_a_proof_shows_blank_nodes_as_results_do(federate):
+    federation = federate({"s": "[] a :A . :A rdfs:subClassOf :B ."}, sources={"s": {"reasoning": "rdfs"}})
+    ((node, kind),) = federation.query("SELECT ?x ?b { ?x a :A . :A rdfs:subClassOf ?b FILTER(?b = :B) }")
+    proof = federation.why("s", node, rdflib.RDF.type, kind)
+    assert proof.triple[0] == node.n3()
+    assert node.n3() in [each.triple[0] for each in proof.premises]

@@ -373,3 +373,15 @@ def test_halves_with_blank_nodes_are_not_taken_for_one_reply(behind):
     with pytest.raises(SourceError, match="batch_size"):
         federation.query(SOME)
     assert len(set(rows_of(federation.query(SOME)))) == 20
+
+
+def test_two_spellings_of_a_string_do_not_shorten_a_limit(behind):
+    def answer(request, real):
+        rows = ['"x"', '"x"^^<http://www.w3.org/2001/XMLSchema#string>', '"y"', '"z"']
+        if not (limit := re.search(r"/text>.*LIMIT (\d+)\s*$", query_of(request), re.DOTALL)):
+            return real(request)
+        body = "".join(f"{each}\n" for each in ["?o", *rows[: int(limit[1])]])
+        return 200, {"Content-Type": "text/tab-separated-values"}, body.encode()
+
+    federation, _ = behind(answer)
+    assert short(federation.query("SELECT ?o { SERVICE <source:it> { :s :text ?o } } LIMIT 2")) == ["x", "y"]

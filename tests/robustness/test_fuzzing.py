@@ -1,6 +1,7 @@
 """Damaged queries and replies give our own errors and no others."""
 
 import re
+import sys
 from contextlib import suppress
 from random import Random
 
@@ -100,3 +101,22 @@ def test_deep_and_long_queries(federate):
     assert federation.query(
         "ASK { ?s :age ?a " + "".join(f"OPTIONAL {{ ?s :name ?n{i} }} " for i in range(100)) + "}"
     )
+
+
+DEEP = {
+    "groups": "ASK " + "{ ?s ?p ?o FILTER EXISTS " * 70 + "{}" + "}" * 70,
+    "lists": "ASK { FILTER(" + "(" * 130 + "1" + " IN (1, true, 3))" * 130 + ") }",
+    "sum": "ASK { ?s ?p ?o FILTER(" + "STRLEN(STR(?s)) + " * 300 + "1) }",
+    "optionals": "ASK { ?s ?p ?o " + "".join(f"OPTIONAL {{ ?s <urn:p> ?n{i} }} " for i in range(150)) + "}",
+}
+
+
+@pytest.mark.parametrize("shape", DEEP)
+def test_max_depth_allows_deeper_queries(shape, federate):
+    with pytest.raises(QueryError, match="max_depth"):
+        federate({"all": DATA}).query(DEEP[shape])
+    before = sys.getrecursionlimit()
+    try:
+        assert federate({"all": DATA}, max_depth=500).query(DEEP[shape])
+    finally:
+        sys.setrecursionlimit(before)

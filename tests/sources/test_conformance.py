@@ -4,7 +4,7 @@ import pytest
 import rdflib
 
 from mediator import Mediator
-from mediator.federation.graph_source import GraphSail
+from mediator.federation.rdflib_source import GraphSail
 from mediator.rdf.terms import LUCENE
 from mediator.sail import Context, Sail, matches
 from mediator.sail.registry import sail_class, source_types

@@ -204,6 +204,16 @@ def test_a_failed_disk_write_is_an_error_and_loses_nothing(opened, config):
     assert sizes(opened) == {"t1": "30", "t3": "30"}
 
 
+def test_an_upload_is_read_in_its_charset(config):
+    with mediator_server("-c", config) as server, httpx.Client(base_url=server.root, trust_env=False) as http:
+        route, headers = "/repositories/notes/statements", {"Content-Type": "text/turtle; charset=iso-8859-1"}
+        assert (
+            http.put(route, content='<urn:a> <urn:b> "Zoë" .'.encode("latin-1"), headers=headers).status_code
+            == 204
+        )
+        assert '"Zoë"' in http.get(route).text
+
+
 def test_workers_share_a_store_and_their_metrics(config):
     def workers():
         children = Path(f"/proc/{server.pid}/task/{server.pid}/children").read_text().split()

@@ -128,6 +128,19 @@ def test_lucenesail_vocabulary(federation):
     ) == ["a"]
 
 
+@pytest.mark.parametrize("reasoning", ["none", "rdfs"])
+def test_a_search_may_state_its_class(reasoning, federate, tmp_path):
+    text = {"type": "keyword", "index": str(tmp_path / "index"), "over": ["data"]}
+    federation = federate(
+        {"data": ':a :title "fox"; a :B . :B rdfs:subClassOf :C .'},
+        sources={"text": text},
+        reasoning=reasoning,
+    )
+    assert short(
+        federation.query("SELECT ?d { ?d search:matches [ a search:LuceneQuery; search:query 'fox' ] }")
+    ) == ["a"]
+
+
 def test_a_filter_on_the_property_only_filters(federation):
     for search in ("quick AND jumps", "fox -jumps", "quick", "title:quick"):
         text = (

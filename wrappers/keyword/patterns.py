@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mediator import algebra as al
-from mediator.rdf.terms import LUCENE, SEARCH
+from mediator.rdf.terms import LUCENE, RDF, SEARCH
 
 PREDICATES = (LUCENE.keyword, SEARCH.matches, SEARCH.query, SEARCH.property, SEARCH.score, SEARCH.snippet)
 
@@ -30,6 +30,10 @@ def request_of(query: al.Op) -> Request | None:
     nodes: dict[str, al.Node] = {}
     parts = query.operands if isinstance(query, al.Join) else (query,)
     for part in parts:
+        if isinstance(part, al.Pattern) and (part.predicate, part.object) == (RDF.type, SEARCH.LuceneQuery):
+            if nodes.setdefault("match", part.subject) != part.subject:
+                return None
+            continue
         if not isinstance(part, al.Pattern) or part.predicate not in PREDICATES:
             return None
         if part.predicate == LUCENE.keyword:

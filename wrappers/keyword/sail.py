@@ -15,7 +15,7 @@ from mediator.errors import DataError, QueryError
 from mediator.execution.steps import apply
 from mediator.rdf import frames
 from mediator.rdf.frames import TRIPLE, Frame
-from mediator.rdf.terms import XSD, Term, is_literal, literal, text_of
+from mediator.rdf.terms import SEARCH, XSD, Term, is_literal, literal, text_of
 from mediator.rdf.text import age, counted
 from mediator.sail import Context, Estimate, Sail
 from mediator.sail.contract import solve
@@ -35,7 +35,7 @@ _MANY = 10**6
 
 class KeywordSail(Sail):
     Settings = KeywordSettings
-    computes = PREDICATES
+    computes = (*PREDICATES, SEARCH.LuceneQuery)
 
     settings: KeywordSettings
 

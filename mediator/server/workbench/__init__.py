@@ -8,7 +8,8 @@ from mediator import algebra as al
 from mediator.errors import MediatorError
 from mediator.execution.run import together
 from mediator.federation.config import Configuration
-from mediator.federation.engine import ANY, Engine, Merge
+from mediator.federation.engine import Engine
+from mediator.federation.merge import ANY, Merge
 from mediator.federation.preparation import Options
 from mediator.rdf.files import find_files
 from mediator.rdf.terms import LUCENE, RDF, Term, is_iri

@@ -1,4 +1,4 @@
-"""Looking after a federation: describing, checking and refreshing its sources, and reading one out."""
+"""What each source and view holds, and what is wrong with it."""
 
 import asyncio
 import time
@@ -6,25 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import polars as pl
-
 from mediator import algebra as al
 from mediator.algebra.walk import substitute
 from mediator.errors import ConfigError, MediatorError, QueryError, SourceError
-from mediator.execution.blanks import unscoped
 from mediator.execution.run import blaming, together
-from mediator.federation.engine import ANY, Engine, Merge
+from mediator.federation.engine import Engine
+from mediator.federation.merge import ANY, Merge
 from mediator.federation.preparation import Options
-from mediator.federation.transactions import as_quads, in_graphs
 from mediator.languages.sparql.writer import write_pattern
 from mediator.planning.summary import Summary
-from mediator.rdf import frames
-from mediator.rdf.frames import TRIPLE, Frame
-from mediator.rdf.terms import UNNAMED_GRAPH, Term, abbreviate
-from mediator.rdf.text import counted
+from mediator.rdf.terms import abbreviate
 from mediator.rules.schema import NOT_APPLIED
 from mediator.sail.contract import solve
-from mediator.sail.writes import Proof
 
 
 @dataclass
@@ -49,7 +42,7 @@ class Report:
         self.is_misconfigured = isinstance(error, ConfigError | QueryError)
 
 
-async def reports(engine: Engine) -> list[Report]:
+async def all_reports(engine: Engine) -> list[Report]:
     names = dict.fromkeys((*engine.sources.sails, *engine.sources.views))
     return await together(
         _view(engine, name) if name in engine.sources.views else _source(engine, name) for name in names
@@ -139,55 +132,3 @@ async def unapplied_axioms(engine: Engine) -> list[str]:
         if rows.height
     )
     return [write_pattern(each, engine.config.prefixes) for each in examples]
-
-
-async def refresh(engine: Engine, names: Sequence[str]) -> dict[str, str | MediatorError]:
-    """What was done for each source that had something to rebuild, or why it failed."""
-    for name in names:
-        engine.sources.require(name)
-    names = [name for name in names or engine.sources.sails if name in engine.sources.sails]
-    done: dict[str, str | MediatorError] = {}
-    engine.forget()
-    for name in names:
-        try:
-            with blaming(name):
-                if outcome := await engine.sources.sails[name].rebuild():
-                    done[name] = outcome
-        except MediatorError as error:
-            done[name] = error
-    remote = [name for name in names if engine.summaries.applies_to(name)]
-    with engine.sources.context("").progress(f"summarising {counted(len(remote), 'source')}", None):
-        await together(map(engine.sources.started, remote))
-        for name, summary in (await engine.summaries.build(remote)).items():
-            done[name] = (
-                summary
-                if isinstance(summary, MediatorError)
-                else f"summarised {counted(summary.whole.triples, 'triple')}"
-            )
-    return done
-
-
-async def statements(
-    engine: Engine, options: Options, pattern: al.Pattern = ANY, graphs: Sequence[Term] = ()
-) -> Frame:
-    """The quads that match, in the given graphs or else in all."""
-    # One query, so that an endpoint's blank nodes are the same throughout.
-    matching = in_graphs(pattern, graphs)
-    rows = await solve(Merge(engine, options), matching if graphs else al.Union((matching, pattern)))
-
-    def quads() -> Frame:
-        found = as_quads(pattern, rows)
-        placed = found.drop_nulls("graph")
-        rest = found.filter(pl.col("graph").is_null()).join(placed, on=TRIPLE, how="anti")
-        return pl.concat([placed.with_columns(pl.col("graph").replace(UNNAMED_GRAPH, None)), rest])
-
-    return await asyncio.to_thread(quads)
-
-
-async def why(engine: Engine, store: str, triple: Sequence[Term]) -> Proof | None:
-    engine.sources.require(store, engine.sources.sails)
-    sail = await engine.sources.started(store)
-    with blaming(store):
-        return await (await sail.snapshot(True)).prove(
-            unscoped(frames.from_rows(TRIPLE, [triple]), store).row(0)
-        )
