@@ -3,20 +3,23 @@
 import asyncio
 import logging
 import os
+import signal
+import sys
 import uuid
-from collections.abc import Sequence
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import AsyncExitStack, contextmanager, suppress
 from functools import partial
+from multiprocessing import resource_tracker
 from typing import Any
 
 from distributed import Client, LocalCluster
 
 from mediator import algebra as al
 from mediator.cluster.evaluate import Evaluation
-from mediator.cluster.fetch import stop_sails
 from mediator.cluster.job import Job
 from mediator.cluster.partitions import Changed
 from mediator.cluster.sets import distinct
+from mediator.cluster.worker import Caller, stop_sails
 from mediator.errors import ClusterError
 from mediator.execution import blanks
 from mediator.execution.construct import constructed
@@ -34,24 +37,33 @@ _PARTITIONS_IN_MEMORY = 32  # for each thread; a task holds several copies of it
 class Cluster:
     def __init__(self, address: str, partition_mb: float | None) -> None:
         self._address, self._partition_mb = address, partition_mb
-        self._client: Client | None = None
+        self._connection: asyncio.Task[Client] | None = None
         self._open = AsyncExitStack()
-        self._connecting = asyncio.Lock()
-        self._owners = [uuid.uuid4().hex]
+        self._federation, self._refreshes = uuid.uuid4().hex, 0
+        # It reports a closed connection with a traceback.
+        logging.getLogger("distributed.batched").setLevel(logging.WARNING)
 
     async def connect(self) -> Client:
-        """Again, if the scheduler was lost."""
-        async with self._connecting:
-            if self._client is None or self._client.status != "running":
-                await self.close()
-                self._client = await self._new_client()
-            return self._client
+        """Again, if the scheduler was lost. Whoever stops waiting, a start goes on for the others."""
+        if self._connection is None or (self._connection.done() and self._client() is None):
+            self._connection = asyncio.create_task(self._new_client())
+            self._connection.add_done_callback(lambda task: task.cancelled() or task.exception())
+        return await asyncio.shield(self._connection)
+
+    def _client(self) -> Client | None:
+        """If it is connected now."""
+        task = self._connection
+        is_made = task and task.done() and not task.cancelled() and not task.exception()
+        return task.result() if task and is_made and task.result().status == "running" else None
 
     async def _new_client(self) -> Client:
         target: str | LocalCluster = self._address
+        with suppress(Exception):  # a cluster that is gone needs no goodbye
+            await self._open.aclose()
         try:
             if target == "local":
-                target = await self._open.enter_async_context(_local_cluster())
+                with _deaf_to_interrupts():
+                    target = await self._open.enter_async_context(_local_cluster())
             client = Client(target, timeout=_PATIENCE, asynchronous=True, set_as_default=False)
             await self._open.enter_async_context(client)
             return client
@@ -93,13 +105,17 @@ class Cluster:
         size = round(self._partition_mb * 2**20) if self._partition_mb else min([_LARGEST_PARTITION, *limits])
 
         async def attempt() -> Frame:
-            job = Job(await self.connect(), self._address, self._owners[-1], max(size, 1), seconds, run)
+            caller = Caller(self._federation, self._refreshes, uuid.uuid4().hex, seconds)
+            job = Job(await self.connect(), self._address, caller, max(size, 1), run)
             try:
                 table = await Evaluation(job).table(plan, Hints(tuple(seeds)))
                 if query.form == "CONSTRUCT":
                     table = await job.each(table, partial(constructed, query.template), frames.TRIPLE)
                     table = await distinct(table, job)
                 return await job.frame(table)
+            except BaseException:
+                await job.break_off()
+                raise
             finally:
                 job.release()
 
@@ -110,17 +126,32 @@ class Cluster:
         return await blanks.matched(plan, run, attempt)
 
     def forget(self) -> None:
-        """The workers build their sources anew."""
-        self._owners.append(uuid.uuid4().hex)
+        """The workers' sources are refreshed at their next use."""
+        self._refreshes += 1
 
     async def close(self) -> None:
-        client, self._client = self._client, None
-        if client and client.status == "running":
-            with suppress(Exception):  # a cluster that is gone needs no goodbye
-                async with asyncio.timeout(_PATIENCE):
-                    await client.run(stop_sails, self._owners)
+        if self._connection:
+            await asyncio.wait([self._connection])
+        with suppress(Exception):
+            async with asyncio.timeout(_PATIENCE):
+                if client := self._client():
+                    await client.run(stop_sails, self._federation)
         with suppress(Exception):
             await self._open.aclose()
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group, but is for this process to handle. Workers inherit the mask."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # its start would undo the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _local_cluster() -> LocalCluster:

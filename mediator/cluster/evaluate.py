@@ -21,8 +21,10 @@ from mediator.algebra.walk import (
 )
 from mediator.cluster import joins, order, sets
 from mediator.cluster.fetch import fetch
+from mediator.cluster.group import group
 from mediator.cluster.job import Job
 from mediator.cluster.tables import Table, concat
+from mediator.errors import LimitError
 from mediator.execution import evaluate as in_process
 from mediator.execution.conditions import outer_of
 from mediator.execution.join_order import Operand, Shape, is_ready, next_operands
@@ -32,6 +34,7 @@ from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 
 _MOST_SEEDS = 100_000  # rows; a source is sent more than this only if it needs them
+_MOST_SAMPLED, _SAMPLE_ROOM = 10_000, 4_000_000  # rows of a LIMIT, and of a table made in search of them
 
 #: What follows links or calls SERVICE goes round by round from this process, and must fit in it.
 _IN_PROCESS = al.Values | al.Same | al.Closure | al.Fixpoint | al.Service
@@ -85,7 +88,7 @@ class Evaluation:
                 table = await self.table(op.input, Hints())
                 return await sets.per_key(table, [key], replace(op, input=al.UNIT), table.variables, job)
             case al.Slice():
-                table = await self.table(
+                table = await self._sampled(op) or await self.table(
                     op.input, Hints(), None if op.limit is None else op.offset + op.limit
                 )
                 return await order.sliced(table, op.offset, op.limit, job)
@@ -97,13 +100,25 @@ class Evaluation:
             case al.Group():
                 table = await self.table(op.input, hints.over(op.keys))
                 table, named = await self._named(table, expressions(op))
-                return await sets.group(table, cast(al.Group, map_expressions(op, named.__getitem__)), job)
+                return await group(table, cast(al.Group, map_expressions(op, named.__getitem__)), job)
         raise AssertionError(f"planning leaves no {type(op).__name__}")
 
     async def _in_process(self, op: al.Op, hints: Hints) -> Table:
         keys = {each.key for each in walk(op) if isinstance(each, al.Outer)}.intersection(self.outer)
         outer = {key: await self._gathered(self.outer[key]) for key in keys}
         return await self.job.table(await in_process.evaluate(op, replace(hints, outer=outer), self.job.run))
+
+    async def _sampled(self, op: al.Slice) -> Table | None:
+        """A few rows in any order are quicker to find from this process, by samples of the sources."""
+        needs_all = any(isinstance(each, al.OrderBy | al.Group | al.Outer) for each in walk(op))
+        if needs_all or op.limit is None or op.offset + op.limit > _MOST_SAMPLED:
+            return None
+        run = replace(self.job.run, can_move=True, max_rows=min(self.job.run.max_rows, _SAMPLE_ROOM))
+        try:
+            frame = await in_process.sampled(op, Hints(), run)
+        except LimitError:
+            return None
+        return None if frame is None else await self.job.table(frames.sliced(frame, 0, op.offset + op.limit))
 
     async def _gathered(self, table: Table) -> Frame:
         frames.require_room(table.rows, self.job.run.max_rows)

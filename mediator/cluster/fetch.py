@@ -18,63 +18,22 @@ from mediator.cluster.job import Job
 from mediator.cluster.partitions import CELL, Packed, pack
 from mediator.cluster.sets import distinct
 from mediator.cluster.tables import Part, Table, concat
+from mediator.cluster.worker import Caller, Source, calling
 from mediator.errors import SourceError
 from mediator.execution import blanks
 from mediator.execution.compatible import narrow
 from mediator.execution.fetch import BINDING_COST, fetch_from, to_ask
-from mediator.execution.run import Hints, Run, blaming, together
-from mediator.execution.sizes import COUNTED_BINDINGS, whole_or_size
+from mediator.execution.run import Hints, Run, together
+from mediator.execution.sizes import COUNTED_BINDINGS, count, whole_or_size
 from mediator.planning.placement import steady_variables
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import literal
-from mediator.sail.contract import Sail, solve
-from mediator.sail.registry import build_sail
+from mediator.sail.contract import solve
 from mediator.sail.requests import Request
-from mediator.sail.settings import Context, SourceSettings
 
 _TRIAL = 10_000  # rows of a reply that are taken before it is counted
 _WIDE_ROW = 1_000  # bytes
-
-#: A worker's sources, by owner and name, with what they have learnt of their servers.
-_sails: dict[tuple[str, str], tuple[Sail, asyncio.Task[None]]] = {}
-
-
-@dataclass(frozen=True, repr=False)
-class _Source:
-    """What a worker builds a Sail from. `seconds` keeps a source that hangs from holding the worker for ever."""
-
-    owner: str
-    settings: SourceSettings
-    context: Context
-    seconds: float
-
-    async def sail(self) -> Sail:
-        key = self.owner, self.context.name
-        if key not in _sails or (_sails[key][1].done() and _sails[key][1].exception()):
-            sail = build_sail(self.settings, self.context)
-            _sails[key] = sail, asyncio.create_task(sail.start())
-        sail, starting = _sails[key]
-        await asyncio.shield(starting)
-        return sail
-
-
-def _detached(context: Context) -> Context:
-    """Without what refers to this process."""
-    plain = Context()
-    return replace(
-        context,
-        directory=context.directory.absolute(),
-        progress=plain.progress,
-        merge=plain.merge,
-        is_fleeting=plain.is_fleeting,
-    )
-
-
-async def stop_sails(owners: Sequence[str]) -> None:
-    """On a worker."""
-    for key in [each for each in _sails if each[0] in owners]:
-        await _sails.pop(key)[0].stop()
 
 
 @dataclass(frozen=True)
@@ -93,13 +52,12 @@ class _Note:
     split: _Split | None
 
 
-async def _ask(source: _Source, query: al.Op, bindings: Frame, size: int | None) -> Packed:
+async def _ask(source: Source, caller: Caller, query: al.Op, bindings: Frame, size: int | None) -> Packed:
     """On a worker. A reply of more than `size` bytes is not fetched, and the note says how to split it."""
     name, run, split = source.context.name, Run(), None
-    with blaming(name):
-        sail = run.sails[name] = await source.sail()
-    with run.calling(name):
-        async with asyncio.timeout(source.seconds if source.seconds < 1e9 else None):
+    async with calling(source, caller) as sail:
+        run.sails[name] = sail
+        with run.calling(name):
             if size is None:
                 reply = await solve(sail, query, bindings)
             else:
@@ -168,11 +126,14 @@ async def _fetch_from(op: al.Fetch, route: al.Route, bindings: Frame, job: Job) 
 
 async def _replies(op: al.Fetch, query: al.Op, name: str, bindings: Frame, job: Job) -> list[Part]:
     sail, measure = job.run.sails[name], job.run.measure(op)
-    source = _Source(job.owner, sail.settings, _detached(sail.context), job.seconds)
+    source = Source.of(sail)
+    job.sources.add(name)
 
     async def ask(asked: Sequence[tuple[al.Op, Frame]], size: int | None) -> list[Part]:
         started = time.perf_counter()  # a worker has another clock
-        parts = await job.submit((partial(_ask, source, each, batch, size), ()) for each, batch in asked)
+        parts = await job.submit(
+            (partial(_ask, source, job.caller, each, batch, size), ()) for each, batch in asked
+        )
         requests = [replace(each, started=started) for part in parts for each in part.facts.note.requests]
         job.run.requests += requests
         measure.requests += requests
@@ -188,7 +149,12 @@ async def _replies(op: al.Fetch, query: al.Op, name: str, bindings: Frame, job: 
         if not all(map(sail.accepts, pieces)):
             return await ask([(query, batch)], None)
         parts = await ask([(each, batch) for each in pieces], None)
-        if (found := sum(part.facts.rows for part in parts)) != split.rows:
+        found = sum(part.facts.rows for part in parts)
+        # Two spellings of a term are two rows to the source and one here, so only its own counts can tell.
+        if (
+            found != split.rows
+            and sum(await together(count(sail, each, batch) for each in pieces)) != split.rows
+        ):
             raise SourceError(
                 name, f"it counted {split.rows:,} rows, and then sent {found:,} in {split.count} pieces"
             )

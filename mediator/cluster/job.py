@@ -7,7 +7,7 @@ import tempfile
 import uuid
 import weakref
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from operator import itemgetter
 from typing import Any, cast
@@ -21,6 +21,7 @@ from distributed import Client, Future, KilledWorker
 from mediator.cluster import partitions
 from mediator.cluster.partitions import BUILD, CELL, Changed, Operator, Packed
 from mediator.cluster.tables import Part, Table
+from mediator.cluster.worker import Caller, end_job
 from mediator.errors import ClusterError, DataError, MediatorError
 from mediator.execution.blanks import BlankNodesMeet
 from mediator.execution.run import Run, work
@@ -28,21 +29,31 @@ from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 
 _LARGEST_MESSAGE = 8 * 2**20  # bytes of rows inside a task; Dask warns of more
+_GOODBYE = 1  # seconds for the workers to hear that a query has ended
 _HELD_PARTITIONS = 4  # a table of more goes to a file as it comes back
 
 
 class Job:
-    """`size` is the bytes of a partition. `owner` stands for the federation in the workers' caches."""
+    """`size` is the bytes of a partition, and `sources` are those that workers have been told to call."""
 
-    def __init__(self, client: Client, address: str, owner: str, size: int, seconds: float, run: Run) -> None:
+    def __init__(self, client: Client, address: str, caller: Caller, size: int, run: Run) -> None:
         self._client, self._address = client, address
-        self.owner, self.size, self.seconds, self.run = owner, size, seconds, run
+        self.caller, self.size, self.run = caller, size, run
+        self.sources: set[str] = set()
         self._futures: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
 
     def release(self) -> None:
-        """Stop its tasks and free its partitions, even while a traceback still refers to them."""
+        """Drop its waiting tasks and its partitions, even while a traceback still refers to them."""
         for future in list(self._futures):
             future.release()
+
+    async def break_off(self) -> None:
+        """Also end the calls that are under way. A source whose turn had not come is not the slow one."""
+        self.release()
+        with suppress(Exception):  # they end by themselves with the query's time
+            async with asyncio.timeout(_GOODBYE):
+                busy = await self._client.run(end_job, self.caller.job) if self.sources else {}
+            self.run.interrupted -= self.sources.difference(*busy.values())
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
@@ -85,9 +96,15 @@ class Job:
         self._futures.add(future)
         return future
 
+    async def _gather(self, futures: Sequence[Future[Any]]) -> list[Any]:
+        # Dask's gather leaves stray tasks when it is cancelled. It ends by itself once the futures are released.
+        gathering = asyncio.ensure_future(self._client.gather(futures))
+        gathering.add_done_callback(lambda task: task.cancelled() or task.exception())
+        return list(await asyncio.shield(gathering))
+
     async def _finished(self, futures: Sequence[Future[Packed]]) -> list[Part]:
         with self._reaching():
-            reports = await self._client.gather([self._submit(itemgetter(0), each) for each in futures])
+            reports = await self._gather([self._submit(itemgetter(0), each) for each in futures])
         if other := next((each.build for each in reports if each.build != BUILD), None):
             raise ClusterError(f"a worker of the cluster ({self._address}) has {other}, but this is {BUILD}")
         return [
@@ -149,7 +166,7 @@ class Job:
     async def _frames(self, table: Table) -> AsyncIterator[Frame]:
         for batch in table.batches(self.size):
             with self._reaching():
-                packed = await self._client.gather(batch.futures)
+                packed = await self._gather(batch.futures)
             yield await work(batch.rows, batch.input.read, packed)
 
     async def frame(self, table: Table) -> Frame:

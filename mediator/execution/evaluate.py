@@ -156,22 +156,23 @@ async def _whole_input(op: al.Group | al.OrderBy, hints: Hints, run: Run) -> Fra
 async def _slice(op: al.Slice, hints: Hints, run: Run) -> Frame:
     if op.per is not None:
         return apply(op, await evaluate(op.input, hints.whole(), run))
-    frame = await _enough(op.input, None if op.limit is None else op.offset + op.limit, hints, run)
-    return frames.sliced(frame, op.offset, op.limit)
+    frame = await sampled(op, hints, run)
+    return apply(op, await evaluate(op.input, hints.whole(), run) if frame is None else frame)
 
 
-async def _enough(op: al.Op, rows: int | None, hints: Hints, run: Run) -> Frame:
-    """At least this many solutions, or all. Samples of the inputs are tried first."""
-    if rows == 0:
+async def sampled(op: al.Slice, hints: Hints, run: Run) -> Frame | None:
+    """Enough solutions of its input, if samples of what that reads give them."""
+    if op.limit is None:
+        return None
+    if (rows := op.offset + op.limit) == 0:
         return frames.empty(variables(op))
-    if rows is not None:
-        first = max(rows, _FIRST_SAMPLE)
-        for size in (first, first * _SAMPLE_GROWTH):
-            sample = Sample(size)
-            frame = await evaluate(op, Hints((), sample, hints.outer), run)
-            if frame.height >= rows or not sample.is_cut:
-                return frame
-    return await evaluate(op, hints.whole(), run)
+    first = max(rows, _FIRST_SAMPLE)
+    for size in (first, first * _SAMPLE_GROWTH):
+        sample = Sample(size)
+        frame = await evaluate(op.input, Hints((), sample, hints.outer), run)
+        if frame.height >= rows or not sample.is_cut:
+            return frame
+    return None
 
 
 async def _fixpoint(op: al.Fixpoint, hints: Hints, run: Run) -> Frame:

@@ -24,7 +24,7 @@ async def whole_or_size(sail: Sail, query: al.Op, bindings: Frame, rows: int) ->
         if reply.height <= rows:
             return reply, None
         try:
-            return reply, await _count(sail, query, bindings)
+            return reply, await count(sail, query, bindings)
         except SourceError:
             pass  # if more is wrong than that it does not count, the next request fails too
     return await solve(sail, query, bindings), None
@@ -34,7 +34,7 @@ def _counting(query: al.Op) -> al.Group:
     return al.Group(query, (), ((al.fresh("total").name, al.Aggregate("COUNT", None)),))
 
 
-async def _count(sail: Sail, query: al.Op, bindings: Frame) -> int:
+async def count(sail: Sail, query: al.Op, bindings: Frame) -> int:
     batches = bindings.iter_slices(COUNTED_BINDINGS) if bindings.width else ()
     parts = [restrict(query, al.Values(tuple(each.columns), tuple(each.rows()))) for each in batches]
     replies = [await solve(sail, _counting(each)) for each in parts or [query]]

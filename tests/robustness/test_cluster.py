@@ -1,15 +1,17 @@
 """A real Dask scheduler with two worker processes. Random queries on it are among the differential tests."""
 
+import asyncio
 import subprocess
 import sys
 import threading
+from contextlib import contextmanager
 from random import Random
 from urllib.parse import parse_qs
 
 import polars as pl
 import pytest
 
-from mediator import ClusterError, ConfigError, LimitError, Mediator, QueryTimeout, SourceError
+from mediator import ClusterError, ConfigError, LimitError, Mediator, SourceError
 from tests.support import servers
 from tests.support.commands import mediator
 from tests.support.oracle import assert_agrees, one_store
@@ -75,6 +77,7 @@ def test_operators_over_many_partitions(text, federate, cluster):
         JOIN + " ORDER BY ?name ?order OFFSET 100",
         "SELECT ?cost { ?o :by ?p; :cost ?cost . ?p :name ?n } ORDER BY ?cost",
         "SELECT DISTINCT ?n { ?o :by ?p; :cost ?c . ?p :name ?n } ORDER BY ?c ?n",
+        "SELECT (GROUP_CONCAT(DISTINCT ?n) AS ?all) { SELECT ?n { ?o :by ?p . ?p :name ?n } ORDER BY ?n }",
         "SELECT ?o { ?o :cost ?c } ORDER BY ?c DESC(?o)",
         "SELECT ?x { { ?s :cost ?x } UNION { ?s :name ?x } UNION { ?s :city ?x } UNION { ?s :by ?p } } ORDER BY ?x",
     ],
@@ -190,17 +193,59 @@ def test_a_source_that_fails_on_a_worker_is_named(federate, cluster):
     assert len(result) == len(federate(SHOP).query(JOIN))
 
 
-def test_a_source_that_hangs_does_not_keep_the_workers(endpoints, cluster):
-    url, released = endpoints[0].hold(SHOP["orders"]), threading.Event()
-    with (
-        watched(url, lambda query: released.wait(60) and None if "hang" in query else None) as server,
-        Mediator({"orders": server.url}, prefixes=PREFIXES, **cluster) as federation,
-    ):
-        for _ in range(2):
-            with pytest.raises(QueryTimeout, match="waiting for source 'orders'"):
-                federation.query("SELECT * { ?s :hang ?o }", timeout=1)
-        assert len(federation.query("SELECT * { ?s :by ?o }", timeout=20)) == 300
+@contextmanager
+def hanging(url):
+    released = threading.Event()
+    with watched(url, lambda query: released.wait(60) and None) as server:
+        yield server
         released.set()
+
+
+def test_a_query_that_is_given_up_frees_the_workers(endpoints, federate, cluster):
+    async def give_up():
+        with pytest.raises(TimeoutError):
+            async with asyncio.timeout(None) as timeout:
+                asking = asyncio.gather(*(stuck.aquery(f"SELECT * {{ ?s :p{i} ?o }}") for i in range(4)))
+                while len(server.seen) < 2:
+                    await asyncio.sleep(0.05)
+                timeout.reschedule(0)
+                await asking
+
+    with hanging(endpoints[0].url) as server:
+        stuck = federate(sources={"stuck": server.url}, timeout=600, **cluster)
+        asyncio.run(give_up())
+        assert len(federate(SHOP, **cluster).query("SELECT DISTINCT * { ?s :by ?o }", timeout=20)) == 300
+
+
+def test_a_source_that_had_to_wait_for_a_worker_is_not_blamed(endpoints, federate, cluster):
+    url = endpoints[0].hold(SHOP["orders"])
+    with hanging(url) as server:
+        sources = {"stuck": server.url + "/1", "also": server.url + "/2", "good": url}
+        federation = federate(sources=sources, routing="flood", **cluster)
+        result = federation.query("SELECT * { ?s :by ?o }", allow_partial=True, timeout=8)
+    assert (len(result), sorted(result.missing)) == (300, ["also", "stuck"])
+
+
+def test_services_that_differ_only_in_parameters_are_two(endpoints, federate, cluster):
+    federation = federate(remote={"it": ':a { :s :p "a" } :b { :s :p "b" }'}, **cluster)
+    for name in "ab":
+        text = f"SELECT ?o {{ SERVICE <{endpoints[0].url}?default-graph-uri={EX}{name}> {{ ?s ?p ?o }} }}"
+        assert rows_of(federation.query(text)) == [(f'"{name}"',)]
+
+
+def test_pieces_may_have_rows_that_were_not_asked_for(federate, cluster):
+    """Oxigraph takes "2"^^xsd:int for 2, and so counts rows that do not join."""
+    keys = " ".join(f":s{i} :k {i % 2 + 1} ." for i in range(200))
+    federation = federate(
+        {"here": ':a :want 1, "2"^^xsd:int .'}, {"there": keys}, routing="flood", **cluster, **SMALL
+    )
+    assert len(federation.query("SELECT * { ?a :want ?k . ?s :k ?k }")) == 100
+
+
+def test_a_limit_fetches_samples(federate, cluster):
+    result = federate(remote=SHOP, **cluster, **SMALL).query("SELECT * { ?s ?p ?o } LIMIT 3")
+    assert len(result) == 3
+    assert result.statistics.fetched_rows < 250
 
 
 @pytest.mark.parametrize("changes", [False, True])
