@@ -13,7 +13,7 @@ from mediator.execution.steps import apply
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, is_blank
-from mediator.sail.contract import Sail, solve
+from mediator.sail.contract import Sail, is_computed, solve
 from mediator.sail.matching import matches
 
 __all__ = ["check_sail"]
@@ -67,7 +67,7 @@ def _require(holds: bool, message: str) -> None:
 
 
 def _is_asked(sail: Sail, pattern: al.Pattern) -> bool:
-    is_own = not sail.computes or str(pattern.predicate).startswith(sail.computes)
+    is_own = not sail.computes or is_computed(sail, pattern)
     return is_own and not any(isinstance(node, str) and is_blank(node) for node in pattern.nodes)
 
 

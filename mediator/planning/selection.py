@@ -9,9 +9,9 @@ from mediator import algebra as al
 from mediator.algebra.walk import substitute
 from mediator.execution.run import Run, together
 from mediator.planning.summary import Summary
-from mediator.rdf.terms import RDF, Term, is_iri, is_literal
+from mediator.rdf.terms import is_iri, is_literal
 from mediator.rdf.text import age, counted
-from mediator.sail.contract import Estimate, Sail
+from mediator.sail.contract import Estimate, Sail, is_computed
 
 _MOST_REMEMBERED = 50_000
 _BEYOND_COUNT = 10  # how many times the counted part a pattern is taken to have
@@ -86,14 +86,8 @@ class Catalog:
             name for name in (self.visible if pattern.scope is None else pattern.scope) if name in self.sails
         ]
         names = [name for name in names if pattern.graph is None or self.sails[name].has_named_graphs]
-        computing = [name for name in names if _is_computed(pattern, self.sails[name].computes)]
+        computing = [name for name in names if is_computed(self.sails[name], pattern)]
         return computing or [name for name in names if not self.sails[name].computes]
-
-
-def _is_computed(pattern: al.Pattern, terms: tuple[Term, ...]) -> bool:
-    return (
-        pattern.object in terms if pattern.predicate == RDF.type else str(pattern.predicate).startswith(terms)
-    )
 
 
 def _guess(source: str, pattern: al.Pattern) -> al.Route:

@@ -11,7 +11,7 @@ from mediator import algebra as al
 from mediator.errors import UpdateError
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import Term
+from mediator.rdf.terms import RDF, Term
 from mediator.sail.settings import Context, SourceSettings
 from mediator.sail.writes import Proof, Writer
 
@@ -128,6 +128,13 @@ class Sail(ABC):
     async def rebuild(self) -> str | None:
         """Rebuild what it derives from other data, and say what was done; None if there is nothing."""
         return None
+
+
+def is_computed(sail: Sail, pattern: al.Pattern) -> bool:
+    """Whether the pattern names one of the predicates or classes that the Sail `computes`."""
+    if pattern.predicate == RDF.type:
+        return pattern.object in sail.computes
+    return str(pattern.predicate).startswith(sail.computes)
 
 
 async def solve(sail: Sail, query: al.Op, bindings: Frame | None = None) -> Frame:
