@@ -2,10 +2,12 @@
 
 import re
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from mediator import ConfigError, LimitError
+from mediator.sail.requests import request
 from tests.support.rows import rows_of, short
 
 PORTAL = {
@@ -88,6 +90,18 @@ def test_few_bindings_are_sent_and_many_are_not(federate):
 def test_bindings_go_in_batches(federate):
     federation = federate(remote=chain(1550), sources={"right": {"batch_size": 8}})
     assert cost(federation, "SELECT * { ?a :group 7; :p ?b . ?b :q ?n }") == (31, 5, 62)
+
+
+def test_oxigraph_gets_a_large_batch_in_blocks(federate):
+    """It takes seconds over more than 1,000 VALUES in one."""
+    data = chain(8150)
+    federation = federate({"left": data["left"]}, {"right": data["right"]})
+    text = "SELECT * { ?a :group ?g; :p ?b . ?b :kind :k1 FILTER(?g < 7) }"
+    federation._engine.sources.sails["right"].batch_size = 4000
+    with mock.patch("mediator.wrappers.sparql.protocol.request", wraps=request) as sent:
+        assert len(federation.query(text)) == 3 * 163
+    blocks = re.findall(r"VALUES[^}]*", sent.call_args.args[0])
+    assert [each.count("<") for each in blocks] == [1000, 141]
 
 
 def test_limit_and_ask_stop_early(federate):

@@ -1,4 +1,4 @@
-"""Rewriting a subquery for a server that would otherwise get it wrong or refuse it."""
+"""Rewriting a subquery for a server that would otherwise get it wrong, refuse it or be slow at it."""
 
 import itertools
 
@@ -7,6 +7,8 @@ from mediator.algebra.build import all_of, any_of, call, join, union
 from mediator.algebra.scope import certain, is_duplicate_free, variables
 from mediator.algebra.walk import map_children, map_operands, rewrite, walk
 from mediator.rdf.terms import XSD, Term, is_string
+
+_BLOCK = 1_000  # rows of VALUES
 
 
 def counts_rows(op: al.Op) -> bool:
@@ -74,6 +76,27 @@ def with_both_strings(op: al.Op) -> al.Op:
 
     changed = outermost(op)
     return changed if variables(changed) == variables(op) else al.Project(changed, variables(op))
+
+
+def in_blocks(op: al.Op) -> al.Op:
+    """For Oxigraph. Given more VALUES than it expects a pattern to match, it compares each with every match."""
+
+    def split(node: al.Op) -> al.Op:
+        if not isinstance(node, al.Join):
+            return node
+        tables = [each for each in node.operands if isinstance(each, al.Values)]
+        values = max(tables, key=lambda each: len(each.rows), default=None)
+        if values is None or len(values.rows) <= _BLOCK:
+            return node
+        rest = list(node.operands)
+        rest.remove(values)
+        # Anything else might cost much, or answer otherwise, when it is evaluated several times.
+        if not all(isinstance(each, al.Pattern | al.Values) for each in rest):
+            return node
+        blocks = (values.rows[i : i + _BLOCK] for i in range(0, len(values.rows), _BLOCK))
+        return union(*(join(al.Values(values.variables, rows), *rest) for rows in blocks))
+
+    return rewrite(op, split)
 
 
 def without_values(op: al.Op) -> al.Op:

@@ -69,7 +69,7 @@ class Connection:
         self.replies = Shared[Rows](
             context.max_staleness, settings.cache_mb * 2**20, lambda rows: rows.frame.estimated_size()
         )
-        self.is_virtuoso = False
+        self.is_virtuoso = self.is_oxigraph = False
         self._url = URL(settings.url)
         self._graphs = [("default-graph-uri", graph) for graph in settings.default_graphs]
         self._takes_post = self._gives_tsv = True
@@ -105,7 +105,9 @@ class Connection:
                     else (self._url.extend_query(parameters), None)
                 )
                 reply = await self.client.send(url, accept, form, record)
-                self.is_virtuoso |= reply.headers.get("Server", "").startswith("Virtuoso")
+                server = reply.headers.get("Server", "")
+                self.is_virtuoso |= server.startswith("Virtuoso")
+                self.is_oxigraph |= server.startswith("Oxigraph")
                 if by_post and reply.status in (405, 501):
                     self._takes_post = False
                 elif with_tsv and self._is_unsound_tsv(reply):

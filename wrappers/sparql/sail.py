@@ -124,6 +124,7 @@ class EndpointSail(Sail):
     async def _send(self, query: al.Op) -> Frame:
         was_virtuoso = self._connection.is_virtuoso
         sent = dialects.with_both_strings(query) if was_virtuoso else query
+        sent = dialects.in_blocks(sent) if self._connection.is_oxigraph else sent
         sent = dialects.without_values(sent) if self._takes_values is False else sent
         frame = await paging.whole(self._connection, sent, self.settings.max_rows)
         if self._connection.is_virtuoso and not was_virtuoso and dialects.with_both_strings(query) != query:
