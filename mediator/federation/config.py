@@ -23,7 +23,7 @@ from pydantic import (
 
 from mediator.errors import ConfigError, DataError
 from mediator.rdf.terms import BUILT_IN_PREFIXES, is_absolute_iri
-from mediator.rdf.text import read_text, suggestion
+from mediator.rdf.text import pasted_character, read_text, suggestion
 from mediator.sail.contract import Sail
 from mediator.sail.registry import sail_class, source_types
 from mediator.sail.settings import MAX_ROWS, SourceSettings, Table
@@ -142,7 +142,12 @@ def read_tables(file: Path) -> tuple[dict[str, Any], Origin]:
     except DataError as error:
         raise ConfigError(str(error)) from None
     except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"{file}: {error}") from None
+        found = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", str(error), re.DOTALL)
+        if not found:
+            raise ConfigError(f"{file}: {error}") from None
+        line, column = int(found[2]), int(found[3])
+        cause = pasted_character(origin.text.split("\n")[line - 1][column - 1 : column]) or found[1]
+        raise ConfigError(f"{file}, line {line}, column {column}: {cause}") from None
     return _expanded(tables, (), origin), origin
 
 

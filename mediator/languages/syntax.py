@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -13,6 +12,7 @@ from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput, UnexpectedT
 from lark.lexer import PatternStr
 
 from mediator.errors import QueryError
+from mediator.rdf.text import pasted_character
 
 
 class Syntax(Protocol):
@@ -42,11 +42,6 @@ _DESCRIPTIONS = {
     "AGGREGATE": "an aggregate",
     "QUERY_UNION": "UNION",
     "A": "'a'",
-}
-_LOOKALIKES = {
-    **dict.fromkeys("“”„«»", '"'),
-    **dict.fromkeys("\u2018\u2019", "'"),
-    **dict.fromkeys("\u2013\u2212", "-"),
 }
 _WIDTH = 100
 
@@ -92,11 +87,8 @@ def _explained(error: UnexpectedInput, text: str, parser: Lark) -> QueryError:
         names, found = error.interactive_parser.accepts(), error.char  # type: ignore[no-untyped-call]
     if not found:
         position = len(text.rstrip())
-    elif found in _LOOKALIKES:
-        return at(text, position, f"{found} is a typographic mark; write {_LOOKALIKES[found]} instead")
-    elif len(found) == 1 and unicodedata.category(found) in ("Zs", "Zl", "Zp", "Cf", "Cc"):
-        name = unicodedata.name(found, "control character").lower()
-        return at(text, position, f"an invisible {name} (U+{ord(found):04X}); write a plain space or nothing")
+    elif cause := pasted_character(found):
+        return at(text, position, cause)
     elif found in ("'", '"'):
         return at(text, position, "this string does not end")
     choices = sorted({_describe(name, parser) for name in names}, key=lambda each: (each[0] == "'", each))

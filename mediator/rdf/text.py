@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -14,6 +15,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LOOKALIKES = {
+    **dict.fromkeys("“”„«»", '"'),
+    **dict.fromkeys("\u2018\u2019", "'"),
+    **dict.fromkeys("\u2013\u2212", "-"),
+}
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -75,3 +81,17 @@ def branches(children: Sequence[Sequence[str]]) -> Iterator[str]:
     for i, lines in enumerate(children):
         first, rest = ("└─ ", "   ") if i == len(children) - 1 else ("├─ ", "│  ")
         yield from ((rest if number else first) + line for number, line in enumerate(lines))
+
+
+def pasted_character(found: str) -> str | None:
+    """What to say of a character at which a parser stopped, if it is one that word processors put in."""
+    if found in _LOOKALIKES:
+        return f"{found} is a typographic mark; write {_LOOKALIKES[found]} instead"
+    if (
+        len(found) == 1
+        and unicodedata.category(found) in ("Zs", "Zl", "Zp", "Cf", "Cc")
+        and found not in " \t\r\n"
+    ):
+        name = unicodedata.name(found, "control character").lower()
+        return f"an invisible {name} (U+{ord(found):04X}); write a plain space or nothing"
+    return None

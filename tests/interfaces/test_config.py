@@ -9,6 +9,8 @@ STORE = '[sources.a]\ntype = "memory"\n'
     ("text", "message"),
     [
         (STORE + "fles = []", "line 3: sources.a.fles: unknown key; did you mean 'files'?"),
+        (STORE + "files = [“a.ttl”]", "line 3, column 10: “ is a typographic mark"),
+        (STORE + "files =\u00a0[]", "line 3, column 8: an invisible no-break space"),
         (STORE + 'files = "a.ttl"', "line 3: sources.a.files: expected a list"),
         (STORE + 'reasoning = "owl"', "line 3: sources.a.reasoning: expected 'none', 'rdfs' or 'owl-rl'"),
         (

@@ -106,6 +106,12 @@ def test_broken_lines_can_be_skipped(tmp_path, caplog):
     assert "a.nt, line 2" in caplog.text
 
 
+def test_an_empty_file_is_reported(tmp_path, caplog):
+    (tmp_path / "a.ttl").touch()
+    assert len(loaded(tmp_path / "a.ttl")) == 0
+    assert "a.ttl is empty" in caplog.text
+
+
 def test_the_quick_path_for_lines_agrees_with_the_parser():
     random = Random(0)
     clean = (

@@ -228,6 +228,8 @@ def test_files(text, tmp_path):
     assert mediator("refresh", "-c", config).out == "text: 5 documents, of which 0 changed\n"
     (tmp_path / "docs/d.jsonl").write_text('{"id": 7}\n{"text": "x"}')
     assert "d.jsonl, line 2: expected an object with the key 'id'" in mediator("refresh", "-c", config).err
+    (tmp_path / "docs/d.jsonl").write_text('{"id": 7}\n{"id": “8”}')
+    assert "d.jsonl, line 2, column 8: “ is a typographic mark" in mediator("refresh", "-c", config).err
 
 
 def test_someone_elses_index(tmp_path, federate):

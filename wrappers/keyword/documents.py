@@ -11,7 +11,7 @@ from urllib.parse import quote
 from mediator.errors import DataError
 from mediator.rdf.files import find_files
 from mediator.rdf.terms import LUCENE, Term, iri, is_absolute_iri, literal
-from mediator.rdf.text import decode, read_text
+from mediator.rdf.text import decode, pasted_character, read_text
 from mediator.sail import Context
 
 from .settings import KeywordSettings
@@ -55,6 +55,11 @@ def _records(
                 if line.strip():
                     record = json.loads(line)
                     yield subject_for(str(record.pop(settings.id_field)), settings.base), record
+            except json.JSONDecodeError as error:
+                cause = pasted_character(line[error.pos : error.pos + 1]) or error.msg
+                raise DataError(
+                    f"{file}, line {number}, column {error.colno}: {cause}; each line must be one JSON object"
+                ) from None
             except (ValueError, DataError, RecursionError) as error:
                 raise DataError(f"{file}, line {number}: {error}") from None
             except (LookupError, AttributeError, TypeError):

@@ -63,6 +63,8 @@ def read_files(
                     reader = Reader(file.resolve().as_uri(), f"b{digests[-1]}_", skip_errors)
                     chunks += reader.chunks(raw, str(file), convert)
                 before += file.stat().st_size
+                if not file.stat().st_size:  # it is valid, but also what a failed download leaves
+                    _log.warning("%s is empty", file)
                 if reader.skipped:
                     _log.warning(
                         "skipped %s; the first: %s",
