@@ -85,6 +85,8 @@ def given_text(text: str | None, file: Path | None) -> tuple[str, str | None]:
     """A query or update from wherever it was given, and its base IRI."""
     if (text is None) == (file is None):
         raise ConfigError("give the text, or -f FILE, or - for standard input; exactly one of them")
+    if text and re.fullmatch(r"[^\s{<]{1,200}\.\w+", text):
+        raise ConfigError(f"'{text}' looks like a file's name; give that with -f")
     try:
         if file is not None and str(file) != "-":
             return read_text(file), file.resolve().as_uri()

@@ -12,7 +12,7 @@ from mediator.federation.preparation import Options
 from mediator.federation.statements import prove, read_statements
 from mediator.federation.transactions import writing
 from mediator.rdf.files import find_files
-from mediator.rdf.formats import GRAPH_FORMATS, format_of
+from mediator.rdf.formats import GRAPH_FORMATS, format_for
 from mediator.rdf.replies import written_term
 from mediator.rdf.terms import Term, is_iri
 from mediator.rdf.text import suggestion
@@ -66,9 +66,9 @@ async def update(
 async def export(
     engine: Engine, store: str | None, format: str | None, output: Path | None, infer: bool
 ) -> None:
-    format = format or (output and format_of(output.name)) or "nq"
+    format = format or format_for(output.name if output else "", is_graph=True, default="nq")
     if format not in GRAPH_FORMATS:
-        raise ConfigError(f"--format: unknown format '{format}'{suggestion(format, GRAPH_FORMATS)}")
+        raise ConfigError(f"an export cannot be written as '{format}'{suggestion(format, GRAPH_FORMATS)}")
     if store is not None:
         engine.sources.require(store)
     quads = await read_statements(

@@ -1,22 +1,27 @@
 """What each source and view holds, and what is wrong with it."""
 
 import asyncio
+import itertools
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from mediator import algebra as al
+from mediator.algebra.scope import variables
 from mediator.algebra.walk import substitute
 from mediator.errors import ConfigError, MediatorError, QueryError, SourceError
 from mediator.execution.run import blaming, together
-from mediator.federation.engine import Engine
+from mediator.federation.engine import Engine, Outcome
 from mediator.federation.merge import ANY, Merge
 from mediator.federation.preparation import Options
 from mediator.languages.sparql.writer import write_pattern
+from mediator.planning.selection import Choice
 from mediator.planning.summary import Summary
 from mediator.rdf.terms import abbreviate
 from mediator.rules.schema import NOT_APPLIED
+from mediator.rules.views import View
 from mediator.sail.contract import solve
 
 
@@ -104,20 +109,42 @@ async def _view(engine: Engine, name: str) -> Report:
         planned = await engine.solve(
             al.Query("SELECT", ANY), Options(scope=(name,), allow_partial=True, is_raw=True), None
         )
-        unmatched = [
-            each
-            for each, choice in planned.placement.plan.choices.items()
-            if choice.eligible and not choice.routes
-        ]
-        if planned.placement.plan.root == al.NOTHING and unmatched and not planned.run.missing:
-            report.notes.append(
-                f"it is empty: no source has a match for {write_pattern(unmatched[0], prefixes)}"
-            )
+        report.notes += await _doubts(engine, view, planned)
         if kept := engine.sources.sails.get(name):
             report.facts, report.problems = facts | await kept.describe(), await kept.problems()
     except MediatorError as error:
         report.fail(error)
     return report
+
+
+async def _doubts(engine: Engine, view: View, planned: Outcome) -> list[str]:
+    """What is likely to be a slip of the pen."""
+    plan, prefixes = planned.placement.plan, engine.config.prefixes
+    given = {name for each in view.rule.head for name in each.variables}
+    notes = [
+        f"its template has ?{name}, which its body never binds"
+        for name in sorted(given - set(variables(view.rule.body)))
+    ]
+
+    async def is_unmatched(pattern: al.Pattern, choice: Choice) -> bool:
+        if len(choice.eligible) != 1 or not choice.routes or choice.routes[0].counted:
+            return bool(choice.eligible and not choice.routes)
+        # The planner takes the only source for a pattern on trust.
+        source = choice.routes[0].source
+        with suppress(MediatorError, TimeoutError), blaming(source):
+            async with asyncio.timeout(engine.config.federation.timeout):
+                (estimate,) = await planned.run.sails[source].probe([pattern])
+            return bool(estimate and estimate.counted and not estimate.rows)
+        return False
+
+    if not planned.run.missing:
+        found = await together(is_unmatched(*each) for each in plan.choices.items())
+        verdict = "it is empty: " * (plan.root == al.NOTHING)
+        unmatched = itertools.compress(plan.choices, found)
+        notes += [
+            f"{verdict}no source has a match for {write_pattern(each, prefixes)}" for each in unmatched
+        ][:1]
+    return notes
 
 
 async def unapplied_axioms(engine: Engine) -> list[str]:

@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from mediator import algebra as al
 from mediator.algebra.build import join, union
 from mediator.algebra.scope import mentioned, variables
-from mediator.algebra.signatures import RESOLVE, is_extension
+from mediator.algebra.signatures import MORE_CASTS, RESOLVE, is_extension
 from mediator.algebra.walk import (
     expressions,
     map_children,
@@ -91,6 +91,8 @@ def lower(op: al.Op, place: Place, nodes: Collection[str] = ()) -> al.Op:
             return _service(op, place)
 
     def fixed(part: al.Expression) -> al.Expression:
+        if isinstance(part, al.Call) and _is_cast(part):
+            return al.Call(MORE_CASTS[part.function], part.arguments)
         if _is_extension(part):
             assert isinstance(part, al.Call)
             raise QueryError(
@@ -109,7 +111,11 @@ def lower(op: al.Op, place: Place, nodes: Collection[str] = ()) -> al.Op:
 
 
 def _is_extension(part: al.Expression) -> bool:
-    return isinstance(part, al.Call) and is_extension(part.function)
+    return isinstance(part, al.Call) and is_extension(part.function) and not _is_cast(part)
+
+
+def _is_cast(call: al.Call) -> bool:
+    return call.function in MORE_CASTS and len(call.arguments) == 1
 
 
 def _graph(op: al.Graph, place: Place) -> al.Op:

@@ -3,20 +3,33 @@
 import bz2
 import glob
 import gzip
+import logging
 import lzma
+import re
 import uuid
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from mediator.errors import ConfigError, DataError
 from mediator.rdf.formats import format_of
 
 _ZIP = b"PK\x03\x04"
 _UNPACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_PACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
+    ".gz": lambda raw: gzip.GzipFile("", "wb", 3, raw),
+    ".bz2": lambda raw: bz2.BZ2File(raw, "wb"),
+    ".xz": lambda raw: lzma.LZMAFile(raw, "wb", preset=1),  # noqa: SIM115
+}
+_RDF = re.compile(
+    rb"(?:\xef\xbb\xbf)?(?:\s|#[^\n]*\n)*(?:@prefix|@base|(?:<[^\s<>]*:[^\s<>]*>|_:\S+)\s+<|<\?xml.*<rdf:RDF)",
+    re.DOTALL,
+)
+
+_log = logging.getLogger("mediator")
 
 
 def is_packed(data: bytes) -> bool:
@@ -47,12 +60,28 @@ def find_files(
     return list(found.values())
 
 
+def stamps(files: Iterable[Path]) -> list[tuple[str, int, int]]:
+    """What changes when one of them does."""
+    return [(str(each), each.stat().st_size, each.stat().st_mtime_ns) for each in files]
+
+
 def _below(folder: Path, wanted: Callable[[str], bool]) -> list[Path]:
-    return sorted(
-        file
-        for file in folder.rglob("*")
-        if file.is_file() and wanted(file.name) and not _is_hidden(file.relative_to(folder))
+    files = sorted(
+        file for file in folder.rglob("*") if file.is_file() and not _is_hidden(file.relative_to(folder))
     )
+    for file in (each for each in files if wanted is is_data and not wanted(each.name)):
+        with suppress(OSError, DataError), file.open("rb") as raw:
+            if raw.read(len(_ZIP)) != _ZIP:  # such as an office document
+                raw.seek(0)
+                with unpacked(raw, str(file)) as streams:
+                    _note_left_out(*streams[0])
+    return [each for each in files if wanted(each.name)]
+
+
+def _note_left_out(name: str, stream: IO[bytes]) -> None:
+    """It is not read, since it may as well be a backup or a draft."""
+    if _RDF.match(stream.read(2048)):
+        _log.warning("%s looks like RDF, but is left out for its extension", name)
 
 
 def _is_hidden(path: Path) -> bool:
@@ -77,7 +106,11 @@ def _streams(raw: IO[bytes], name: str, stack: ExitStack) -> list[tuple[str, IO[
         members = [
             each for each in archive.infolist() if not (each.is_dir() or _is_hidden(Path(each.filename)))
         ]
-        members = members if len(members) == 1 else [each for each in members if format_of(each.filename)]
+        others = [each for each in members if len(members) > 1 and not format_of(each.filename)]
+        for other in (each for each in others if not each.flag_bits & 1):
+            with archive.open(other) as stream:
+                _note_left_out(f"{name}/{other.filename}", stream)
+        members = [each for each in members if each not in others]
         if not members or any(each.flag_bits & 1 for each in members):
             raise DataError(f"{name}: the archive {'is encrypted' if members else 'holds no RDF file'}")
         return [(f"{name}/{each.filename}", stack.enter_context(archive.open(each))) for each in members]
@@ -88,7 +121,9 @@ def _streams(raw: IO[bytes], name: str, stack: ExitStack) -> list[tuple[str, IO[
 
 
 def write_file(chunks: Iterable[bytes], output: Path) -> None:
-    """It is replaced only once all of it is written. A name that ends in .gz is gzipped."""
+    """It is replaced only once all of it is written. Its extension says whether to compress it."""
+    if output.suffix.lower() == ".zip":
+        raise ConfigError(f"{output}: zip files are not written; use .gz, .bz2 or .xz")
     is_special = output.exists() and not output.is_file()
     draft = output if is_special else output.resolve().with_name(f".{uuid.uuid4().hex[:8]}.tmp")
     try:
@@ -98,7 +133,7 @@ def write_file(chunks: Iterable[bytes], output: Path) -> None:
                     raise ConfigError(f"{output} is a database; it is not written over")
         with (
             draft.open("wb") as raw,
-            gzip.GzipFile("", "wb", 3, raw) if output.suffix.lower() == ".gz" else nullcontext(raw) as stream,
+            _PACKERS.get(output.suffix.lower(), nullcontext)(raw) as stream,
         ):
             stream.writelines(chunks)
         if not is_special:

@@ -2,6 +2,8 @@
 
 from pyoxigraph import RdfFormat
 
+from mediator.errors import ConfigError
+
 GRAPH_FORMATS = {
     "ttl": RdfFormat.TURTLE,
     "nt": RdfFormat.N_TRIPLES,
@@ -36,17 +38,29 @@ EXTENSIONS = {
 COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 
 
-def format_of(name: str) -> str | None:
-    """The graph format that a file's name claims."""
+def _extension(name: str) -> str:
     stem = name.lower()
     while stem.endswith(COMPRESSED):
         stem = stem.rpartition(".")[0]
-    return EXTENSIONS.get("." + stem.rpartition(".")[2])
+    return stem.rpartition(".")[2]
 
 
-def format_for(name: str, is_graph: bool) -> str:
-    """What to write to a file of this name."""
-    extension = name.lower().removesuffix(".gz").rpartition(".")[2]
-    if is_graph and extension != "parquet":
-        return format_of(name) or "ttl"
-    return {"srj": "json", "srx": "xml"}.get(extension, extension if extension in TABLE_FORMATS else "tsv")
+def format_of(name: str) -> str | None:
+    """The graph format that a file's name claims."""
+    return EXTENSIONS.get("." + _extension(name))
+
+
+def format_for(name: str, is_graph: bool, default: str | None = None) -> str:
+    """What to write to a file of this name. A name that would mislead is refused."""
+    extension = _extension(name)
+    if is_graph and (claimed := format_of(name)):
+        return claimed
+    if (table := {"srj": "json", "srx": "xml"}.get(extension, extension)) in TABLE_FORMATS:
+        return table
+    if extension in ("xlsx", "xls", "ods"):
+        raise ConfigError(f"{name}: workbooks are not written; the format 'excel' gives CSV that suits them")
+    if format_of(name):
+        raise ConfigError(
+            f"{name}: only a graph can be written as RDF; use CONSTRUCT, or a name such as out.csv"
+        )
+    return default or ("ttl" if is_graph else "tsv")

@@ -117,6 +117,12 @@ def _candidates(head: bytes, name: str, claimed: str | None) -> list[str]:
     """The formats to try, likeliest first. The content counts for more than the name."""
     if _HTML.match(head):
         raise DataError(f"{name}: this is an HTML page, not RDF")
+    if head.startswith(b"SQLite format 3"):
+        raise DataError(
+            f"{name}: this is a SQLite database; configure it as a sql source, or as a store's path"
+        )
+    if name.lower().endswith(".toml"):
+        raise DataError(f"{name}: this is not RDF; a configuration is given with -c, or to Mediator.open")
     if _XML.match(head):
         return ["rdfxml"]
     if _JSON.match(head):

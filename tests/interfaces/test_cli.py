@@ -1,4 +1,7 @@
+import bz2
+import gzip
 import json
+import lzma
 import subprocess
 import sys
 from pathlib import Path
@@ -33,6 +36,12 @@ def test_a_query_from_an_argument_a_file_or_standard_input():
     assert {(run.status, run.out, run.err) for run in runs} == {
         (0, f'?x\t?n\n<{EX}x>\t"Ünï, \\"q\\""@en\n', "")
     }
+
+
+@pytest.mark.parametrize(("extension", "module"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
+def test_output_is_compressed_by_its_name(extension, module):
+    assert mediator("query", NAMES, "-o", f"out.csv.{extension}").status == 0
+    assert module.decompress(Path(f"out.csv.{extension}").read_bytes()).startswith(b"x,n\r\n")
 
 
 def test_formats():
@@ -103,7 +112,12 @@ def test_a_source_that_is_down():
         (["query", NAMES, "--language", "sparql"], 2, "line 1, column 8"),
         (["query", NAMES, "-o", "no/such/folder"], 1, "no/such/folder: No such file"),
         (["query", "-s", "*.ttl", "ASK { ?s ?p ?o }"], 2, "no file matches '*.ttl'"),
-        (["query", "-s", "federation.toml", "ASK { ?s ?p ?o }"], 1, "federation.toml, line 1"),
+        (["query", "-s", "federation.toml", "ASK { ?s ?p ?o }"], 1, "given with -c"),
+        (["query", "names.rq"], 2, "give that with -f"),
+        (["query", NAMES, "-o", "out.xlsx"], 2, "the format 'excel'"),
+        (["query", NAMES, "-o", "out.ttl.gz"], 2, "only a graph"),
+        (["query", NAMES, "-o", "out.csv.zip"], 2, "zip files are not written"),
+        (["export", "-o", "out.csv"], 2, "cannot be written as 'csv'"),
         (["query", "-s", "http://", "ASK { ?s ?p ?o }"], 2, "expected a URL"),
         (["query", "-s", "http://[", "ASK { ?s ?p ?o }"], 2, "a valid host and port"),
         (["query", "-s", "", "ASK { ?s ?p ?o }"], 2, "name is empty"),

@@ -157,9 +157,9 @@ def test_service(federate, endpoints):
         )
     ) == ["<source:ages 8"]
     # A function that Oxigraph has and mediator lacks.
-    call = "BIND(xsd:date('2020-01-02') AS ?day)"
+    call = "BIND(xsd:gYear('2020') AS ?day)"
     assert short(federation.query(f"SELECT ?day {{ SERVICE <source:ages> {{ :bob :age ?a {call} }} }}")) == [
-        "2020-01-02"
+        "2020"
     ]
     for text in (f"SELECT * {{ {call} }}", f"SELECT * {{ SERVICE <source:names> {{ {call} }} }}"):
         with pytest.raises(QueryError, match="unknown function"):

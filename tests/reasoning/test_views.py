@@ -188,6 +188,18 @@ def test_the_shipped_mappings(federate):
     assert "mbox" not in plan
 
 
+def test_check_points_at_slips_in_a_view(tmp_path, endpoints):
+    url = endpoints[0].hold(trig(":a :label 1 ."))
+    (tmp_path / "f.toml").write_text(f"""prefixes.ex = "{EX}"
+        sources.hr = {{ type = "sparql", url = "{url}", visible = false }}
+        views.sound = {{ over = ["hr"], query = "CONSTRUCT {{ ?p ex:a ?n }} {{ ?p ex:label ?n }}" }}
+        views.one = {{ over = ["hr"], query = "CONSTRUCT {{ ?p ex:b ?m }} {{ ?p ex:label ?n }}" }}
+        views.two = {{ over = ["hr"], query = "CONSTRUCT {{ ?p ex:c ?n }} {{ ?p ex:lable ?n }}" }}""")
+    one, two = mediator("check", "-c", tmp_path / "f.toml").err.splitlines()
+    assert one == "note: one: its template has ?m, which its body never binds"
+    assert two.startswith("note: two: no source has a match for") and "ex:lable" in two
+
+
 def test_check_validates_views_and_names_axioms_that_are_not_applied(tmp_path):
     saved(tmp_path / "a.nt", ":a :label 1 . :p a owl:FunctionalProperty .")
     text = f"""prefixes.ex = "{EX}"

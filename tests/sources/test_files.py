@@ -88,7 +88,11 @@ def test_blank_nodes_belong_to_their_file(tmp_path):
         ("a.ttl", b"<urn:a> <urn:p> 1 .\n\n:a :b :c .", "a.ttl, line 3"),
         ("a.nt", '<urn:a> <urn:p> "é" .'.encode("latin-1"), "a.nt, line 1: byte 0xE9 is not valid UTF-8"),
         ("a.rdf", b"<!DOCTYPE html><html>Not found</html>", "an HTML page"),
-        ("a.nt.gz", gzip.compress(b"<urn:a> <urn:p> <urn:b> .\n" * 99)[:-12], "a.nt.gz: cannot be read"),
+        (
+            "a.nt.gz",
+            gzip.compress(b"<urn:a> <urn:p> <urn:b> .\n" * 99, mtime=0)[:-12],
+            "a.nt.gz: cannot be read",
+        ),
     ],
 )
 def test_a_broken_file_is_named(name, data, words, tmp_path):
@@ -104,6 +108,42 @@ def test_broken_lines_can_be_skipped(tmp_path, caplog):
     assert len(loaded(tmp_path / "a.nt", on_error="skip")) == 2
     assert "skipped 2 broken lines" in caplog.text
     assert "a.nt, line 2" in caplog.text
+
+
+def test_rdf_that_a_folder_or_an_archive_leaves_out_is_reported(tmp_path, caplog):
+    line = b'# a dump\n<urn:a> <urn:p> "1" .\n'
+    files = {"a.nt": line, "dump": line, "dump2.gz": gzip.compress(line), "notes.txt": b"# Notes\n<b> <i>"}
+    (tmp_path / "data").mkdir()
+    with zipfile.ZipFile(tmp_path / "data.zip", "w") as archive:
+        for name, data in files.items():
+            (tmp_path / "data" / name).write_bytes(data)
+            archive.writestr(name, data)
+    assert len(loaded(tmp_path / "data")) == len(loaded(tmp_path / "data.zip")) == 1
+    assert [each.split()[0].removeprefix(f"{tmp_path}/") for each in caplog.messages] == [
+        "data/dump",
+        "data/dump2.gz",
+        "data.zip/dump",
+    ]
+
+
+def test_a_database_is_told_from_rdf(tmp_path):
+    (tmp_path / "a.db").write_bytes(b"SQLite format 3\0\x10\x9c")
+    with pytest.raises(SourceError, match="this is a SQLite database"):
+        loaded(tmp_path / "a.db")
+
+
+def test_a_refresh_reads_changed_files(tmp_path):
+    file, text = tmp_path / "a.ttl", "SELECT ?o { ?s ?p ?o }"
+    file.write_text("<urn:a> <urn:p> 1 .")
+    with Mediator({"a": file}) as federation:
+        assert len(federation.query(text)) == 1
+        file.write_text("<urn:a> <urn:p> 1, 2 .")
+        federation.refresh()
+        assert len(federation.query(text)) == 2
+        file.write_text("<urn:a> <urn:p> 1, 2,")
+        with pytest.raises(SourceError, match="line 1"):
+            federation.refresh()
+        assert len(federation.query(text)) == 2
 
 
 def test_an_empty_file_is_reported(tmp_path, caplog):

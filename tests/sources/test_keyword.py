@@ -66,6 +66,7 @@ SEARCHES = {
         "body:(quick OR log)": "ad",
         r"ex\:title:dog": "b",
         "br*": "ab",
+        "jumping*": "a",
         "f?x": "ad",
         "*own": "ab",
         "zz*": "",
@@ -230,6 +231,21 @@ def test_files(text, tmp_path):
     assert "d.jsonl, line 2: expected an object with the key 'id'" in mediator("refresh", "-c", config).err
     (tmp_path / "docs/d.jsonl").write_text('{"id": 7}\n{"id": “8”}')
     assert "d.jsonl, line 2, column 8: “ is a typographic mark" in mediator("refresh", "-c", config).err
+
+
+@pytest.mark.parametrize("name", ["manifest.json", "index-2024.csv"])
+def test_the_users_files_are_left_alone(name, federation, tmp_path):
+    mine = tmp_path / "index" / name
+    mine.parent.mkdir()
+    mine.write_text("{}")
+    with pytest.raises(SourceError, match=f"holds other files, such as {name}"):
+        hits(federation, "fox")
+    assert (list(mine.parent.iterdir()), mine.read_text()) == ([mine], "{}")
+    mine.unlink()
+    assert hits(federation, "fox") == "ad"
+    (later := mine.with_name("index-notes.txt")).touch()
+    federation.refresh()
+    assert later.exists()
 
 
 def test_someone_elses_index(tmp_path, federate):

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 import sqlalchemy as sa
 
-from mediator import Mediator, SourceError
+from mediator import ConfigError, Mediator, SourceError
 from mediator.sail.requests import logging_to
 from tests.support.oracle import assert_agrees, one_store
 from tests.support.rows import EX, XSD, rows_of, short
@@ -58,6 +58,39 @@ def source(url, tables=("town", "person", "note"), **more):
 def federation(url):
     with Mediator({"db": source(url)}, prefixes=PREFIXES) as opened:
         yield opened
+
+
+def test_a_sql_view_needs_a_key(url):
+    execute(url, "CREATE VIEW adult AS SELECT id, name, age * 2 AS twice FROM person WHERE age > 17")
+    text = f"SELECT ?s ?n {{ ?s <{EX}adult#name> ?n; <{EX}adult#twice> 72 }}"
+    with Mediator({"db": source(url, keys={"adult": ["id"]})}) as federation:
+        assert sorted(rows_of(federation.query(text))) == [
+            (f"<{EX}adult/id=1>", '"Ada"'),
+            (f"<{EX}adult/id=4>", '"1"'),
+        ]
+    for keys, message in (({}, "'adult' has no primary key"), ({"adult": ["idd"]}, "did you mean 'id'")):
+        with (
+            Mediator({"db": source(url, ["adult"], keys=keys)}) as federation,
+            pytest.raises(SourceError, match=message),
+        ):
+            federation.query(text)
+
+
+def test_a_new_column_shows(url):
+    execute(url, "CREATE TABLE pet (id INTEGER PRIMARY KEY);\nINSERT INTO pet VALUES (1)")
+    text = f"SELECT ?o {{ ?s <{EX}pet#colour> ?o }}"
+    with Mediator({"db": source(url, ["pet"])}, max_staleness=0) as federation:
+        assert rows_of(federation.query(text)) == []
+        execute(url, "ALTER TABLE pet ADD colour TEXT;\nUPDATE pet SET colour = 'red'")
+        assert rows_of(federation.query(text)) == [('"red"',)]
+
+
+@pytest.mark.parametrize(
+    ("given", "hint"), [("sqlite://shop.db", "three slashes"), ("postgres://localhost/a", "postgresql://")]
+)
+def test_a_mistaken_url(given, hint):
+    with pytest.raises(ConfigError, match=hint):
+        Mediator({"db": source(given)})
 
 
 def test_the_direct_mapping(federation):

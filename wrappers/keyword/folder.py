@@ -4,6 +4,7 @@ An update is one commit of the engine, and a rebuild goes into new files, so a r
 """
 
 import json
+import re
 import shutil
 import sqlite3
 import time
@@ -27,7 +28,7 @@ from .settings import KeywordSettings
 FORMAT_VERSION = 1
 
 _MANIFEST = "manifest.json"
-_PREFIX = "index-"
+_DATA = re.compile(r"index-[0-9a-f]{12}(\.parquet)?")
 _GAP = " - " * 3  # keeps a phrase from running from one value into the next
 
 
@@ -71,10 +72,20 @@ def _publish(home: Path, manifest: Manifest) -> Manifest:
     return manifest
 
 
+def _require_own(home: Path) -> None:
+    """So that nothing of the user's is written over. The lock is the first file that an index has."""
+    names = sorted(each.name for each in home.iterdir() if not each.name.startswith("."))
+    own = ("lock", "lock-journal", _MANIFEST, "manifest.tmp") if (home / "lock").exists() else ()
+    others = [name for name in names if name not in own and not _DATA.fullmatch(name)]
+    if others and not read_manifest(home):
+        raise DataError(f"{home} holds other files, such as {others[0]}; give 'index' a folder of its own")
+
+
 def update(home: Path, of: str, triples: Frame, settings: KeywordSettings, context: Context) -> Manifest:
     """Make the index hold these triples, whose objects are literals. Only what differs is indexed again."""
     try:
         home.mkdir(parents=True, exist_ok=True)
+        _require_own(home)
         with closing(sqlite3.connect(home / "lock", timeout=3600)) as lock:  # a lock that every system has
             lock.execute("BEGIN EXCLUSIVE")
             return _update(home, of, triples, settings, context)
@@ -88,7 +99,7 @@ def _update(home: Path, of: str, triples: Frame, settings: KeywordSettings, cont
     )
     digests = documents.select("subject", digest=pl.concat_list("predicate", "object").list.join("\n").hash())
     previous, before = read_manifest(home), digests.clear()
-    manifest = Manifest(f"{_PREFIX}{uuid.uuid4().hex[:12]}", setup_of(settings))
+    manifest = Manifest(f"index-{uuid.uuid4().hex[:12]}", setup_of(settings))
     if previous and previous.setup == manifest.setup:
         with suppress(OSError, pl.exceptions.PolarsError):
             before, manifest = pl.read_parquet(home / f"{previous.folder}.parquet", glob=False), previous
@@ -136,7 +147,7 @@ def _update(home: Path, of: str, triples: Frame, settings: KeywordSettings, cont
         tuple(sorted(languages)),
     )
     _publish(home, manifest)
-    for old in home.glob(_PREFIX + "*"):
-        if not old.name.startswith((manifest.folder, previous.folder if previous else manifest.folder)):
+    for old in home.iterdir():
+        if _DATA.fullmatch(old.name) and old.stem not in (manifest.folder, previous and previous.folder):
             shutil.rmtree(old, ignore_errors=True) if old.is_dir() else old.unlink()
     return manifest

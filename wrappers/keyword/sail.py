@@ -14,6 +14,7 @@ from mediator.algebra.build import call, join
 from mediator.errors import DataError, QueryError
 from mediator.execution.steps import apply
 from mediator.rdf import frames
+from mediator.rdf.files import stamps
 from mediator.rdf.frames import TRIPLE, Frame
 from mediator.rdf.terms import SEARCH, XSD, Term, is_literal, literal, text_of
 from mediator.rdf.text import age, counted
@@ -69,9 +70,8 @@ class KeywordSail(Sail):
         settings, context = self.settings, self.context
         data = await context.merge(settings.over).snapshot(infer=True) if settings.over else None
         files = [] if data else await asyncio.to_thread(documents.files, settings, context)
-        stamps = [(str(each), each.stat().st_size, each.stat().st_mtime_ns) for each in files]
         of = hashlib.sha256(
-            repr((data and data.version, stamps, self._predicates, self._fields, settings)).encode()
+            repr((data and data.version, stamps(files), self._predicates, self._fields, settings)).encode()
         ).hexdigest()
         manifest = folder.read_manifest(self._home)
         if manifest and manifest.of == of and not always:

@@ -86,7 +86,11 @@ class Compiler:
                 each.removeprefix(prefix)
                 for each in self.corpus.reader.words(name, prefix + re.split(r"[*?\[]", pattern)[0])
             )
-            yield from ((), *([each] for each in fnmatch.filter(known, pattern)))
+            found = dict.fromkeys(fnmatch.filter(known, pattern))
+            if re.fullmatch(r"\w+\*", pattern):  # a whole word may be longer than its stem
+                stems = (self.corpus.tokens(predicate, pattern[:-1], each) for each in self.corpus.languages)
+                found |= dict.fromkeys(run[0] for run in stems if len(run) == 1)
+            yield from ((), *([each] for each in found))
         elif words.fuzz and not words.is_phrase:
             typed = {analysis.folded(words.text), *(run[0] for run in runs if len(run) == 1)}
             known = (each.removeprefix(prefix) for each in self.corpus.reader.words(name, prefix))

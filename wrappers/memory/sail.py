@@ -3,11 +3,12 @@
 import asyncio
 import hashlib
 import logging
+from pathlib import Path
 from typing import Literal
 
 from mediator import algebra as al
 from mediator.errors import UpdateError
-from mediator.rdf.files import find_files
+from mediator.rdf.files import find_files, stamps
 from mediator.rdf.frames import Frame
 from mediator.rules.fixpoint import Closure
 from mediator.rules.program import program_for
@@ -47,6 +48,7 @@ class MemorySail(Sail):
         self._setup = repr((settings.reasoning, [text for _, text in rules], context.union_default_graph))
         self._database: Database | None = None
         self._generation: int | None = None
+        self._stamps: object = None  # of the files, when they were read
         self._writing, self._following = asyncio.Lock(), asyncio.Lock()
 
     async def start(self) -> None:
@@ -67,8 +69,10 @@ class MemorySail(Sail):
             database = self._database = Database(self.context.directory / settings.path, settings.writable)
         chunks: list[Frame] = []
         digests: list[str] = []
+        read = None
         if database is None or (settings.writable and settings.files and not database.generation()):
-            files = find_files(settings.files, self.context.directory)
+            files = self._files()
+            read = stamps(files)
             chunks, digests = read_files(
                 files, settings.on_error == "skip", contents.dictionary, self.context
             )
@@ -89,8 +93,18 @@ class MemorySail(Sail):
             closure = Closure.of(
                 program_for(settings.reasoning, self._rules, contents.dictionary), contents.default
             )
-            self._state = State(contents, closure, self._version(version))
+            self._state, self._stamps = State(contents, closure, self._version(version)), read
             _ = self._state.contradictions
+
+    async def rebuild(self) -> str | None:
+        """Its files are read again if they have changed, unless it has writes to lose."""
+        if self._stamps is None or self.settings.writable or self._stamps == stamps(self._files()):
+            return None
+        await self.start()
+        return "read its files again"
+
+    def _files(self) -> list[Path]:
+        return find_files(self.settings.files, self.context.directory)
 
     def _version(self, of_data: str) -> str:
         return hashlib.sha256(f"{self._setup} {of_data}".encode()).hexdigest()[:24]

@@ -6,6 +6,7 @@ import math
 import re
 import uuid
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -164,18 +165,31 @@ def _named(name: str, among: Sequence[Any], dialect: str) -> Any:
     )
 
 
-def reflect(connection: sa.Connection, base: str, schema: str | None, only: Sequence[str]) -> Mapping:
+def reflect(
+    connection: sa.Connection,
+    base: str,
+    schema: str | None,
+    only: Sequence[str],
+    keys: dict[str, tuple[str, ...]],
+) -> Mapping:
     # Not MetaData.reflect, which gives up on foreign keys that SQLite takes.
     inspector, metadata, dialect = sa.inspect(connection), sa.MetaData(schema=schema), connection.dialect.name
-    names = inspector.get_table_names(schema)
+    names, views = inspector.get_table_names(schema), inspector.get_view_names(schema)
+    with suppress(NotImplementedError):
+        views += inspector.get_materialized_view_names(schema)
     tables: dict[sa.Table, Rows] = {}
-    for name in only or names:
-        if name not in names:
-            raise DataError(f"there is no table '{name}'{suggestion(name, names)}")
-        key = inspector.get_pk_constraint(name, schema)["constrained_columns"]
-        if not key and dialect not in _ROW_IDS:
-            raise DataError(f"the table {name} has no primary key; leave it out with 'tables'")
-        columns = (sa.Column(each["name"], each["type"]) for each in inspector.get_columns(name, schema))
+    for name in dict.fromkeys((*(only or names), *keys)):
+        if name not in names + views:
+            raise DataError(f"there is no table '{name}'{suggestion(name, names + views)}")
+        key = keys.get(name) or inspector.get_pk_constraint(name, schema)["constrained_columns"]
+        if not key and (name in views or dialect not in _ROW_IDS):
+            raise DataError(
+                f"'{name}' has no primary key; name the columns that tell its rows apart in 'keys'"
+            )
+        types = {each["name"]: each["type"] for each in inspector.get_columns(name, schema)}
+        for unknown in (each for each in key if each not in types):
+            raise DataError(f"'{name}' has no column '{unknown}'{suggestion(unknown, list(types))}")
+        columns = (sa.Column(*each) for each in types.items())
         table = sa.Table(name, metadata, *columns, sa.PrimaryKeyConstraint(*key))
         tables[table] = Rows(table, base + _escaped(name), None if key else _ROW_IDS[dialect])
     properties: dict[Term, list[Property]] = {}

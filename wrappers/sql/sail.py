@@ -3,13 +3,14 @@
 import asyncio
 import sqlite3
 import threading
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import sqlalchemy as sa
-from pydantic import SecretStr
+from pydantic import Field, SecretStr
 
 from mediator import algebra as al
 from mediator.algebra.build import any_of, call, conjuncts
@@ -37,6 +38,7 @@ class SqlSettings(SourceSettings):
     url: SecretStr
     base: str
     tables: tuple[str, ...] = ()
+    keys: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     db_schema: str | None = None
 
 
@@ -62,6 +64,7 @@ class SqlSail(Sail):
 
     settings: SqlSettings
     _mapping: Mapping
+    _read_at: float
 
     def __init__(self, settings: SqlSettings, context: Context) -> None:
         super().__init__(settings, context)
@@ -72,13 +75,19 @@ class SqlSail(Sail):
             self._engine = self._connect()
         except (sa.exc.ArgumentError, ValueError):
             raise ConfigError(
-                f"sources.{context.name}.url: expected a URL of SQLAlchemy, such as sqlite:///shop.db"
+                f"sources.{context.name}.url: expected a URL of SQLAlchemy, "
+                "such as sqlite:///shop.db or postgresql://user@host/shop"
             ) from None
         except ImportError as error:
             raise ConfigError(
                 f"sources.{context.name}.url: its driver is missing; pip install {error.name}"
             ) from None
+        if self._url.get_backend_name() == "sqlite" and (self._url.host or not self._url.database):
+            raise ConfigError(
+                f"sources.{context.name}.url: expected three slashes and a file, as in sqlite:///shop.db"
+            )
         self.is_portable = self._url.host is not None
+        self._reading = asyncio.Lock()
 
     def _connect(self) -> sa.Engine:
         if self._url.get_backend_name() != "sqlite":
@@ -117,9 +126,15 @@ class SqlSail(Sail):
                 self._connection() as connection,
                 warnings.catch_warnings(action="ignore", category=sa.exc.SAWarning),
             ):
-                return reflect(connection, self.settings.base, self.settings.db_schema, self.settings.tables)
+                return reflect(connection, settings.base, settings.db_schema, settings.tables, settings.keys)
 
-        self._mapping = await asyncio.to_thread(read)
+        settings = self.settings
+        self._mapping, self._read_at = await asyncio.to_thread(read), time.monotonic()
+
+    async def _follow_schema(self) -> None:
+        async with self._reading:
+            if time.monotonic() - self._read_at > self.context.max_staleness:
+                await self.start()
 
     async def stop(self) -> None:
         self._engine.dispose()
@@ -129,6 +144,7 @@ class SqlSail(Sail):
 
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
         """From the schema alone, since counting rows costs a database a scan."""
+        await self._follow_schema()
         return [None if any(readings(each, self._mapping)) else Estimate(0) for each in patterns]
 
     async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
@@ -160,6 +176,7 @@ class SqlSail(Sail):
         )
 
     async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
+        await self._follow_schema()
         stopped, running = threading.Event(), list[Any]()
         try:
             return await asyncio.to_thread(self._evaluate, query, bindings, stopped, running)

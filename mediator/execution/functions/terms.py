@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from decimal import Decimal
 
-from mediator.algebra.signatures import RESOLVE
+from mediator.algebra.signatures import MORE_CASTS, RESOLVE
 from mediator.execution.functions import values
 from mediator.execution.functions.values import Number, boolean_term, parts, plain_string
 from mediator.rdf import terms
@@ -83,6 +83,23 @@ def _to_date_time(term: Term) -> Term:
     )
 
 
+def _to_date(term: Term) -> Term:
+    is_text_of_date = terms.is_string(term) and "T" not in plain_string(term)
+    found = values.moment(_read_as(term, XSD.date if is_text_of_date else XSD.dateTime))
+    return literal(
+        f"{'-' * (found.year < 0)}{abs(found.year):04}-{found.month:02}-{found.day:02}{found.zone}", XSD.date
+    )
+
+
+def _to_bounded(datatype: Term) -> Callable[[Term], Term]:
+    def cast(term: Term) -> Term:
+        result = literal(parts(_to_number(values.INTEGER)(term))[0], datatype)
+        values.number(result)  # which checks the range
+        return result
+
+    return cast
+
+
 FUNCTIONS: dict[str, Callable[..., Term]] = {
     "STR": _str,
     "LANG": lambda term: literal(parts(term)[2] or ""),
@@ -95,5 +112,7 @@ FUNCTIONS: dict[str, Callable[..., Term]] = {
     XSD.string: _to_string,
     XSD.boolean: _to_boolean,
     XSD.dateTime: _to_date_time,
+    MORE_CASTS[XSD.date]: _to_date,
+    **{MORE_CASTS[each]: _to_bounded(each) for each in (XSD.int, XSD.long)},
     **{datatype: _to_number(kind) for kind, datatype in enumerate(values.NUMERIC_TYPES)},
 }
