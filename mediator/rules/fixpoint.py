@@ -106,16 +106,11 @@ class Closure:
         """
         most = max(len(self.triples) * _RECOMPUTE_SHARE, _NEVER_RECOMPUTE)
         clauses, doubtful, reached = self.program.clauses(self.triples) if removed else [], Triples(), removed
-        for_base, own = [each for each in clauses if each.can_match(base)], removed.columns()[0]
+        for_base = [each for each in clauses if each.can_match(base)]
         while reached := reached - base - doubtful:
             if len(doubtful) + len(reached) > most:
                 return None
-            # Testing is what keeps doubt from spreading. For the removed triples' own subjects it can wait.
-            columns = reached.columns()
-            is_further = ~np.isin(columns[0], own)
-            delta = reached - _supported(
-                for_base, Triples.from_columns([[each[is_further] for each in columns]]), base
-            )
+            delta = reached - _supported(for_base, reached, base)
             doubtful |= delta
             reached = _consequences(clauses, self.triples, delta) if delta else delta
         return doubtful

@@ -73,9 +73,10 @@ def _publish(home: Path, manifest: Manifest) -> Manifest:
 
 
 def _require_own(home: Path) -> None:
-    """So that nothing of the user's is written over. The lock is the first file that an index has."""
+    """So that nothing of the user's is written over. An index has its lock before its manifest."""
     names = sorted(each.name for each in home.iterdir() if not each.name.startswith("."))
-    own = ("lock", "lock-journal", _MANIFEST, "manifest.tmp") if (home / "lock").exists() else ()
+    is_begun = "lock" in names or any(map(_DATA.fullmatch, names))
+    own = ("lock", "lock-journal", _MANIFEST, "manifest.tmp") if is_begun else ()
     others = [name for name in names if name not in own and not _DATA.fullmatch(name)]
     if others and not read_manifest(home):
         raise DataError(f"{home} holds other files, such as {others[0]}; give 'index' a folder of its own")
