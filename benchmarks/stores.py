@@ -10,7 +10,7 @@ from benchmarks.harness import best_of, cached, duration, isolated, publish, tab
 from tests.support import lubm, wordnet
 from tests.support.rows import nquads
 
-RUNS = 3
+RUNS, LOADS = 3, 5
 
 
 def our_load(source):
@@ -40,16 +40,15 @@ def as_turtle(path):
 
 
 def loading():
-    def measure(universities, reasoning):
-        return min(isolated(our_load, lubm.store(universities, reasoning)) for _ in range(RUNS))
-
-    ours = {reasoning: measure(data.TEN, reasoning) for reasoning in ("none", "rdfs", "owl-rl")}
+    # In turns, so that a slow minute of the machine does not fall on one of them.
+    kinds = ("none", "rdfs", "owl-rl")
+    rounds = [[isolated(our_load, lubm.store(data.TEN, each)) for each in kinds] for _ in range(LOADS)]
     (load, reason), their_peak = isolated(their_closure, cached("lubm/all.ttl", as_turtle))
     small, closing = (
-        measure([0], "owl-rl"),
+        min(isolated(our_load, lubm.store([0], "owl-rl")) for _ in range(LOADS)),
         isolated(our_writes, lubm.store(data.TEN, "owl-rl", writable=True), [])[0][0],
     )
-    (plain, _), (rdfs, rdfs_peak), (owl, owl_peak) = ours.values()
+    (plain, _), (rdfs, rdfs_peak), (owl, owl_peak) = map(min, zip(*rounds, strict=True))
     sizes = [
         sum(unpacked(each).count(b"\n") for each in lubm.files(which, False)) for which in ([0], data.TEN)
     ]

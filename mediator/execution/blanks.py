@@ -92,6 +92,8 @@ def scoped_term(term: Term, source: str) -> Term:
 
 def unscoped(frame: Frame, source: str) -> Frame:
     """With the source's own blank nodes under its own labels, for writing to it."""
+    if not frame.height:
+        return frame
     return pl.DataFrame([columns.relabel(column, _prefix(source), "") for column in frame.get_columns()])
 
 

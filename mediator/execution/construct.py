@@ -11,6 +11,13 @@ from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.terms import is_blank
 
+_IS_LEGAL = (
+    ~pl.col("subject").str.starts_with('"')
+    & pl.col("predicate").str.starts_with("<")
+    & pl.col("object").is_not_null()
+    & ~pl.col("graph").str.starts_with('"').fill_null(False)
+)
+
 
 def instantiate(template: Sequence[al.Pattern], solutions: Frame) -> Frame:
     """A set of quads. One with an unbound variable, or that RDF does not allow, is left out."""
@@ -38,9 +45,7 @@ def instantiate(template: Sequence[al.Pattern], solutions: Frame) -> Frame:
         quads = pl.DataFrame([column(node).alias(name) for name, node in zip(QUAD, nodes, strict=True)])
         parts.append(quads if each.graph is None else quads.drop_nulls("graph"))
     quads = frames.concat([frames.from_rows(QUAD, constant), *parts], QUAD)
-    subject, predicate, value, graph = map(pl.col, QUAD)
-    is_legal = ~subject.str.starts_with('"') & predicate.str.starts_with("<") & value.is_not_null()
-    return frames.distinct(quads.filter(is_legal & ~graph.str.starts_with('"').fill_null(False)))
+    return frames.distinct(quads.filter(_IS_LEGAL))
 
 
 def constructed(template: Sequence[al.Pattern], solutions: Frame) -> Frame:

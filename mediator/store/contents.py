@@ -21,6 +21,8 @@ _NO_QUADS = pl.DataFrame(schema=dict.fromkeys(QUAD, pl.Int32))
 
 def encode(quads: Frame, dictionary: Dictionary, add: bool = True) -> Frame:
     """Quads of terms to quads of numbers."""
+    if not quads.height:  # most parts of a small write are empty, and each call of Polars counts there
+        return _NO_QUADS
     columns = {name: dictionary.encode(quads[name], add).astype(np.int32) for name in TRIPLE}
     graphs = np.full(quads.height, NO_GRAPH, np.int32)
     if (
@@ -37,6 +39,8 @@ def decode(quads: Frame, dictionary: Dictionary) -> Frame:
 
 
 def triples_of(quads: Frame) -> Triples:
+    if not quads.height:
+        return Triples()
     return Triples.from_columns([[quads[name].to_numpy().astype(np.int64) for name in TRIPLE]])
 
 
@@ -51,6 +55,8 @@ def _by_graph(quads: Frame) -> tuple[Triples, Frame]:
 
 
 def quads_of(triples: Triples) -> Frame:
+    if not triples:
+        return _NO_QUADS
     columns = dict(zip(TRIPLE, (column.astype(np.int32) for column in triples.columns()), strict=True))
     return pl.DataFrame({**columns, "graph": np.full(len(triples), NO_GRAPH, np.int32)})
 

@@ -40,11 +40,10 @@ class Transaction(Writer):
 
     def _changed(self, removed: Frame, added: Frame) -> tuple[State, Triples, Triples]:
         contents = self._state.contents
-        is_placed = removed["graph"].is_not_null().to_numpy()
-        anywhere, named = (
-            encode(removed.filter(is_placed == wanted), contents.dictionary, add=False)
-            for wanted in (False, True)
-        )
+        anywhere, named = encode(removed, contents.dictionary, add=False), concat([])
+        if removed["graph"].null_count() < removed.height:
+            is_placed = removed["graph"].is_not_null()
+            anywhere, named = anywhere.filter(~is_placed), anywhere.filter(is_placed)
         gone, new = concat([contents.holding(anywhere), named]), encode(added, contents.dictionary)
         state = self._state.changed(gone, new, uuid.uuid4().hex)
         return state, self._deleted | triples_of(anywhere), self._touched | triples_of(gone) | triples_of(new)
