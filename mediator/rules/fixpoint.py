@@ -25,7 +25,13 @@ _NEVER_RECOMPUTE = 1_000  # triples
 def triggered(clause: Clause, triples: Triples, delta: Triples) -> Iterator[Table]:
     """The solutions of its body in `triples` that use one of `delta`, which is part of them."""
     everywhere = [triples] * len(clause.premises)
-    if delta is triples or (clause.facts and clause.facts & delta):
+    is_new = delta is triples or bool(clause.facts and clause.facts & delta)
+    if len(everywhere) == 1 and isinstance(clause.premises[0][1], str):
+        # It matches every triple. A predicate at a time needs a fraction of the memory.
+        relations = (triples if is_new else delta).relations
+        yield from (clause.solutions([Triples({key: each})]) for key, each in relations.items())
+        return
+    if is_new:
         yield clause.solutions(everywhere)
         return
     for i, premise in enumerate(clause.premises):
