@@ -34,10 +34,10 @@ CASTS = frozenset(
 )
 
 # Calls that no query can write, and so no source is sent.
+MORE_CASTS = {XSD[name]: f"#{name}" for name in ("date", "int", "long")}  # common, but beyond SPARQL
 RESOLVE = "#resolve"  # IRI(value) under a base: (value, base IRI)
 SKOLEM = "#skolem"  # a blank node that its arguments determine, unbound ones too
 UNKNOWN = "#unknown"  # as SKOLEM, for a thing that a local-as-view mapping says exists
-MORE_CASTS = {XSD[name]: f"#{name}" for name in ("date", "int", "long")}  # common, but beyond SPARQL
 IS_UNKNOWN = "#is-unknown"
 UNKNOWN_LABEL = "_:unknown-"
 

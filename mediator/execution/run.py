@@ -86,9 +86,8 @@ class Run:
     allow_partial: bool = False
     max_rows: int = MAX_ROWS
     sails: dict[str, Sail] = field(default_factory=dict)
-    can_move: bool = (
-        False  # past `max_rows` a cluster takes over, so it pays to know that before the rows come
-    )
+    # Past `max_rows` a cluster takes over, so it pays to know that before the rows come.
+    can_move: bool = False
     missing: dict[str, str] = field(default_factory=dict)
     interrupted: set[str] = field(default_factory=set)  # sources that were at work when a call was cancelled
     requests: list[Request] = field(default_factory=list)

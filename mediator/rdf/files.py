@@ -17,6 +17,8 @@ from typing import IO, Any, cast
 from mediator.errors import ConfigError, DataError
 from mediator.rdf.formats import format_of
 
+SQLITE = b"SQLite format 3"  # how such a file starts
+
 _ZIP = b"PK\x03\x04"
 _UNPACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 _PACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
@@ -62,7 +64,8 @@ def find_files(
 
 def stamps(files: Iterable[Path]) -> list[tuple[str, int, int]]:
     """What changes when one of them does."""
-    return [(str(each), each.stat().st_size, each.stat().st_mtime_ns) for each in files]
+    found = ((each, each.stat()) for each in files)
+    return [(str(each), status.st_size, status.st_mtime_ns) for each, status in found]
 
 
 def _below(folder: Path, wanted: Callable[[str], bool]) -> list[Path]:
@@ -106,11 +109,12 @@ def _streams(raw: IO[bytes], name: str, stack: ExitStack) -> list[tuple[str, IO[
         members = [
             each for each in archive.infolist() if not (each.is_dir() or _is_hidden(Path(each.filename)))
         ]
-        others = [each for each in members if len(members) > 1 and not format_of(each.filename)]
-        for other in (each for each in others if not each.flag_bits & 1):
-            with archive.open(other) as stream:
-                _note_left_out(f"{name}/{other.filename}", stream)
-        members = [each for each in members if each not in others]
+        if len(members) > 1:
+            for each in members:
+                if not (format_of(each.filename) or each.flag_bits & 1):
+                    with archive.open(each) as stream:
+                        _note_left_out(f"{name}/{each.filename}", stream)
+            members = [each for each in members if format_of(each.filename)]
         if not members or any(each.flag_bits & 1 for each in members):
             raise DataError(f"{name}: the archive {'is encrypted' if members else 'holds no RDF file'}")
         return [(f"{name}/{each.filename}", stack.enter_context(archive.open(each))) for each in members]
@@ -129,7 +133,7 @@ def write_file(chunks: Iterable[bytes], output: Path) -> None:
     try:
         if output.is_file():
             with output.open("rb") as existing:
-                if existing.read(15) == b"SQLite format 3":
+                if existing.read(len(SQLITE)) == SQLITE:
                     raise ConfigError(f"{output} is a database; it is not written over")
         with (
             draft.open("wb") as raw,

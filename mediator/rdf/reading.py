@@ -11,7 +11,7 @@ import pyoxigraph as ox
 
 from mediator.errors import DataError
 from mediator.rdf import columns, frames, lines
-from mediator.rdf.files import unpacked
+from mediator.rdf.files import SQLITE, unpacked
 from mediator.rdf.formats import GRAPH_FORMATS, format_of
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.text import decode, marked_encoding
@@ -117,7 +117,7 @@ def _candidates(head: bytes, name: str, claimed: str | None) -> list[str]:
     """The formats to try, likeliest first. The content counts for more than the name."""
     if _HTML.match(head):
         raise DataError(f"{name}: this is an HTML page, not RDF")
-    if head.startswith(b"SQLite format 3"):
+    if head.startswith(SQLITE):
         raise DataError(
             f"{name}: this is a SQLite database; configure it as a sql source, or as a store's path"
         )

@@ -62,8 +62,9 @@ def read_files(
                     raw.seek(0)
                     reader = Reader(file.resolve().as_uri(), f"b{digests[-1]}_", skip_errors)
                     chunks += reader.chunks(raw, str(file), convert)
-                before += file.stat().st_size
-                if not file.stat().st_size:  # it is valid, but also what a failed download leaves
+                size = file.stat().st_size
+                before += size
+                if not size:  # it is valid, but also what a failed download leaves
                     _log.warning("%s is empty", file)
                 if reader.skipped:
                     _log.warning(

@@ -177,18 +177,20 @@ def reflect(
     names, views = inspector.get_table_names(schema), inspector.get_view_names(schema)
     with suppress(NotImplementedError):
         views += inspector.get_materialized_view_names(schema)
+    known = names + views
     tables: dict[sa.Table, Rows] = {}
     for name in dict.fromkeys((*(only or names), *keys)):
-        if name not in names + views:
-            raise DataError(f"there is no table '{name}'{suggestion(name, names + views)}")
+        if name not in known:
+            raise DataError(f"there is no table '{name}'{suggestion(name, known)}")
         key = keys.get(name) or inspector.get_pk_constraint(name, schema)["constrained_columns"]
         if not key and (name in views or dialect not in _ROW_IDS):
             raise DataError(
                 f"'{name}' has no primary key; name the columns that tell its rows apart in 'keys'"
             )
         types = {each["name"]: each["type"] for each in inspector.get_columns(name, schema)}
-        for unknown in (each for each in key if each not in types):
-            raise DataError(f"'{name}' has no column '{unknown}'{suggestion(unknown, list(types))}")
+        for part in key:
+            if part not in types:
+                raise DataError(f"'{name}' has no column '{part}'{suggestion(part, list(types))}")
         columns = (sa.Column(*each) for each in types.items())
         table = sa.Table(name, metadata, *columns, sa.PrimaryKeyConstraint(*key))
         tables[table] = Rows(table, base + _escaped(name), None if key else _ROW_IDS[dialect])

@@ -92,8 +92,10 @@ def _to_date(term: Term) -> Term:
 
 
 def _to_bounded(datatype: Term) -> Callable[[Term], Term]:
+    to_integer = _to_number(values.INTEGER)
+
     def cast(term: Term) -> Term:
-        result = literal(parts(_to_number(values.INTEGER)(term))[0], datatype)
+        result = literal(parts(to_integer(term))[0], datatype)
         values.number(result)  # which checks the range
         return result
 
