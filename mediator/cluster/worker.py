@@ -12,7 +12,7 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 
 from mediator.errors import SourceError
-from mediator.execution.run import blaming
+from mediator.sail.blame import blaming
 from mediator.sail.contract import Sail
 from mediator.sail.registry import build_sail
 from mediator.sail.settings import Context, SourceSettings

@@ -11,17 +11,12 @@ from typing import Any, Protocol, TypeVar
 
 from mediator import algebra as al
 from mediator.errors import (
-    ClusterError,
-    ConfigError,
-    LimitError,
-    MediatorError,
-    QueryError,
     SourceError,
-    UpdateError,
 )
 from mediator.execution import compatible
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
+from mediator.sail.blame import blaming
 from mediator.sail.contract import Sail
 from mediator.sail.requests import Request, logging_to
 from mediator.sail.settings import MAX_ROWS
@@ -143,19 +138,6 @@ class Solver(Protocol):
         read: Callable[[int, Frame], Coroutine[Any, Any, Frame]],
         max_rows: int,
     ) -> Coroutine[Any, Any, Frame]: ...
-
-
-@contextmanager
-def blaming(source: str) -> Iterator[None]:
-    """Whatever goes wrong inside becomes an error that names the source."""
-    try:
-        yield
-    except (SourceError, QueryError, ClusterError, ConfigError, LimitError, UpdateError):
-        raise
-    except MediatorError as error:
-        raise SourceError(source, str(error)) from error
-    except Exception as error:
-        raise SourceError(source, f"{type(error).__name__}: {error}") from error
 
 
 async def work(rows: int, function: Callable[..., T], *arguments: Any) -> T:

@@ -15,6 +15,7 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.walk import depth
+from mediator.catalog.summaries import Summaries
 from mediator.errors import QueryError, QueryTimeout
 from mediator.execution.run import Run, work
 from mediator.federation.config import USUAL_DEPTH, Configuration
@@ -24,7 +25,6 @@ from mediator.federation.merge import ANY, Merge
 from mediator.federation.preparation import Options, Preparation, enter
 from mediator.federation.results import Result, Statistics
 from mediator.federation.sources import Sources
-from mediator.federation.summaries import Summaries
 from mediator.languages.parse import TOO_DEEP, parse
 from mediator.languages.sparql.writer import write_pattern, write_query
 from mediator.planning.explain import describe_plan
@@ -32,6 +32,7 @@ from mediator.planning.selection import Probes
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rules.schema import Schema, gather
+from mediator.sail.requests import within
 from mediator.sail.settings import Progress, no_progress
 
 _FRAMES_A_LEVEL = 12  # of Python's stack, for each level of a query
@@ -81,7 +82,9 @@ class Engine:
             lambda view: partial(self._computing, view),
         )
         self._schema: tuple[float, object, Schema] | None = None
-        self.summaries = Summaries(config, self.sources.sails)
+        self.summaries = Summaries(
+            self.sources.sails, config.state, config.federation.summary_timeout, config.federation.summary_ttl
+        )
         self.probes = Probes(config.federation.max_staleness)
         self.executor = Executor(config.federation)
 
@@ -105,7 +108,9 @@ class Engine:
         for share in (_PATIENCE, 1 - _PATIENCE) if options.allow_partial else (1,):
             try:
                 async with asyncio.timeout(seconds * share if seconds < 1e9 else None) as timeout:
-                    return await self._attempt(query, options, seeds, run, Deadline(timeout), started)
+                    deadline = Deadline(timeout)
+                    with within(deadline.left):
+                        return await self._attempt(query, options, seeds, run, deadline, started)
             except TimeoutError:
                 late = sorted(run.interrupted)
                 run.missing = dict.fromkeys(late, "it did not answer in time") | run.missing

@@ -10,11 +10,12 @@ from mediator.algebra.build import call, join, where
 from mediator.algebra.scope import variables
 from mediator.algebra.signatures import IS_UNKNOWN
 from mediator.algebra.walk import patterns, rewrite, substitute
+from mediator.catalog.summaries import Summaries
+from mediator.catalog.summary import Summary
 from mediator.errors import QueryError
 from mediator.execution.run import Run
 from mediator.federation.deadline import Deadline
 from mediator.federation.sources import Sources
-from mediator.federation.summaries import Summaries
 from mediator.planning.correlate import correlate
 from mediator.planning.describe import as_construct
 from mediator.planning.lower import Place, current_time, lower
@@ -22,7 +23,6 @@ from mediator.planning.normalise import normalise
 from mediator.planning.ownership import claim_paths
 from mediator.planning.plan import Plan, plan
 from mediator.planning.selection import Catalog, Probes
-from mediator.planning.summary import Summary
 from mediator.rdf.terms import FALSE, Term
 from mediator.rdf.text import suggestion
 from mediator.rules.entailment import Entailment

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from mediator.errors import MediatorError
-from mediator.execution.run import blaming, together
+from mediator.execution.run import together
 from mediator.federation.engine import Engine
 from mediator.rdf.text import counted
+from mediator.sail.blame import blaming
 
 
 async def refresh_sources(engine: Engine, names: Sequence[str]) -> dict[str, str | MediatorError]:

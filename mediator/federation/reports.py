@@ -11,17 +11,18 @@ from typing import Any
 from mediator import algebra as al
 from mediator.algebra.scope import variables
 from mediator.algebra.walk import substitute
+from mediator.catalog.summary import Summary
 from mediator.errors import ConfigError, MediatorError, QueryError, SourceError
-from mediator.execution.run import blaming, together
+from mediator.execution.run import together
 from mediator.federation.engine import Engine, Outcome
 from mediator.federation.merge import ANY, Merge
 from mediator.federation.preparation import Options
 from mediator.languages.sparql.writer import write_pattern
 from mediator.planning.selection import Choice
-from mediator.planning.summary import Summary
 from mediator.rdf.terms import abbreviate
 from mediator.rules.schema import NOT_APPLIED
 from mediator.rules.views import View
+from mediator.sail.blame import blaming
 from mediator.sail.contract import solve
 
 

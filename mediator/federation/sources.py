@@ -9,7 +9,6 @@ from mediator import algebra as al
 from mediator.algebra.walk import walk
 from mediator.errors import ConfigError, DataError
 from mediator.execution.blanks import owner
-from mediator.execution.run import blaming
 from mediator.federation.config import Configuration, ViewSettings
 from mediator.federation.materialized import Compute, MaterializedSettings, MaterializedView
 from mediator.planning.ownership import Chain, read_chain
@@ -19,6 +18,7 @@ from mediator.rdf.terms import Term, is_blank
 from mediator.rdf.text import read_text, suggestion
 from mediator.rules.rule import Rule, read_rule
 from mediator.rules.views import View, inverted
+from mediator.sail.blame import blaming
 from mediator.sail.contract import Sail
 from mediator.sail.registry import build_sail
 from mediator.sail.settings import Context, Progress

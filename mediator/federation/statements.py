@@ -10,13 +10,13 @@ import polars as pl
 from mediator import algebra as al
 from mediator.algebra.build import union
 from mediator.execution.blanks import scoped_term, unscoped
-from mediator.execution.run import blaming
 from mediator.federation.engine import Engine
 from mediator.federation.merge import ANY, Merge
 from mediator.federation.preparation import Options
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, TRIPLE, Frame
 from mediator.rdf.terms import UNNAMED_GRAPH, Term
+from mediator.sail.blame import blaming
 from mediator.sail.contract import solve
 from mediator.sail.writes import Proof
 

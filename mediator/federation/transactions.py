@@ -17,7 +17,7 @@ from mediator.algebra.updates import Load, Modify, Operation
 from mediator.errors import DataError, UpdateError
 from mediator.execution.blanks import unscoped
 from mediator.execution.construct import instantiate
-from mediator.execution.run import blaming, work
+from mediator.execution.run import work
 from mediator.federation.engine import Engine
 from mediator.federation.merge import Merge
 from mediator.federation.preparation import Options
@@ -29,6 +29,7 @@ from mediator.rdf.formats import GRAPH_FORMATS
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.reading import Reader
 from mediator.rdf.terms import Term
+from mediator.sail.blame import blaming
 from mediator.sail.contract import solve
 from mediator.sail.writes import Changes, Writer
 

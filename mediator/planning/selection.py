@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 from mediator import algebra as al
 from mediator.algebra.walk import substitute
+from mediator.catalog.summary import Summary
 from mediator.execution.run import Run, together
-from mediator.planning.summary import Summary
 from mediator.rdf.terms import is_iri, is_literal
 from mediator.rdf.text import age, counted
 from mediator.sail.contract import Estimate, Sail, is_computed

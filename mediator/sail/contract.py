@@ -24,6 +24,10 @@ class Estimate:
     counted: bool = True
 
 
+class PlanAgain(Exception):
+    """Something has just been learnt of a source that makes the running plan unsound, or needlessly costly."""
+
+
 class Sail(ABC):
     """A source of triples. Only `match` is required; the rest lets the planner do better.
 
@@ -92,6 +96,10 @@ class Sail(ABC):
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
         """An estimate for each pattern, or None where it cannot tell."""
         return [None] * len(patterns)
+
+    async def revision(self) -> str | None:
+        """Ask a remote source, cheaply, for a text that changes whenever its triples do. None if it has none."""
+        return None
 
     def show(self, query: al.Op, prefixes: dict[str, str]) -> str | None:
         """The text that it would send for this subquery, for `explain`."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeAlias
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from mediator.errors import ConfigError
 from mediator.rdf.replies import written_term
@@ -35,6 +35,8 @@ class SourceSettings(Table):
     type: str
     owns: tuple[str, ...] = ()
     visible: bool = True
+    # Stored files are stamped with the settings' `repr`, so a key that does not change the data stays out of it.
+    static: bool = Field(default=False, repr=False)
 
     def reads(self) -> Sequence[str]:
         """The names of the other sources and views that this source is derived from."""

@@ -12,27 +12,26 @@ from collections.abc import Callable, Coroutine, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mediator.catalog import summarise
+from mediator.catalog.summary import Summary, from_json, to_json
 from mediator.errors import DataError, MediatorError
-from mediator.execution.run import blaming, together
-from mediator.federation.config import Configuration
-from mediator.planning import summarise
-from mediator.planning.summary import Summary, from_json, to_json
+from mediator.execution.run import together
+from mediator.sail.blame import blaming
 from mediator.sail.contract import Sail
 
 _log = logging.getLogger("mediator")
 
+_LEAST_REST = 60  # seconds before a summary that failed is tried again
 _AT_ONCE = 8  # sources that are scanned at the same time
 
 
 class Summaries:
-    def __init__(self, config: Configuration, sails: Mapping[str, Sail]) -> None:
-        self._settings = config.federation
+    def __init__(self, sails: Mapping[str, Sail], state: Path | None, timeout: float, ttl: float) -> None:
+        self._timeout, self._ttl = timeout, ttl
         self._sails = {
             name: sail for name, sail in sails.items() if sail.batch_size and summarise.can_summarise(sail)
         }
-        self._files = {
-            name: _file(config.state, name, sail) for name, sail in self._sails.items() if config.state
-        }
+        self._files = {name: _file(state, name, sail) for name, sail in self._sails.items() if state}
         self._known: dict[
             str, tuple[int, Summary | None]
         ] = {}  # with its file's time, to see another process's refresh
@@ -59,7 +58,7 @@ class Summaries:
 
     def fresh(self, sources: Sequence[str]) -> dict[str, Summary]:
         found = ((name, self.latest(name)) for name in sources if name in self._sails)
-        return {name: each for name, each in found if each and 0 <= each.age < self._settings.summary_ttl}
+        return {name: each for name, each in found if each and 0 <= each.age < self._ttl}
 
     async def ensure(self, sources: Sequence[str]) -> None:
         """Build those that are missing. A source that cannot give one is probed instead, for a while."""
@@ -73,9 +72,7 @@ class Summaries:
             for name, outcome in (await self.build(wanted)).items():
                 if isinstance(outcome, MediatorError):
                     _log.warning("no summary, so probing instead: %s", outcome)
-                    self._failed[name] = now + max(
-                        self._settings.summary_ttl / 10, self._settings.max_staleness
-                    )
+                    self._failed[name] = now + max(self._ttl / 10, _LEAST_REST)
 
     async def build(self, sources: Sequence[str]) -> dict[str, Summary | MediatorError]:
         slots, spent = asyncio.Semaphore(_AT_ONCE), dict.fromkeys(sources, 0.0)
@@ -88,7 +85,7 @@ class Summaries:
                     started = time.monotonic()
                     with blaming(name):
                         try:
-                            async with asyncio.timeout(self._settings.summary_timeout - spent[name]):
+                            async with asyncio.timeout(self._timeout - spent[name]):
                                 return await step(self._sails[name])
                         except TimeoutError:
                             raise DataError("its summary takes longer than summary_timeout") from None
@@ -130,7 +127,8 @@ class Summaries:
 
 def _file(state: Path, name: str, sail: Sail) -> Path:
     """A change to the source's settings may change what it holds, so it gets another file."""
-    settings = repr({key: _revealed(value) for key, value in sail.settings})
+    fields = type(sail.settings).model_fields
+    settings = repr({key: _revealed(value) for key, value in sail.settings if fields[key].repr})
     return state / "summaries" / f"{name}-{hashlib.sha256(settings.encode()).hexdigest()[:12]}.json.gz"
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.algebra.build import call, join
+from mediator.catalog.summary import Partition, Side, Summary
 from mediator.errors import DataError
-from mediator.planning.summary import Partition, Side, Summary
 from mediator.rdf import domains
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import RDF, Term, iri, is_iri, literal, text_of

@@ -1,0 +1,1 @@
+"""All that is known of the sources, each fact with its age."""
