@@ -4,6 +4,7 @@ import pytest
 
 from mediator import Mediator
 from tests.support import servers
+from tests.support.imitations import imitating
 from tests.support.rows import PREFIXES, saved, trig
 
 
@@ -26,11 +27,21 @@ def cluster(tmp_path_factory):
 
 
 @pytest.fixture
+def imitate():
+    """`imitate("qlever", url)` starts a stand-in for that server, in front of the real endpoint at `url`."""
+    with ExitStack() as stack:
+        yield lambda dialect, url: stack.enter_context(imitating(dialect, url))
+
+
+@pytest.fixture
 def federate(tmp_path, request):
-    """Makes a federation. `stores` and `remote` map names to data, as TriG or as quads."""
+    """Makes a federation. `stores` and `remote` map names to data, as TriG or as quads.
+
+    `dialects` maps names in `remote` to the servers that they imitate.
+    """
     with ExitStack() as stack:
 
-        def make(stores=None, remote=None, sources=None, **settings):
+        def make(stores=None, remote=None, sources=None, dialects=None, **settings):
             tables = {
                 name: {"type": "memory", "files": [str(saved(tmp_path / f"{name}.nq", each))]}
                 for name, each in (stores or {}).items()
@@ -39,6 +50,8 @@ def federate(tmp_path, request):
                 url = request.getfixturevalue("endpoints")[i].hold(
                     trig(each) if isinstance(each, str) else each
                 )
+                if name in (dialects or {}):
+                    url = stack.enter_context(imitating(dialects[name], url)).url
                 tables[name] = {"type": "sparql", "url": url}
             for name, each in (sources or {}).items():
                 tables[name] = tables.get(name, {}) | each if isinstance(each, dict) else each

@@ -1,5 +1,6 @@
 """Several copies of one source, as one."""
 
+import asyncio
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
@@ -53,7 +54,10 @@ class Replicas(Sail):
             finally:
                 copy.running -= 1
                 self.batch_size = copy.sail.batch_size
-        raise SourceError(self.context.name, f"every replica failed: {'; '.join(reasons)}")
+        raise self._all_failed(reasons)
+
+    def _all_failed(self, reasons: Sequence[str]) -> SourceError:
+        return SourceError(self.context.name, f"every replica failed: {'; '.join(reasons)}")
 
     async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
         return await self._call(lambda sail: sail.match(pattern, bindings))
@@ -66,6 +70,23 @@ class Replicas(Sail):
 
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
         return await self._call(lambda sail: sail.probe(patterns))
+
+    async def revision(self) -> str | None:
+        """Of all copies together, since any may answer the next call, and one may be ahead of the others."""
+        reasons = []
+
+        async def revision_of(copy: _Copy) -> str | None:
+            try:
+                return await copy.sail.revision()
+            except SourceError as error:
+                copy.failed = time.monotonic()
+                reasons.append(error.reason)
+                return "down"
+
+        revisions = await asyncio.gather(*map(revision_of, self._copies))
+        if len(reasons) == len(self._copies):
+            raise self._all_failed(reasons)
+        return None if None in revisions else " ".join(map(str, revisions))
 
     def show(self, query: al.Op, prefixes: dict[str, str]) -> str | None:
         return self._first.show(query, prefixes)

@@ -9,12 +9,12 @@ import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from mediator.wrappers import http
 
 from mediator import SourceError
+from tests.support.imitations import query_of
 from tests.support.outside import program
 from tests.support.rows import rows_of, short, trig
 from tests.support.servers import forward, oxigraph, stand_in
@@ -23,10 +23,6 @@ DATA = " ".join(f":s{i} :n {i} ." for i in range(250))
 EVERY = "SELECT * { ?s :n ?n }"
 SOME = "SELECT ?n { ?s :seen 1; :n ?n }"
 JSON, XML = "application/sparql-results+json", "application/sparql-results+xml"
-
-
-def query_of(request):
-    return parse_qs(request.body.decode() or urlsplit(request.path).query)["query"][0]
 
 
 @pytest.fixture

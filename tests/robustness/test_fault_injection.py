@@ -12,7 +12,7 @@ import pytest
 from mediator.wrappers import http
 
 from mediator import QueryTimeout, SourceError
-from tests.robustness.test_endpoints import query_of
+from tests.support.imitations import query_of
 from tests.support.oracle import assert_agrees, one_store
 from tests.support.random_data import random_parts
 from tests.support.random_sparql import Sparql

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
 from urllib.parse import urlencode
 
 import polars as pl
-from pydantic import AfterValidator, NonNegativeFloat, PositiveInt, model_validator
 from yarl import URL
 
 from mediator import algebra as al
@@ -20,35 +18,15 @@ from mediator.rdf.replies import read_results
 from mediator.sail import Context
 from mediator.sail.requests import request
 
-from ..http import Client, HttpSettings, Reply, checked_url, public
+from ..http import Client, Reply, public
 from ..sharing import Shared
+from .settings import EndpointSettings
 
 _WITHOUT_TSV = f"{RESULT_MEDIA_TYPES['json']}, {RESULT_MEDIA_TYPES['xml']};q=0.8"
 _WITH_TSV = (
     f"{RESULT_MEDIA_TYPES['tsv']}, {RESULT_MEDIA_TYPES['json']};q=0.9, {RESULT_MEDIA_TYPES['xml']};q=0.8"
 )
 _MAYBE_TOO_MUCH = {400, 413, 414, 431, 500}
-
-
-class EndpointSettings(HttpSettings):
-    url: Annotated[str, AfterValidator(checked_url)]
-    replicas: tuple[Annotated[str, AfterValidator(checked_url)], ...] = ()
-    default_graphs: tuple[str, ...] = ()
-    max_rows: PositiveInt | None = None
-    batch_size: PositiveInt = 4000
-    cache_mb: NonNegativeFloat = 0
-
-    @model_validator(mode="before")
-    @classmethod
-    def _first_replica_as_url(cls, table: Any) -> Any:
-        replicas = table.get("replicas")
-        return {"url": replicas[0], **table} if replicas and isinstance(replicas, list | tuple) else table
-
-    def copies(self) -> Sequence[Self]:
-        urls = dict.fromkeys((self.url, *self.replicas))
-        return (
-            [self.model_copy(update={"url": each, "replicas": ()}) for each in urls] if len(urls) > 1 else ()
-        )
 
 
 class Refused(SourceError):
@@ -92,6 +70,13 @@ class Connection:
         return Rows(frame.rename({there: here for here, there in names.items()}), rows.cap)
 
     async def _select(self, text: str) -> Rows:
+        answer = await self.ask(text)
+        if isinstance(answer, bool):
+            raise self.client.failure("its reply is not a table of solutions")
+        return answer
+
+    async def ask(self, text: str) -> Rows | bool:
+        """Send a SELECT or ASK query as it is, past the cache."""
         while True:
             by_post, with_tsv = self._takes_post, self._gives_tsv
             with request(text) as record:
@@ -114,7 +99,7 @@ class Connection:
                     self._gives_tsv = False
                 else:
                     rows = await self._read(reply)
-                    record.rows = rows.frame.height
+                    record.rows = 1 if isinstance(rows, bool) else rows.frame.height
                     return rows
 
     def _is_unsound_tsv(self, reply: Reply) -> bool:
@@ -124,7 +109,7 @@ class Connection:
         self.is_virtuoso |= reply.body.startswith(b'"')
         return self.is_virtuoso or not reply.is_framed
 
-    async def _read(self, reply: Reply) -> Rows:
+    async def _read(self, reply: Reply) -> Rows | bool:
         if reply.status == 206 or reply.headers.get("X-SQL-State") == "S1TAT":
             raise self.client.failure("it ran out of time and sent only part of the answer")
         if reply.status != 200:
@@ -136,9 +121,9 @@ class Connection:
         format = "json" if start.startswith(b"{") else "xml" if start.startswith(b"<") else "tsv"
         try:
             result = await work(len(reply.body) // 100, read_results, reply.body, format)
-            if isinstance(result, bool) or (format == "tsv" and not reply.is_framed):
+            if format == "tsv" and not reply.is_framed:
                 raise DataError("the reply is not a table of solutions that is known to be whole")
         except DataError as error:
             raise self.client.failure(str(error)) from None
         cap = reply.headers.get("X-SPARQL-MaxRows", "")
-        return Rows(result, int(cap) if cap.isdigit() else None)
+        return result if isinstance(result, bool) else Rows(result, int(cap) if cap.isdigit() else None)

@@ -17,8 +17,9 @@ from mediator.rdf.terms import integer, text_of
 from mediator.sail import Context, Estimate, Sail
 
 from ..http import public
-from . import dialects, paging
-from .protocol import Connection, EndpointSettings, Refused
+from . import dialects, paging, versions
+from .protocol import Connection, Refused
+from .settings import EndpointSettings
 
 _COUNTED = 2_001  # matches at which a probe stops; not round, so as not to look like a cap
 _PROBES_A_REQUEST = 50
@@ -148,6 +149,12 @@ class EndpointSail(Sail):
             return [Estimate(each.height, not each.height) for each in found]
         sizes = {int(text_of(i)): int(text_of(n)) for i, n in rows if i and n}
         return [Estimate(sizes[i], sizes[i] < _COUNTED) if i in sizes else None for i in range(len(patterns))]
+
+    async def revision(self) -> str | None:
+        if self.settings.version_query is None:
+            return None
+        answer = await self._connection.ask(self.settings.version_query)
+        return versions.digest(answer if isinstance(answer, bool) else answer.frame)
 
     async def describe(self) -> dict[str, str]:
         has_data = (await self._send(al.Slice(replace(_ANY_QUAD, graph=None), 0, 1))).height
