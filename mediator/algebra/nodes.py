@@ -271,13 +271,15 @@ class Outer:
 class Route:
     """A source to ask, and about how many rows it has: a guess, unless `counted`.
 
-    `domains` holds, for the variables where that is known, the terms that they can take there.
+    `domains` holds, for the variables where that is known, the terms that they can take there;
+    and `distinct` about how many those are.
     """
 
     source: str
     rows: float
     counted: bool = True
     domains: Mapping[str, Domain] = field(default_factory=dict, compare=False)
+    distinct: Mapping[str, float] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,6 +9,7 @@ import time
 import uuid
 import zlib
 from collections.abc import Callable, Coroutine, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -56,18 +57,15 @@ class Summaries:
             return None
         return summary
 
-    def fresh(self, sources: Sequence[str]) -> dict[str, Summary]:
-        found = ((name, self.latest(name)) for name in sources if name in self._sails)
-        return {name: each for name, each in found if each and 0 <= each.age < self._ttl}
-
     async def ensure(self, sources: Sequence[str]) -> None:
-        """Build those that are missing. A source that cannot give one is probed instead, for a while."""
+        """Build them anew, unless another query just has. A source that cannot give one is left alone for a while."""
+        before = {name: self.latest(name) for name in sources}
         async with self._building:
-            have, now = self.fresh(sources), time.monotonic()
+            now = time.monotonic()
             wanted = [
                 name
                 for name in sources
-                if name in self._sails and name not in have and now >= self._failed.get(name, 0)
+                if self.latest(name) is before[name] and now >= self._failed.get(name, 0)
             ]
             for name, outcome in (await self.build(wanted)).items():
                 if isinstance(outcome, MediatorError):
@@ -95,7 +93,7 @@ class Summaries:
                 return error
 
         outcomes = dict(
-            zip(sources, await together(attempt(name, summarise.outline) for name in sources), strict=True)
+            zip(sources, await together(attempt(name, _outline) for name in sources), strict=True)
         )
         outlines = {name: each for name, each in outcomes.items() if isinstance(each, Summary)}
         others = [self.latest(name) for name in self._sails if name not in outlines] if outlines else []
@@ -103,7 +101,9 @@ class Summaries:
 
         async def finish(name: str, outline: Summary) -> None:
             detailed = await attempt(name, lambda sail: summarise.with_values(sail, outline, shared))
-            outcomes[name] = summary = detailed if isinstance(detailed, Summary) else outline
+            outcomes[name] = summary = (
+                replace(detailed, revision=outline.revision) if isinstance(detailed, Summary) else outline
+            )
             self._known[name] = await asyncio.to_thread(self._save, name, summary), summary
 
         await together(finish(name, each) for name, each in outlines.items())
@@ -123,6 +123,11 @@ class Summaries:
             )
             del self._files[source]
             return 0
+
+
+async def _outline(sail: Sail) -> Summary:
+    revision = await sail.revision()  # first, so that a change in between shows as one
+    return replace(await summarise.outline(sail), revision=revision)
 
 
 def _file(state: Path, name: str, sail: Sail) -> Path:

@@ -36,11 +36,12 @@ class Partition:
 
 @dataclass(frozen=True)
 class Summary:
-    """Of a source's default graph. `built` is in seconds since the epoch."""
+    """Of a source's default graph. `built` is in seconds since the epoch; `revision` is the source's then."""
 
     built: float
     predicates: Mapping[Term, Partition]
     classes: Mapping[Term, Partition]
+    revision: str | None = None
 
     @property
     def age(self) -> float:
@@ -75,19 +76,21 @@ class Summary:
         else:
             part = self.predicates[pattern.predicate]
         rows, known = float(part.triples), dict[str, Domain]()
+        distinct: dict[str, float] = {}
         for place, node, side in (
             ("subject", pattern.subject, part.subjects),
             ("object", pattern.object, part.objects),
         ):
             if isinstance(node, al.Var):
                 known[node.name] = domains.intersection(side.domain, known.get(node.name, domains.UNKNOWN))
+                distinct[node.name] = side.distinct
             elif domains.overlap(domains.of_term(node), side.domain):
                 rows /= max(side.distinct, 1)
             else:
                 return f"lacks the {place}"
         if isinstance(pattern.predicate, al.Var):
             known.setdefault(pattern.predicate.name, self._predicate_domain)
-        return al.Route(source, max(rows, 1), rows == part.triples, known)
+        return al.Route(source, max(rows, 1), rows == part.triples, known, distinct)
 
 
 def to_json(summary: Summary) -> dict[str, Any]:
@@ -110,7 +113,7 @@ def to_json(summary: Summary) -> dict[str, Any]:
         }
 
     tables = {"predicates": parts(summary.predicates), "classes": parts(summary.classes)}
-    return {"version": FORMAT_VERSION, "built": summary.built, **tables}
+    return {"version": FORMAT_VERSION, "built": summary.built, "revision": summary.revision, **tables}
 
 
 def from_json(document: Mapping[str, Any]) -> Summary:
@@ -135,4 +138,9 @@ def from_json(document: Mapping[str, Any]) -> Summary:
 
     if document["version"] != FORMAT_VERSION:
         raise ValueError(f"its format version is {document['version']}, not {FORMAT_VERSION}")
-    return Summary(float(document["built"]), parts(document["predicates"]), parts(document["classes"]))
+    return Summary(
+        float(document["built"]),
+        parts(document["predicates"]),
+        parts(document["classes"]),
+        document.get("revision"),
+    )

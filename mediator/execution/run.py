@@ -87,7 +87,11 @@ class Run:
     interrupted: set[str] = field(default_factory=set)  # sources that were at work when a call was cancelled
     requests: list[Request] = field(default_factory=list)
     measures: dict[int, Measure] = field(default_factory=dict)
-    started: float = field(default_factory=time.monotonic)
+    started: float = field(default_factory=time.time)
+    knowledge_age: float | None = None  # seconds, of the oldest fact about a source that the answer relies on
+    # Told of each fetch from several remote sources, and about how many rows it will move: see catalog/survey.py.
+    before_fetch: Callable[[al.Fetch, float], Awaitable[None]] | None = None
+    is_surveyed: bool = False
     plan_service: Callable[[al.Service], Awaitable[al.Op]] | None = None
     # For sources whose blank node labels hold for one reply: see blanks.py.
     gave_blanks: set[str] = field(default_factory=set)
@@ -97,6 +101,9 @@ class Run:
         if id(op) not in self.measures:
             self.measures[id(op)] = Measure()
         return self.measures[id(op)]
+
+    def rely_on(self, seconds: float) -> None:
+        self.knowledge_age = max(seconds, self.knowledge_age or 0)
 
     def start_over(self) -> None:
         self.measures, self.interrupted, self.gave_blanks, self.held = {}, set(), set(), {}

@@ -57,7 +57,11 @@ class Client:
         except DataError as error:
             raise SourceError(self._name, str(error)) from None
         rows = int(value) if isinstance(value, bool) else value.height
-        statistics = Statistics(rows, time.perf_counter() - started, 1, rows, len(reply.content))
+        age = reply.headers.get("Mediator-Knowledge-Age", "")
+        knowledge_age = float(age) if age.replace(".", "", 1).isdecimal() else None
+        statistics = Statistics(
+            rows, time.perf_counter() - started, 1, rows, len(reply.content), knowledge_age
+        )
         return Result(
             value,
             format == "nt",

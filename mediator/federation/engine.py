@@ -15,9 +15,11 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.walk import depth
+from mediator.catalog.facts import Fact, Trust
+from mediator.catalog.knowledge import Gathered, Knowledge
 from mediator.catalog.summaries import Summaries
 from mediator.errors import QueryError, QueryTimeout
-from mediator.execution.run import Run, work
+from mediator.execution.run import Run, together, work
 from mediator.federation.config import USUAL_DEPTH, Configuration
 from mediator.federation.deadline import Deadline
 from mediator.federation.executor import Executor, Placement
@@ -28,10 +30,10 @@ from mediator.federation.sources import Sources
 from mediator.languages.parse import TOO_DEEP, parse
 from mediator.languages.sparql.writer import write_pattern, write_query
 from mediator.planning.explain import describe_plan
-from mediator.planning.selection import Probes
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rules.schema import Schema, gather
+from mediator.sail.contract import PlanAgain
 from mediator.sail.requests import within
 from mediator.sail.settings import Progress, no_progress
 
@@ -67,7 +69,9 @@ class Outcome:
     def statistics(self) -> Statistics:
         requests = self.run.requests
         sizes = len(requests), sum(each.rows for each in requests), sum(each.bytes for each in requests)
-        return Statistics(self.rows.height, time.perf_counter() - self.started, *sizes)
+        return Statistics(
+            self.rows.height, time.perf_counter() - self.started, *sizes, self.run.knowledge_age
+        )
 
 
 class Engine:
@@ -81,11 +85,14 @@ class Engine:
             lambda names: Merge(self, Options(scope=tuple(names), timeout=math.inf)),
             lambda view: partial(self._computing, view),
         )
-        self._schema: tuple[float, object, Schema] | None = None
+        settings = config.federation
         self.summaries = Summaries(
-            self.sources.sails, config.state, config.federation.summary_timeout, config.federation.summary_ttl
+            self.sources.sails, config.state, settings.summary_timeout, settings.summary_ttl
         )
-        self.probes = Probes(config.federation.max_staleness)
+        trusts_summaries = settings.routing == "summary" or "summary_ttl" in settings.model_fields_set
+        self.knowledge = Knowledge[Schema](
+            self.summaries, settings.max_staleness, settings.summary_ttl if trusts_summaries else None
+        )
         self.executor = Executor(config.federation)
 
     async def parse(
@@ -132,60 +139,64 @@ class Engine:
         routing = self.config.federation.routing
         reasons = self.config.federation.reasoning != "none" and options.infer and options.scope is None
         schema = await self._current_schema(options, run, deadline) if reasons else None
-        preparation = Preparation(
-            self.sources, self.summaries, self.probes, routing, options, run, deadline, schema
-        )
-        try:
-            query, plan = await preparation.plan(query)
-            placement, rows, planning = (
-                self.executor.place(plan, run),
-                frames.empty(()),
-                time.perf_counter() - started,
-            )
-            if seeds is not None:
-                placement, rows = await self.executor.run(query, placement, seeds, run, deadline)
-            return Outcome(query, placement, run, preparation.steps, rows, started, planning)
-        finally:
-            for guest in preparation.guests:
-                await guest.stop()
+        while True:
+            preparation = Preparation(self.sources, self.knowledge, routing, options, run, deadline, schema)
+            try:
+                prepared, plan = await preparation.plan(query)
+                placement, rows = self.executor.place(plan, run), frames.empty(())
+                planning = time.perf_counter() - started
+                if seeds is not None:
+                    placement, rows = await self.executor.run(prepared, placement, seeds, run, deadline)
+                return Outcome(prepared, placement, run, preparation.steps, rows, started, planning)
+            except PlanAgain:
+                run.start_over()
+            finally:
+                for guest in preparation.guests:
+                    await guest.stop()
 
     async def _current_schema(self, options: Options, run: Run, deadline: Deadline) -> Schema:
-        """Gathered again when a local source has changed, or what the others said is too old."""
-        sails, settings = self.sources.sails, self.config.federation
-        names = [
-            name
-            for name in self.sources.behind(self.sources.visible)
-            if name in sails and not sails[name].computes
-        ]
-        for name in names:
+        """Gathered again when a local source has changed, or what the others said may no longer be relied on."""
+        sails, versions, trusts = self.sources.sails, dict[str, str](), dict[str, Trust]()
+
+        async def look_at(name: str) -> None:
             with run.calling(name):
                 await enter(self.sources, name, run, True, deadline)
-        versions, now = (
-            [run.sails[name].version if name in run.sails else None for name in names],
-            time.monotonic(),
-        )
-        if (
-            self._schema
-            and self._schema[1] == versions
-            and (None not in versions or now - self._schema[0] < settings.max_staleness)
-        ):
-            return self._schema[2]
+                if (version := run.sails[name].version) is not None:
+                    versions[name] = version
+                else:
+                    trusts[name] = await self.knowledge.trust(name, run.sails[name], run.started)
+
+        behind = self.sources.behind(self.sources.visible)
+        await together(look_at(name) for name in behind if name in sails and not sails[name].computes)
+        kept = self.knowledge.schema
+        if not (kept and kept.holds(versions, trusts)):
+            facts = {name: Fact(None, time.time(), trust.revision) for name, trust in trusts.items()}
+            schema, older_by = await self._gather_schema(options, run, deadline)
+            kept = Gathered(schema, versions, facts, older_by)
+            self.knowledge.schema = None if run.missing else kept
+        if trusts:
+            run.rely_on(kept.age(trusts))
+        return kept.value
+
+    async def _gather_schema(self, options: Options, run: Run, deadline: Deadline) -> tuple[Schema, float]:
+        """And the age of the oldest fact that it relied on."""
         plain = Options(
             timeout=math.inf,
             allow_partial=options.allow_partial,
             scope=tuple(self.sources.visible),
             snapshots=run.sails,
             keeps_unknowns=True,
+            is_strict=True,
         )
+        ages = [0.0]
 
         async def solve(op: al.Op) -> Frame:
             inner = replace(run, sails=dict(run.sails), measures={}, gave_blanks=set(), held={})
-            outcome = await self._attempt(al.Query("SELECT", op), plain, (), inner, deadline, now)
+            outcome = await self._attempt(al.Query("SELECT", op), plain, (), inner, deadline, 0)
+            ages.append(inner.knowledge_age or 0)
             return self.sources.detached(outcome.rows)
 
-        schema = await gather(settings.reasoning, solve)
-        self._schema = None if run.missing else (now, versions, schema)
-        return schema
+        return await gather(self.config.federation.reasoning, solve), max(ages)
 
     async def _computing(self, view: str) -> tuple[str, Callable[[], Awaitable[Frame]]]:
         merge = await Merge(
@@ -199,9 +210,8 @@ class Engine:
 
     def forget(self) -> None:
         """What was learnt from probes and of the schema."""
-        self.probes.clear()
+        self.knowledge.forget()
         self.executor.forget()
-        self._schema = None
 
     async def query(self, query: al.Query, options: Options) -> Result:
         outcome = await self.solve(query, options)
@@ -221,6 +231,7 @@ class Engine:
             "sparql": write_query(query),
             "runs": outcome.placement.reason or None,
             "missing": outcome.run.missing,
+            "knowledge_age": outcome.run.knowledge_age,
             "planning_seconds": outcome.planning,
         }
         if analyze:

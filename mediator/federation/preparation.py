@@ -10,10 +10,11 @@ from mediator.algebra.build import call, join, where
 from mediator.algebra.scope import variables
 from mediator.algebra.signatures import IS_UNKNOWN
 from mediator.algebra.walk import patterns, rewrite, substitute
-from mediator.catalog.summaries import Summaries
-from mediator.catalog.summary import Summary
+from mediator.catalog.catalog import Catalog
+from mediator.catalog.knowledge import Knowledge
+from mediator.catalog.survey import Survey
 from mediator.errors import QueryError
-from mediator.execution.run import Run
+from mediator.execution.run import Run, together
 from mediator.federation.deadline import Deadline
 from mediator.federation.sources import Sources
 from mediator.planning.correlate import correlate
@@ -22,7 +23,6 @@ from mediator.planning.lower import Place, current_time, lower
 from mediator.planning.normalise import normalise
 from mediator.planning.ownership import claim_paths
 from mediator.planning.plan import Plan, plan
-from mediator.planning.selection import Catalog, Probes
 from mediator.rdf.terms import FALSE, Term
 from mediator.rdf.text import suggestion
 from mediator.rules.entailment import Entailment
@@ -42,6 +42,7 @@ class Options:
     `allow_service` lists the URLs that SERVICE may reach beside the sources'; None allows any.
     `snapshots` stand in for the sources of their names. With `is_raw`, views are computed even if they are
     materialized. With `keeps_unknowns`, rows stay that show an unknown of a local-as-view mapping.
+    `is_strict` is for an answer that is itself kept for `max_staleness`: it relies on no earlier probe.
     """
 
     bindings: Mapping[str, Term] = field(default_factory=dict)
@@ -53,6 +54,7 @@ class Options:
     snapshots: Mapping[str, Sail] = field(default_factory=dict)
     is_raw: bool = False
     keeps_unknowns: bool = False
+    is_strict: bool = False
 
     @property
     def computes_views(self) -> bool:
@@ -99,21 +101,14 @@ class Preparation:
     def __init__(
         self,
         sources: Sources,
-        summaries: Summaries,
-        probes: Probes,
+        knowledge: Knowledge[Schema],
         routing: str,
         options: Options,
         run: Run,
         deadline: Deadline,
         schema: Schema | None,
     ) -> None:
-        self._sources, self._summaries, self._options, self._run, self._deadline = (
-            sources,
-            summaries,
-            options,
-            run,
-            deadline,
-        )
+        self._sources, self._options, self._run, self._deadline = sources, options, run, deadline
         self._sails = {
             name: each
             for name, each in sources.sails.items()
@@ -122,7 +117,14 @@ class Preparation:
         self._schema = schema
         self.steps: dict[al.Pattern, list[str]] = {}
         self._catalog = Catalog(
-            self._sails, sources.visible, routing, probes, self._fresh_summaries, self._enter
+            self._sails,
+            sources.visible,
+            routing,
+            knowledge,
+            run,
+            self._enter,
+            self._summarise,
+            options.is_strict,
         )
         self._place = Place(self._source_at, self._is_configured, current_time(), scope=options.scope)
         lazy = {name: view for name, view in sources.views.items() if name not in self._sails}
@@ -148,9 +150,14 @@ class Preparation:
         elif query.form == "CONSTRUCT":
             used = dict.fromkeys(name for each in query.template for name in each.variables)
             op = al.Project(op, tuple(used))
-        return query, await self._plan(
-            op, hides_unknowns=query.form == "SELECT" and not self._options.keeps_unknowns
-        )
+        planned = await self._plan(op, query.form == "SELECT" and not self._options.keeps_unknowns)
+        if self._catalog.routing != "flood":
+            remote = {
+                pattern: [route.source for route in choice.routes if self._catalog.is_remote(route.source)]
+                for pattern, choice in planned.choices.items()
+            }
+            self._run.before_fetch = Survey(self._catalog, remote).before
+        return query, planned
 
     async def _plan(self, op: al.Op, hides_unknowns: bool = False) -> Plan:
         op = normalise(op)
@@ -217,15 +224,20 @@ class Preparation:
         self.guests.append(self._sails[name])
         return name
 
-    async def _enter(self, source: str, run: Run) -> None:
-        await enter(self._sources, source, run, self._options.infer, self._deadline)
+    async def _enter(self, source: str) -> None:
+        await enter(self._sources, source, self._run, self._options.infer, self._deadline)
 
-    async def _fresh_summaries(self, sources: Sequence[str]) -> Mapping[str, Summary]:
-        found = self._summaries.fresh(sources)
-        if self._catalog.routing == "summary" and any(
-            self._summaries.applies_to(each) and each not in found for each in sources
-        ):
+    async def _summarise(self, sources: Sequence[str]) -> None:
+        summaries, catalog = self._catalog.knowledge.summaries, self._catalog
+
+        async def lacks_summary(source: str) -> bool:
+            with self._run.calling(source):
+                await self._enter(source)
+                return not await catalog.has_summary(source)
+            return False
+
+        names = [each for each in sources if summaries.applies_to(each)]
+        lacking = await together(map(lacks_summary, names))
+        if wanted := [name for name, lacks in zip(names, lacking, strict=True) if lacks]:
             with self._deadline.paused():
-                await self._summaries.ensure(sources)
-            return self._summaries.fresh(sources)
-        return found
+                await summaries.ensure(wanted)

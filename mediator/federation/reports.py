@@ -59,14 +59,18 @@ async def _source(engine: Engine, name: str) -> Report:
     settings = engine.sources.sails[name].settings
     report = Report(name, settings.type, settings.visible, settings.owns, settings.reads())
     if summary := engine.summaries.latest(name):
-        report.summary = _brief(summary, dict(engine.config.prefixes), bool(engine.summaries.fresh([name])))
+        report.summary = _brief(summary, dict(engine.config.prefixes))
     try:
         sail = await engine.sources.started(name)
         started = time.perf_counter()
         async with asyncio.timeout(engine.config.federation.timeout):
             with blaming(name):
                 report.facts, report.problems = await sail.describe(), await sail.problems()
-        report.seconds = time.perf_counter() - started
+                report.seconds = time.perf_counter() - started
+                await sail.revision()  # so that a `version_query` that fails is reported
+                if report.summary:
+                    trust = await engine.knowledge.trust(name, sail, time.time())
+                    report.summary["fresh"] = engine.knowledge.summary(name, trust) is not None
     except MediatorError as error:
         report.fail(error)
     except TimeoutError:
@@ -74,7 +78,7 @@ async def _source(engine: Engine, name: str) -> Report:
     return report
 
 
-def _brief(summary: Summary, prefixes: dict[str, str], is_fresh: bool) -> dict[str, Any]:
+def _brief(summary: Summary, prefixes: dict[str, str]) -> dict[str, Any]:
     predicates, classes = (
         {
             abbreviate(term, prefixes): part.triples
@@ -83,7 +87,7 @@ def _brief(summary: Summary, prefixes: dict[str, str], is_fresh: bool) -> dict[s
         for table in (summary.predicates, summary.classes)
     )
     authorities = sorted(each for each in summary.whole.subjects.domain[0] or () if len(each) > 1)
-    facts = {"age": summary.age, "fresh": is_fresh, "triples": summary.whole.triples}
+    facts = {"age": summary.age, "fresh": False, "triples": summary.whole.triples}
     return facts | {"predicates": predicates, "classes": classes, "subjects": authorities}
 
 

@@ -16,7 +16,7 @@ from mediator.rdf.files import write_file
 from mediator.rdf.formats import GRAPH_FORMATS, TABLE_FORMATS, format_for
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import XSD
-from mediator.rdf.text import counted
+from mediator.rdf.text import NOTABLE_AGE, age, counted
 
 if TYPE_CHECKING:
     from rdflib import Graph
@@ -40,19 +40,25 @@ _NUMBERS = _INTEGERS | {XSD.decimal, XSD.double, XSD.float}
 
 @dataclass(frozen=True)
 class Statistics:
-    """`requests`, `fetched_rows` and `fetched_bytes` count what went over the network."""
+    """`requests`, `fetched_rows` and `fetched_bytes` count what went over the network.
+
+    `knowledge_age` is the age in seconds of the oldest fact about a remote source that the answer relies on, if any.
+    """
 
     rows: int
     seconds: float
     requests: int
     fetched_rows: int
     fetched_bytes: int
+    knowledge_age: float | None = None
 
     def __str__(self) -> str:
         fetched = f"{counted(self.fetched_rows, 'row')} and {counted(self.fetched_bytes, 'byte')}"
+        is_old = self.knowledge_age is not None and self.knowledge_age >= NOTABLE_AGE
+        relied = f"; it relies on knowledge up to {age(self.knowledge_age or 0)} old" if is_old else ""
         return (
             f"{counted(self.rows, 'row')} in {self.seconds:.3f} s; "
-            f"{counted(self.requests, 'request')} fetched {fetched}"
+            f"{counted(self.requests, 'request')} fetched {fetched}{relied}"
         )
 
 

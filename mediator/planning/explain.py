@@ -9,7 +9,7 @@ from mediator.algebra.walk import nested, operands, patterns, rewrite_expression
 from mediator.execution.run import Run
 from mediator.languages.sparql.writer import write_aggregate, write_expression, write_pattern
 from mediator.planning.plan import Plan
-from mediator.rdf.text import branches, counted
+from mediator.rdf.text import NOTABLE_AGE, age, branches, counted
 
 _MOST_NAMED = 6  # sources or values that one line lists
 
@@ -138,6 +138,8 @@ def _tree(node: Mapping[str, Any]) -> Iterator[str]:
 def plan_text(explanation: Mapping[str, Any]) -> str:
     lines = list(_tree(explanation["plan"]))
     lines += ["", f"Runs {explanation['runs']}"] if explanation.get("runs") else []
+    if (seconds := explanation.get("knowledge_age") or 0) >= NOTABLE_AGE:
+        lines += ["", f"Relies on knowledge up to {age(seconds)} old"]
     if explanation.get("unfolded"):
         lines += ["", "Unfolded"]
         lines += [f"  {each['pattern']}  by {_listed(each['rules'])}" for each in explanation["unfolded"]]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mediator import algebra as al
 from mediator.algebra.walk import patterns, rewrite, walk
+from mediator.catalog.catalog import Catalog
 from mediator.errors import QueryError
 from mediator.execution.run import Run
 from mediator.planning.decompose import decompose
@@ -11,7 +12,7 @@ from mediator.planning.merge_sets import merge_sets
 from mediator.planning.push_aggregates import push_aggregates
 from mediator.planning.push_projections import push_projections
 from mediator.planning.push_top import push_top
-from mediator.planning.selection import Catalog, Choice, select
+from mediator.planning.selection import Choice, select
 from mediator.planning.simplify import simplify
 
 RULES = (push_aggregates, push_projections, push_top)
@@ -29,7 +30,7 @@ async def _choices(op: al.Op, catalog: Catalog, run: Run) -> dict[al.Pattern, Ch
         if isinstance(node, al.Fetch):
             await _check_verbatim(node, catalog, run)
     silent = frozenset(each for node in nodes if isinstance(node, al.Service) for each in patterns(node))
-    return await select([node for node in nodes if isinstance(node, al.Pattern)], catalog, run, silent)
+    return await select([node for node in nodes if isinstance(node, al.Pattern)], catalog, silent)
 
 
 async def plan(op: al.Op, catalog: Catalog, run: Run) -> Plan:
@@ -56,7 +57,7 @@ async def _check_verbatim(fetch: al.Fetch, catalog: Catalog, run: Run) -> None:
     source = fetch.routes[0].source
     with run.calling(source):
         if source in catalog.sails:
-            await catalog.enter(source, run)
+            await catalog.enter(source)
         if source not in run.sails or not run.sails[source].accepts(fetch.input):
             raise QueryError(
                 f"source '{source}' cannot run the unknown function or service inside its SERVICE"

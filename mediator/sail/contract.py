@@ -97,6 +97,13 @@ class Sail(ABC):
         """An estimate for each pattern, or None where it cannot tell."""
         return [None] * len(patterns)
 
+    async def inspect(self, query: al.Op) -> Frame | None:
+        """The solutions of a small query by which the mediator learns about the data; None if it declines.
+
+        The query's counts may come out too high, but never too low.
+        """
+        return None
+
     async def revision(self) -> str | None:
         """Ask a remote source, cheaply, for a text that changes whenever its triples do. None if it has none."""
         return None

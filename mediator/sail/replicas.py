@@ -88,6 +88,9 @@ class Replicas(Sail):
             raise self._all_failed(reasons)
         return None if None in revisions else " ".join(map(str, revisions))
 
+    async def inspect(self, query: al.Op) -> Frame | None:
+        return await self._call(lambda sail: sail.inspect(query))
+
     def show(self, query: al.Op, prefixes: dict[str, str]) -> str | None:
         return self._first.show(query, prefixes)
 

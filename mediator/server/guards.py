@@ -146,4 +146,6 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
         response.headers["Access-Control-Allow-Origin"] = origin
         response.headers["Access-Control-Allow-Methods"] = "GET, POST, PUT, DELETE"
         response.headers["Access-Control-Allow-Headers"] = "Accept, Authorization, Content-Type"
-        response.headers["Access-Control-Expose-Headers"] = "Mediator-Error, Mediator-Missing"
+        response.headers["Access-Control-Expose-Headers"] = (
+            "Mediator-Error, Mediator-Missing, Mediator-Knowledge-Age"
+        )

@@ -71,6 +71,8 @@ async def send_result(
     request: web.Request, result: Result, media_type: str, format: str
 ) -> web.StreamResponse:
     headers = {"Mediator-Missing": json.dumps(result.missing)} if result.missing else {}
+    if result.statistics.knowledge_age is not None:
+        headers["Mediator-Knowledge-Age"] = f"{result.statistics.knowledge_age:.3f}"
     return await send(request, result._chunks(format), len(result), media_type, headers)
 
 

@@ -1,8 +1,18 @@
+from random import Random
+
 import pytest
 from mediator.wrappers.sparql import dialects
 
+from mediator.catalog import probes, survey
+from mediator.planning import selection
+
 
 @pytest.fixture(autouse=True)
-def small_blocks(monkeypatch):
-    """So that even this data has bindings that are split."""
+def small_limits(monkeypatch, request):
+    """So that even this data has bindings that are split, sides too large for a probe, and joins worth a survey."""
+    random = Random(request.node.name)
     monkeypatch.setattr(dialects, "_BLOCK", 2)
+    monkeypatch.setattr(probes, "_GLANCE", random.choice([2, 4, 401]))
+    monkeypatch.setattr(probes, "_CLOSE_LOOK", random.choice([6, 50_001, 50_001]))
+    monkeypatch.setattr(survey, "_MANY_ROWS", random.choice([1, 4, 5_000]))
+    monkeypatch.setattr(selection, "_MANY_SOURCES", random.choice([1, 3]))

@@ -32,7 +32,7 @@ def test_on_a_cluster(seed, federate, cluster):
 
 def check(random, routing, federate, queries, **settings):
     parts = random_parts(random, random.choice([1, 2, 3, 3, 4, 4]))
-    share_remote = random.choice([1, 1, 0.6] if routing != "probe" else [0, 0.5, 1])
+    share_remote = random.choice([1, 1, 0.6] if routing != "probe" else [0, 0.5, 1, 1])
     is_remote = [random.random() < share_remote for _ in parts]
     # An endpoint's default graph is its own affair; a store's may take in its named graphs.
     is_union = random.random() < 0.5

@@ -156,6 +156,12 @@ class EndpointSail(Sail):
         answer = await self._connection.ask(self.settings.version_query)
         return versions.digest(answer if isinstance(answer, bool) else answer.frame)
 
+    async def inspect(self, query: al.Op) -> Frame | None:
+        try:
+            return await self._send(query)
+        except Refused:
+            return None
+
     async def describe(self) -> dict[str, str]:
         has_data = (await self._send(al.Slice(replace(_ANY_QUAD, graph=None), 0, 1))).height
         return {"url": public(self.settings.url), **({} if has_data else {"default graph": "empty"})}

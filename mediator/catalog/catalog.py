@@ -1,0 +1,182 @@
+"""The sources as one query's planning sees them: which may answer a pattern, and what each holds of it."""
+
+import time
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from mediator import algebra as al
+from mediator.catalog.facts import Fact, Trust
+from mediator.catalog.knowledge import Knowledge
+from mediator.catalog.probes import shape_of
+from mediator.catalog.sides import Seen, Side, sides_of
+from mediator.execution.run import Run
+from mediator.rdf import domains
+from mediator.rdf.terms import is_iri, is_literal
+from mediator.rdf.text import age, counted
+from mediator.sail.contract import Estimate, Sail, is_computed
+
+_BEYOND_COUNT = 10  # how many times the counted part a pattern is taken to have
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a source holds of a pattern: `route` is None if nothing. `reason` is for `explain`."""
+
+    route: al.Route | None
+    reason: str
+
+
+@dataclass
+class Catalog:
+    """`enter` starts a source and puts its snapshot into the run. `summarise` builds the missing summaries.
+
+    With `is_strict`, what earlier queries learnt counts only where the user has extended its trust.
+    """
+
+    sails: Mapping[str, Sail]
+    visible: Sequence[str]
+    routing: str
+    knowledge: Knowledge[Any]
+    run: Run
+    enter: Callable[[str], Awaitable[None]]
+    summarise: Callable[[Sequence[str]], Awaitable[None]]
+    is_strict: bool = False
+    _trusts: dict[str, Trust] = field(default_factory=dict)
+
+    def eligible(self, pattern: al.Pattern) -> list[str]:
+        if any(isinstance(node, str) and is_literal(node) for node in (pattern.subject, pattern.graph)):
+            return []
+        if isinstance(pattern.predicate, str) and not is_iri(pattern.predicate):
+            return []
+        names = [
+            name for name in (self.visible if pattern.scope is None else pattern.scope) if name in self.sails
+        ]
+        names = [name for name in names if pattern.graph is None or self.sails[name].has_named_graphs]
+        computing = [name for name in names if is_computed(self.sails[name], pattern)]
+        return computing or [name for name in names if not self.sails[name].computes]
+
+    def is_remote(self, source: str) -> bool:
+        return self.sails[source].batch_size is not None
+
+    async def trust(self, source: str) -> Trust:
+        if source not in self._trusts:
+            trust = await self.knowledge.trust(source, self.run.sails[source], self.run.started)
+            if self.is_strict and trust.revision is None and not self.sails[source].settings.static:
+                trust = replace(trust, lifetime=0)
+            self._trusts[source] = trust
+        return self._trusts[source]
+
+    def guess(self, source: str, pattern: al.Pattern, reason: str) -> Finding:
+        """For a source that is asked whatever it holds."""
+        if (rows := self._rows_once(source, pattern)) is None:
+            is_open = [isinstance(node, al.Var) for node in pattern.nodes[:3]]
+            rows = 30 * (100 if is_open[0] else 1) * (10 if is_open[1] else 1) * (10 if is_open[2] else 1)
+        return Finding(al.Route(source, rows, False), reason)
+
+    def _rows_once(self, source: str, pattern: al.Pattern) -> float | None:
+        """By a summary of any age, which is good enough to order joins."""
+        summary = self.knowledge.summaries.latest(source) if self.routing in ("auto", "summary") else None
+        if summary is None or pattern.graph is not None:
+            return None
+        route = summary.route(source, pattern)
+        return 1 if isinstance(route, str) else route.rows
+
+    async def has_summary(self, source: str) -> bool:
+        """Whether it has one that may be relied on."""
+        if self.routing not in ("auto", "summary") or not self.knowledge.summaries.latest(source):
+            return False
+        return self.knowledge.summary(source, await self.trust(source)) is not None
+
+    async def summarised(self, source: str, patterns: Sequence[al.Pattern]) -> dict[al.Pattern, Finding]:
+        """For the patterns that a trusted summary covers."""
+        trust = await self.trust(source) if await self.has_summary(source) else None
+        fact = trust and self.knowledge.summary(source, trust)
+        if not trust or not fact:
+            return {}
+        findings = {}
+        for pattern in (each for each in patterns if each.graph is None):
+            found, basis = fact.value.route(source, pattern), self._rely_on("summary", [fact], trust)
+            if isinstance(found, str):
+                findings[pattern] = Finding(None, f"{found} ({basis})")
+            else:
+                findings[pattern] = Finding(found, f"about {counted(found.rows, 'row')} ({basis})")
+        return findings
+
+    async def indexed(self, source: str, patterns: Sequence[al.Pattern]) -> dict[al.Pattern, Finding]:
+        """For a local source, which is asked every time."""
+        estimates = await self.run.sails[source].probe(patterns)
+        return {
+            pattern: self._estimated(source, pattern, estimate, "index")
+            for pattern, estimate in zip(patterns, estimates, strict=True)
+        }
+
+    async def probed(
+        self, source: str, patterns: Sequence[al.Pattern], useful: Collection[Side]
+    ) -> dict[al.Pattern, Finding]:
+        """For a remote source. It is asked, in one request, for what is not known of the patterns and their sides."""
+        trust, probes = await self.trust(source), self.knowledge.probes
+        findings = {pattern: self._recalled(source, pattern, trust) for pattern in patterns}
+        unknown = [pattern for pattern, finding in findings.items() if finding is None]
+        possible = [pattern for pattern, finding in findings.items() if finding is None or finding.route]
+        sides = dict.fromkeys(side for each in possible for side in sides_of(each) if side in useful)
+        wanted = probes.worth_asking(source, sides, trust)
+        if unknown or wanted:
+            shapes = list(dict.fromkeys(map(shape_of, unknown)))
+            await probes.ask(source, self.run.sails[source], trust, shapes, wanted)
+            findings = {pattern: self._recalled(source, pattern, trust) for pattern in patterns}
+        return {each: found or self.guess(source, each, "cannot tell") for each, found in findings.items()}
+
+    def _recalled(self, source: str, pattern: al.Pattern, trust: Trust) -> Finding | None:
+        """From earlier probes: of this pattern, or of the sides of its predicate."""
+        probes, nodes = self.knowledge.probes, sides_of(pattern)
+        whole = {side: fact for side in nodes if (fact := probes.whole(source, side, trust))}
+        count = probes.counts.trusted((source, shape_of(pattern)), trust)
+        estimate = count and count.value
+        if not estimate:
+            estimate = _by_sides(nodes, {side: fact.value for side, fact in whole.items()})
+        if not (count or estimate):
+            return None
+        basis = self._rely_on("probe", [*whole.values(), *filter(None, [count])], trust)
+        finding = self._estimated(source, pattern, estimate, basis)
+        if finding.route is None:
+            return finding
+        route, known, distinct = finding.route, dict[str, domains.Domain](), dict[str, float]()
+        for side, fact in whole.items():
+            if isinstance(node := nodes[side], al.Var) and fact.value.triples:
+                known[node.name] = fact.value.domain
+                distinct[node.name] = fact.value.terms
+                if not route.counted and len(pattern.variables) == len(nodes):
+                    route = replace(route, rows=fact.value.triples, counted=True)
+        return Finding(replace(route, domains=known, distinct=distinct), finding.reason)
+
+    def _estimated(self, source: str, pattern: al.Pattern, estimate: Estimate | None, basis: str) -> Finding:
+        if estimate is None:
+            return self.guess(source, pattern, "cannot tell")
+        if estimate.counted:
+            route = al.Route(source, estimate.rows) if estimate.rows else None
+            return Finding(route, f"{counted(estimate.rows, 'row') if route else 'no match'} ({basis})")
+        rows = max(estimate.rows, self._rows_once(source, pattern) or max(estimate.rows, 1) * _BEYOND_COUNT)
+        return Finding(al.Route(source, rows, False), f"at least {counted(estimate.rows, 'row')} ({basis})")
+
+    def _rely_on(self, kind: str, facts: Sequence[Fact[object]], trust: Trust) -> str:
+        """Note the age of the oldest for the query's statistics, and say it for `explain`."""
+        seconds = time.time() - min(map(trust.confirmed, facts))
+        self.run.rely_on(seconds)
+        return f"{kind}, {age(seconds)} old"
+
+
+def _by_sides(nodes: Mapping[Side, al.Node], whole: Mapping[Side, Seen]) -> Estimate | None:
+    """What is known of a pattern from the sides of its predicate; None if a probe of it could say much more."""
+    constants = {side: node for side, node in nodes.items() if isinstance(node, str)}
+    if not whole:
+        return None
+    triples = min(seen.triples for seen in whole.values())
+    for side, term in constants.items():
+        if side in whole and not domains.overlap(domains.of_term(term), whole[side].domain):
+            return Estimate(0)
+    if not constants or not triples:
+        return Estimate(triples)
+    if all(side in whole and whole[side].domain[2] is not None for side in constants):
+        return Estimate(max(1, triples // max(whole[side].terms for side in constants)))
+    return None

@@ -1,0 +1,119 @@
+"""What remote sources said when they were probed: how many triples match a pattern, and what stands on its sides."""
+
+import time
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+from mediator import algebra as al
+from mediator.algebra.build import union
+from mediator.algebra.walk import substitute
+from mediator.catalog import sides
+from mediator.catalog.facts import Fact, Memory, Trust
+from mediator.catalog.sides import Seen, Side
+from mediator.rdf import frames
+from mediator.rdf.frames import Frame
+from mediator.rdf.terms import Term, integer, text_of
+from mediator.sail.contract import Estimate, Sail
+
+_GLANCE = 401  # triples of a side that a probe reads
+_CLOSE_LOOK = 50_001  # and that are read for a query that moves many rows
+_COUNTED = 2_001  # matches at which a probe stops counting
+_MOST_QUESTIONS = 40  # in one request
+_REFUSAL_LASTS = 3_600  # seconds; a server may allow a client few errors
+
+
+class Probes:
+    def __init__(self) -> None:
+        self.counts = Memory[tuple[str, al.Pattern], Estimate | None]()
+        self.sides = Memory[tuple[str, Side], Seen]()
+        self._refusals = Memory[tuple[str, int], None]()
+
+    async def ask(
+        self,
+        source: str,
+        sail: Sail,
+        trust: Trust,
+        shapes: Sequence[al.Pattern],
+        wanted: Sequence[Side],
+        closely: bool = False,
+    ) -> None:
+        """Learn the counts of some patterns, and what is on some sides if the source can tell: in one request."""
+        now, limit = time.time(), _CLOSE_LOOK if closely else _GLANCE
+        if wanted and len(shapes) < _MOST_QUESTIONS and self._can_tell_sides(source, limit):
+            wanted = wanted[: (_MOST_QUESTIONS - len(shapes) + 1) // 2]
+            reply = await sail.inspect(_request(tuple(shapes), tuple(wanted), limit))
+            if answers := _read(reply, shapes, wanted, limit):
+                for shape, estimate in zip(shapes, answers[0], strict=True):
+                    self.counts.keep((source, shape), Fact(estimate, now, trust.revision))
+                for side, seen in zip(wanted, answers[1], strict=True):
+                    self.sides.keep((source, side), Fact(seen, now, trust.revision))
+                return
+            self._refusals.keep((source, limit), Fact(None, now))
+        for shape, counted in zip(shapes, await sail.probe(shapes) if shapes else (), strict=True):
+            self.counts.keep((source, shape), Fact(counted, now, trust.revision))
+
+    def _can_tell_sides(self, source: str, limit: int) -> bool:
+        refusals = (self._refusals.latest((source, each)) for each in (_GLANCE, limit))
+        return not any(each and time.time() - each.learnt < _REFUSAL_LASTS for each in refusals)
+
+    def whole(self, source: str, side: Side, trust: Trust) -> Fact[Seen] | None:
+        """All that is on the side, if that is known and may be relied on."""
+        fact = self.sides.trusted((source, side), trust)
+        return fact if fact and fact.value.is_whole else None
+
+    def worth_asking(
+        self, source: str, among: Collection[Side], trust: Trust, closely: bool = False
+    ) -> list[Side]:
+        """The sides that are not known, and have not proved too large for such a look."""
+        limit = _CLOSE_LOOK if closely else _GLANCE
+
+        def is_too_large(side: Side) -> bool:
+            fact = self.sides.latest((source, side))
+            if fact is None or time.time() - fact.learnt > _REFUSAL_LASTS:
+                return False
+            return fact.value.triples >= limit or (not fact.value.is_whole and fact.value.limit >= limit)
+
+        if not self._can_tell_sides(source, limit):
+            return []
+        return [each for each in among if not self.whole(source, each, trust) and not is_too_large(each)]
+
+    def clear(self) -> None:
+        for memory in (self.counts, self.sides, self._refusals):
+            memory.clear()
+
+
+def shape_of(pattern: al.Pattern) -> al.Pattern:
+    """The same for patterns that differ only in the names of their variables."""
+    names = {name: al.Var(f"v{i}") for i, name in enumerate(pattern.variables)}
+    return replace(substitute(pattern, names), scope=None)
+
+
+def _questions(side: Side, limit: int) -> list[al.Op]:
+    # Sources share the objects that they link to, so there a namespace says little.
+    return sides.questions(side, limit, with_values=side.place == "object" and limit == _GLANCE)
+
+
+@lru_cache(maxsize=64)  # most sources are asked the same
+def _request(shapes: tuple[al.Pattern, ...], wanted: tuple[Side, ...], limit: int) -> al.Op:
+    count = ((sides.COLUMNS[0], al.Aggregate("COUNT", None)),)
+    questions: list[al.Op] = [al.Group(al.Slice(each, 0, _COUNTED), (), count) for each in shapes]
+    questions += [question for side in wanted for question in _questions(side, limit)]
+    return union(*(al.Extend(question, "i", integer(i)) for i, question in enumerate(questions)))
+
+
+def _read(
+    reply: Frame | None, shapes: Sequence[al.Pattern], wanted: Sequence[Side], limit: int
+) -> tuple[list[Estimate], list[Seen]] | None:
+    """None unless every question has its answer."""
+    if reply is None:
+        return None
+    try:
+        rows = frames.project(reply, ("i", *sides.COLUMNS)).rows()
+        by_number: dict[int, Sequence[Term | None]] = {int(text_of(row[0] or '""')): row[1:] for row in rows}
+        answers = iter([by_number[i] for i in range(len(rows))])
+        counts = [int(text_of(next(answers)[0] or '""')) for _ in shapes]
+        seen = [sides.read([next(answers) for _ in _questions(side, limit)], limit) for side in wanted]
+    except (ValueError, KeyError, StopIteration):
+        return None
+    return [Estimate(rows, rows < _COUNTED) for rows in counts], seen

@@ -1,0 +1,81 @@
+"""A closer look at the sources, once a query turns out to move many rows between them.
+
+A probe reads a few hundred triples of each side of a predicate, which says nothing certain of a larger one. When
+a join is about to send thousands of rows to several sources, reading more costs less than that would. If the
+sides then lie in namespaces that no two sources share, the query is planned again, and each source makes the join.
+"""
+
+import asyncio
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from mediator import algebra as al
+from mediator.algebra.walk import patterns
+from mediator.catalog.catalog import Catalog
+from mediator.catalog.sides import Side, sides_of
+from mediator.execution.run import together
+from mediator.rdf import domains
+from mediator.sail.contract import PlanAgain
+
+_MANY_ROWS = 5_000
+
+
+@dataclass
+class Survey:
+    """`sources` has the remote ones that hold each pattern of the query."""
+
+    catalog: Catalog
+    sources: Mapping[al.Pattern, Sequence[str]]
+    _lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    async def before(self, fetch: al.Fetch, rows: float) -> None:
+        """Raises PlanAgain if it has learnt more. The fetch is about to move this many rows."""
+        run = self.catalog.run
+        if rows < _MANY_ROWS:
+            return
+        async with self._lock:
+            joined = self._joined_sides()
+            own = {side for pattern in patterns(fetch.input) for side in sides_of(pattern)}
+            if run.is_surveyed or own.isdisjoint(joined):
+                return
+            run.is_surveyed = True
+            has_learnt = await self._look(joined, closely=False)
+            apart = {side: names for side, names in joined.items() if not self._is_shared(side, names)}
+            if not own.isdisjoint(apart):
+                has_learnt |= await self._look(apart, closely=True)
+            if has_learnt:
+                raise PlanAgain
+
+    def _joined_sides(self) -> dict[Side, set[str]]:
+        """The sides on which a pattern of several sources meets another pattern, each with those sources."""
+        uses = Counter(name for pattern in self.sources for name in pattern.variables)
+        found: dict[Side, set[str]] = {}
+        for pattern, names in self.sources.items():
+            for side, node in sides_of(pattern).items():
+                if len(names) > 1 and isinstance(node, al.Var) and uses[node.name] > 1:
+                    found.setdefault(side, set()).update(names)
+        return found
+
+    def _is_shared(self, side: Side, sources: set[str]) -> bool:
+        """Whether two sources were seen to use one namespace there, so that a closer look would prove nothing."""
+        facts = (self.catalog.knowledge.probes.sides.latest((each, side)) for each in sources)
+        namespaces = Counter(each for fact in facts if fact for each in fact.value.domain[1] or ())
+        return any(count > 1 for each, count in namespaces.items() if each != domains.BLANK)
+
+    async def _look(self, sides: Mapping[Side, set[str]], closely: bool) -> bool:
+        """Whether a side has become known as a whole."""
+        catalog, known = self.catalog, self.catalog.knowledge.probes
+
+        async def look_at(source: str) -> bool:
+            with catalog.run.calling(source):
+                if source in catalog.run.missing or await catalog.has_summary(source):
+                    return False
+                trust = await catalog.trust(source)
+                own = [side for side, names in sides.items() if source in names]
+                wanted = known.worth_asking(source, own, trust, closely)
+                await known.ask(source, catalog.run.sails[source], trust, (), wanted, closely)
+                return any(known.whole(source, side, trust) for side in wanted)
+            return False
+
+        return any(await together(map(look_at, sorted(set().union(*sides.values())))))
