@@ -6,7 +6,7 @@ import random
 import re
 import ssl
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from functools import lru_cache
@@ -20,7 +20,7 @@ from yarl import URL
 
 from mediator.errors import ConfigError, SourceError
 from mediator.sail import Context, SourceSettings
-from mediator.sail.requests import Request
+from mediator.sail.requests import Request, time_left
 
 _USER_AGENT = f"rdf-mediator/{version('rdf-mediator')} (SPARQL federation engine)"
 _RETRIED = {429, 502, 503, 504}
@@ -58,10 +58,26 @@ class Reply:
     next_page: str | None  # by its Link headers
 
 
+class Unavailable(SourceError):
+    """The server cannot be reached, or has told us to stay away. Another request would fare no better."""
+
+
+class TooLong(SourceError):
+    """The server answered, with more than `max_reply_mb`."""
+
+
 class _Transient(Exception):
     def __init__(self, reason: str, wait: float | None = None, is_unreachable: bool = False) -> None:
         super().__init__(reason)
         self.wait, self.is_unreachable = wait, is_unreachable
+
+
+class _BrokenOff(_Transient):
+    """`reply` has the part that came, where a server may have said why."""
+
+    def __init__(self, reason: str, reply: Reply) -> None:
+        super().__init__(reason)
+        self.reply = reply
 
 
 def checked_url(url: str) -> str:
@@ -87,8 +103,8 @@ class Client:
         self._home, self._settings, self._name = URL(home), settings, context.name
         self._session: aiohttp.ClientSession | None = None
         self._slots = asyncio.Semaphore(settings.max_concurrency)
-        self._next_start = self._rest_until = 0.0
-        self._failures, self._last_failure = 0, ""
+        self._next_start = self._rest_until = self._held_until = 0.0
+        self._failures, self._last_failure, self._hold_reason = 0, "", ""
         user = settings.user or self._home.user
         password = settings.password.get_secret_value() if settings.password else self._home.password or ""
         self._private = {name: value.get_secret_value() for name, value in settings.headers.items()}
@@ -115,53 +131,96 @@ class Client:
         except OSError as error:
             raise ConfigError(f"sources.{self._name}.ca_bundle: {bundle}: {error.strerror}") from None
 
-    def failure(self, reason: str) -> SourceError:
+    def failure(self, reason: str, kind: type[SourceError] = SourceError) -> SourceError:
         for secret in self._secrets:
             reason = reason.replace(secret, "***")
-        return SourceError(self._name, reason)
+        return kind(self._name, reason)
 
-    def refusal(self, reply: Reply) -> SourceError:
-        return self.failure(self._status(reply))
+    def quoted(self, message: str, length: int = 300) -> str:
+        """A server's words on one line. Secrets go first, since one that was cut would no longer be found."""
+        return " ".join(self.failure(message[:8000]).reason.split())[:length]
 
-    def _status(self, reply: Reply) -> str:
-        text = self.failure(reply.body[:4000].decode("utf-8", "replace")).reason
+    def refusal(self, reply: Reply, message: str | None = None) -> SourceError:
+        """`message` is the part of the body to quote, if not its start."""
+        text = reply.body[:4000].decode("utf-8", "replace") if message is None else message[:4000]
         if "html" in reply.media_type:
-            text = re.sub(r"(?is)<(style|script).*?</\1>|<[^>]*>", " ", text)
-        return f"{public(self._home)} answered {reply.status}: {' '.join(text.split())[:300]}".rstrip(": ")
+            text = re.sub(r"(?is)<(style|script).*?</\1>|<[^>]*>", " ", self.failure(text).reason)
+        return self.failure(f"{public(self._home)} answered {reply.status}: {self.quoted(text)}".rstrip(": "))
 
     async def send(
-        self, url: str | URL, headers: Mapping[str, str], form: bytes | None, record: Request
+        self,
+        url: str | URL,
+        headers: Mapping[str, str],
+        form: bytes | None,
+        record: Request,
+        is_final: Callable[[Reply], bool] = lambda reply: False,
     ) -> Reply:
-        """A GET, or a POST of a form; either must be safe to repeat. Any final status is the caller's."""
+        """A GET, or a POST of a form; either must be safe to repeat. Any final status is the caller's.
+
+        `is_final` may claim a reply that would be tried again: one with such a status, or one that broke off.
+        """
         if time.monotonic() < self._rest_until:
-            raise self.failure(f"{self._last_failure} (not tried again for {_REST} s)")
-        attempt = 0
+            raise self.failure(f"{self._last_failure} (not tried again for {_REST} s)", Unavailable)
+        target, attempt = (url if isinstance(url, URL) else URL(url)).with_user(None), 0
         while True:
             try:
-                async with self._slots:
-                    await self._turn()
-                    reply = await self._follow(
-                        (url if isinstance(url, URL) else URL(url)).with_user(None), headers, form
-                    )
-                record.bytes += len(reply.body)
-                self._failures = 0
-                if reply.status in _RETRIED:
-                    raise _Transient(self._status(reply), _retry_after(reply.headers.get("Retry-After")))
-                return reply
+                return await self._attempt(target, headers, form, record, is_final)
             except _Transient as error:
-                if attempt < self._settings.retries and (error.wait or 0) <= _LONGEST_WAIT:
-                    if error.wait:  # it holds for every request to this server
-                        self._next_start = max(self._next_start, time.monotonic() + error.wait)
-                    await asyncio.sleep(0.1 * 2**attempt * random.uniform(0.5, 1.5))
-                    attempt += 1
-                    continue
-                self._failures += error.is_unreachable
-                if self._failures >= _FAILURES_BEFORE_REST:
-                    self._rest_until, self._last_failure = time.monotonic() + _REST, str(error)
-                raise self.failure(str(error)) from None
+                if error.wait and error.wait > 0:
+                    self._hold(error.wait, str(error))
+                if attempt >= self._settings.retries:
+                    raise self._given_up(error) from None
+            await asyncio.sleep(0.1 * 2**attempt * random.uniform(0.5, 1.5))
+            attempt += 1
+
+    async def _attempt(
+        self,
+        url: URL,
+        headers: Mapping[str, str],
+        form: bytes | None,
+        record: Request,
+        is_final: Callable[[Reply], bool],
+    ) -> Reply:
+        try:
+            async with self._slots:
+                await self._turn()
+                reply = await self._follow(url, headers, form)
+        except _BrokenOff as error:
+            if not is_final(error.reply):
+                raise
+            reply = error.reply
+        record.bytes += len(reply.body)
+        self._failures = 0
+        if reply.status in _RETRIED and not is_final(reply):
+            raise _Transient(self.refusal(reply).reason, _retry_after(reply.headers.get("Retry-After")))
+        return reply
+
+    def _given_up(self, error: _Transient) -> SourceError:
+        self._failures += error.is_unreachable
+        if self._failures >= _FAILURES_BEFORE_REST:
+            self._rest_until, self._last_failure = time.monotonic() + _REST, str(error)
+        return self.failure(str(error), Unavailable if error.is_unreachable else SourceError)
+
+    def _hold(self, seconds: float, reason: str) -> None:
+        """Retry-After holds for every request to this server. One that is very long is asked about again."""
+        until = time.monotonic() + min(seconds, _LONGEST_WAIT)
+        if until > self._held_until:
+            self._held_until, self._hold_reason = until, reason
+        self._require_time_for(seconds, reason)
+
+    def _require_time_for(self, wait: float, reason: str) -> None:
+        if wait > (left := time_left()):
+            limit = f"the query has {max(left, 0):.0f} s left"
+        elif wait > _LONGEST_WAIT:
+            limit = f"the longest wait is {_LONGEST_WAIT} s"
+        else:
+            return
+        raise self.failure(f"{reason} (its Retry-After asks for {wait:.0f} s more, and {limit})", Unavailable)
 
     async def _turn(self) -> None:
-        while (wait := self._next_start - time.monotonic()) > 0:
+        while (wait := max(self._next_start, self._held_until) - time.monotonic()) > 0:
+            if (held := self._held_until - time.monotonic()) > 0:
+                self._require_time_for(held, self._hold_reason)
             await asyncio.sleep(wait)
         if self._settings.max_rate:
             self._next_start = time.monotonic() + 1 / self._settings.max_rate
@@ -171,7 +230,13 @@ class Client:
             reply = await self._once(url, headers, form)
             if reply.status not in _REDIRECTS or "Location" not in reply.headers:
                 return reply
-            url = url.join(URL(reply.headers["Location"]))
+            try:
+                url = url.join(URL(reply.headers["Location"]))
+                checked_url(str(url))
+            except ValueError:
+                raise self.failure(
+                    f"{public(self._home)} redirects to something that is no HTTP URL"
+                ) from None
             form = None if reply.status == 303 else form
         raise self.failure(f"{public(self._home)} redirects more than {_MOST_REDIRECTS} times")
 
@@ -205,7 +270,9 @@ class Client:
             ) as response:
                 return await self._read(response)
         except aiohttp.ClientSSLError as error:
-            raise self.failure(f"cannot trust {public(url)}: {error.__cause__ or error}") from None
+            raise self.failure(
+                f"cannot trust {public(url)}: {error.__cause__ or error}", Unavailable
+            ) from None
         except aiohttp.ClientConnectorError as error:
             reason = (
                 "connection refused" if isinstance(error.os_error, ConnectionRefusedError) else error.strerror
@@ -215,24 +282,29 @@ class Client:
             raise _Transient(f"{public(url)} did not answer in time", is_unreachable=True) from None
         except (aiohttp.ClientError, OSError) as error:
             raise _Transient(f"the reply from {public(url)} broke off ({type(error).__name__})") from None
+        except (ValueError, aiohttp.http.HttpProcessingError) as error:  # as from a bad host or challenge
+            raise self.failure(f"cannot talk to {public(url)}: {type(error).__name__}") from None
 
     async def _read(self, response: aiohttp.ClientResponse) -> Reply:
-        chunks, room = [], self._settings.max_reply_mb * 2**20
-        async for chunk in response.content.iter_any():
-            chunks.append(chunk)
-            if (room := room - len(chunk)) < 0:
-                raise self.failure(f"its reply is larger than max_reply_mb ({self._settings.max_reply_mb:g})")
-        is_framed = "Content-Length" in response.headers or "chunked" in response.headers.get(
-            "Transfer-Encoding", ""
-        )
-        return Reply(
-            response.status,
-            response.headers,
-            response.content_type,
-            b"".join(chunks),
-            is_framed,
-            _next_page(response.headers.getall("Link", ())),
-        )
+        chunks: list[bytes] = []
+        room = self._settings.max_reply_mb * 2**20
+
+        def reply(is_framed: bool) -> Reply:
+            links = _next_page(response.headers.getall("Link", ()))
+            body = b"".join(chunks)
+            return Reply(response.status, response.headers, response.content_type, body, is_framed, links)
+
+        try:
+            async for chunk in response.content.iter_any():
+                chunks.append(chunk)
+                if (room := room - len(chunk)) < 0:
+                    limit = self._settings.max_reply_mb
+                    raise self.failure(f"its reply is larger than max_reply_mb ({limit:g})", TooLong)
+        except aiohttp.ClientPayloadError as error:
+            reason = f"the reply from {public(response.url)} broke off ({type(error).__name__})"
+            raise _BrokenOff(reason, reply(is_framed=False)) from None
+        headers = response.headers
+        return reply("Content-Length" in headers or "chunked" in headers.get("Transfer-Encoding", ""))
 
     async def close(self) -> None:
         if self._session:
@@ -265,5 +337,5 @@ def _retry_after(value: str | None) -> float | None:
             if value and value.strip().isdigit()
             else parsedate_to_datetime(value or "").timestamp() - time.time()
         )
-    except ValueError:
+    except (ValueError, OverflowError):
         return None

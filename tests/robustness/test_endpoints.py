@@ -3,6 +3,7 @@
 import base64
 import gzip
 import hashlib
+import json
 import re
 import ssl
 import subprocess
@@ -14,7 +15,7 @@ import pytest
 from mediator.wrappers import http
 
 from mediator import SourceError
-from tests.support.imitations import query_of
+from tests.support.imitations import JSON, TSV, query_of
 from tests.support.outside import program
 from tests.support.rows import rows_of, short, trig
 from tests.support.servers import forward, oxigraph, stand_in
@@ -22,7 +23,7 @@ from tests.support.servers import forward, oxigraph, stand_in
 DATA = " ".join(f":s{i} :n {i} ." for i in range(250))
 EVERY = "SELECT * { ?s :n ?n }"
 SOME = "SELECT ?n { ?s :seen 1; :n ?n }"
-JSON, XML = "application/sparql-results+json", "application/sparql-results+xml"
+XML = "application/sparql-results+xml"
 
 
 @pytest.fixture
@@ -49,7 +50,9 @@ def behind(endpoints, federate):
 def cut(rows):
     def answer(request, real):
         status, headers, body = real(request)
-        return status, headers, b"".join(body.splitlines(keepends=True)[: rows + 1])
+        document = json.loads(body)
+        del document["results"]["bindings"][rows:]
+        return status, headers, json.dumps(document).encode()
 
     return answer
 
@@ -74,11 +77,11 @@ def test_a_cap_that_cannot_be_got_round_is_an_error(behind):
 @pytest.mark.parametrize(
     "answer",
     [
-        lambda request, real: real(request, accept=JSON),
+        lambda request, real: real(request, accept=TSV),
         lambda request, real: real(request, accept=XML),
         lambda request, real: (200, {"Content-Type": "text/plain"}, real(request, accept=JSON)[2]),
         lambda request, real: (200, {"Content-Encoding": "gzip"}, gzip.compress(real(request)[2])),
-        lambda request, real: (406, {}, b"") if "tab-sep" in request.headers["Accept"] else real(request),
+        lambda request, real: real(request) if "tab-sep" in request.headers["Accept"] else (406, {}, b""),
         lambda request, real: (405, {}, b"") if request.command == "POST" else real(request),
         lambda request, real: (400, {}, b"") if "VALUES" in query_of(request) else real(request),
         lambda request, real: (
@@ -317,7 +320,7 @@ def test_a_silent_service_that_fails_keeps_every_row(behind):
 def test_blank_nodes_copied_from_two_replies_stay_two(behind, federate):
     def relabelled(request, real):
         status, headers, body = real(request)
-        return status, headers, re.sub(rb"_:\w+", b"_:b0", body)
+        return status, headers, re.sub(rb'("bnode","value":")\w+', rb"\1b0", body)
 
     url = behind(relabelled, ":x :k [ :z 1 ] . :y :k [ :z 2 ] .")[1].url
     for sources, name in (({"it": url}, "<source:it>"), ({}, f"<{url}>")):

@@ -14,9 +14,11 @@ from mediator.execution.run import work
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import Frame
 
-from .protocol import Connection, Refused
+from .protocol import Connection
+from .refusals import Refused
 
 _ALL_ROWS = al.Aggregate("COUNT", None)
+_MOST_COUNTED = 10**13
 
 
 def _looks_like_a_cap(rows: int) -> bool:
@@ -26,10 +28,17 @@ def _looks_like_a_cap(rows: int) -> bool:
     return rows >= 100 and (is_round or (rows >= 1024 and rows.bit_count() == 1))
 
 
+def _numbers(connection: Connection, counts: pl.Series) -> pl.Series:
+    numbers = columns.texts(counts).cast(pl.Int64, strict=False)
+    if numbers.has_nulls() or not numbers.is_between(0, _MOST_COUNTED).all():
+        raise connection.client.failure("it may have cut its reply, and gave no usable number for a COUNT")
+    return numbers
+
+
 async def _count(connection: Connection, query: al.Op) -> int:
     total = al.fresh("total").name
     counted = (await connection.select(al.Group(query, (), ((total, _ALL_ROWS),)))).frame
-    return int(columns.texts(counted[total]).cast(pl.Int64).sum())
+    return int(_numbers(connection, counted[total]).sum())
 
 
 async def whole(connection: Connection, query: al.Op, known_cap: int | None) -> Frame:
@@ -74,7 +83,7 @@ async def _paged(connection: Connection, query: al.Op, size: int, enough: int | 
     names, times = variables(query), al.fresh("times").name
     total = await _count(connection, query)
     if not names:
-        return pl.DataFrame(height=total)
+        return pl.DataFrame(height=total if enough is None else min(total, enough))
     order = tuple(al.OrderCondition(al.Var(name)) for name in names)
     # The sort stands in a subquery, since Virtuoso refuses to sort past its cap beside an OFFSET.
     ordered = al.Join((al.OrderBy(al.Group(query, names, ((times, _ALL_ROWS),)), order),))
@@ -82,7 +91,7 @@ async def _paged(connection: Connection, query: al.Op, size: int, enough: int | 
     wanted, found = total if enough is None else min(total, enough), 0
     while found < wanted and (not pages or pages[-1].height == size):
         page = (await connection.select(al.Slice(ordered, size * len(pages), size))).frame
-        pages.append(page.with_columns(columns.texts(page[times]).cast(pl.Int64)))
+        pages.append(page.with_columns(_numbers(connection, page[times])))
         found += int(pages[-1][times].sum())
     if not pages:
         return frames.empty(names)
@@ -92,4 +101,5 @@ async def _paged(connection: Connection, query: al.Op, size: int, enough: int | 
         raise connection.client.failure(
             f"it cuts its replies at {size:,} rows, and its pages do not add up to its count"
         )
+    frames.require_room(found, connection.max_rows)
     return frame.select(names)[pl.int_range(frame.height, eager=True).repeat_by(frame[times]).explode()]

@@ -1,33 +1,37 @@
 """The `sparql` source."""
 
+import asyncio
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
 
 from mediator import algebra as al
-from mediator.algebra.build import union
 from mediator.algebra.restrict import restrict
 from mediator.algebra.scope import is_duplicate_free, variables
 from mediator.algebra.walk import walk
-from mediator.execution.run import together, work
+from mediator.errors import QueryError, SourceError
+from mediator.execution.run import work
 from mediator.languages.sparql.writer import write_select
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import integer, text_of
+from mediator.rdf.terms import integer
 from mediator.sail import Context, Estimate, Sail
 
-from ..http import public
-from . import dialects, paging, versions
-from .protocol import Connection, Refused
+from ..http import Unavailable, public
+from . import dialects, illegal_terms, paging, versions
+from .probes import Prober
+from .protocol import Connection, giving_up_at_time_outs, learning
+from .refusals import Refused, TimedOut, TooLarge
+from .repeats import Repeats, hides_repeats
 from .settings import EndpointSettings
 
-_COUNTED = 2_001  # matches at which a probe stops; not round, so as not to look like a cap
-_PROBES_A_REQUEST = 50
 _FIRST_BATCH = 1_000
 _MOST_INLINE_VALUES = 1_000  # more go as bindings, in batches
+_MOST_INLINE_BY_GET = 50
 _QUICK, _SLOW = 1.0, 8.0  # seconds for a batch
-_TRAIT_AGE = 3_600  # seconds for which it is known whether the server has named graphs
-_ANY_QUAD = al.Pattern(al.Var("s"), al.Var("p"), al.Var("o"), al.Var("g"))
+_CEILING_AGE = 600  # seconds for which batches stay below a size that failed, which may have been an accident
+_ANY_TRIPLE = al.Pattern(al.Var("s"), al.Var("p"), al.Var("o"))
 
 
 class EndpointSail(Sail):
@@ -43,10 +47,13 @@ class EndpointSail(Sail):
         super().__init__(settings, context)
         self.endpoint = settings.url
         self._connection = Connection(settings, context)
-        self._largest_batch = settings.batch_size
+        self._prober = Prober(self._connection, self._send)
+        self._repeats = Repeats(self._connection, settings, context)
         self.batch_size = min(_FIRST_BATCH, settings.batch_size)
+        self._ceiling, self._ceiling_until = settings.batch_size, -math.inf
+        self._shrinking = asyncio.Lock()
         self._takes_values: bool | None = None
-        self._repeats: tuple[float, bool] | None = None
+        self._is_strict = False  # whether it has refused a term that only the RFCs forbid
 
     async def stop(self) -> None:
         await self._connection.client.close()
@@ -55,49 +62,97 @@ class EndpointSail(Sail):
         return await self.evaluate(pattern, bindings)
 
     def accepts(self, query: al.Op) -> bool:
-        return not any(
-            isinstance(node, al.Values) and len(node.rows) > _MOST_INLINE_VALUES for node in walk(query)
-        )
+        most = _MOST_INLINE_BY_GET if self._connection.uses_get else _MOST_INLINE_VALUES
+        if any(isinstance(node, al.Values) and len(node.rows) > most for node in walk(query)):
+            return False
+        return illegal_terms.can_avoid(query)
 
     def show(self, query: al.Op, prefixes: dict[str, str]) -> str | None:
         return write_select(query, prefixes)[0]
 
+    # Batches
+
     async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
+        if self._fitting(query, bindings) < bindings.height:
+            return await self._in_parts(query, bindings, bindings.height)
         started = time.monotonic()
         try:
-            frame = await self._solve(_bound(query, bindings))
-        except Refused:
-            if self._takes_values is None and any(
-                isinstance(node, al.Values) for node in walk(_bound(query, bindings))
-            ):
-                self._takes_values = await self._runs(al.Values(("v",), ((integer(1),),)))
-                if not self._takes_values:
-                    return await self.evaluate(query, bindings)
+            frame = await self._batch(query, bindings)
+        except Refused as refusal:
             if bindings.height < 2:
                 raise
-            return await self._in_halves(query, bindings)
-        seconds = time.monotonic() - started
-        if bindings.height >= self.batch_size and not _QUICK < seconds < _SLOW:
-            self.batch_size = (
-                min(self.batch_size * 2, self._largest_batch)
-                if seconds <= _QUICK
-                else -(-self.batch_size // 2)
-            )
+            # One batch at a time finds the size for all, since a server may allow only so many errors.
+            async with self._shrinking:
+                if not isinstance(refusal, TooLarge) and bindings.height > 2:
+                    await self._batch(query, bindings.head(1))  # if that fails too, no size will do
+                return await self._in_parts(query, bindings, math.ceil(bindings.height / 2))
+        if bindings.height >= self.batch_size:
+            self._follow_speed(time.monotonic() - started)
         return frame
 
-    async def _in_halves(self, query: al.Op, bindings: Frame) -> Frame:
-        """One after the other, so that a query that is wrong at any size fails after a few requests."""
-        half = (bindings.height + 1) // 2
-        parts = [await self.evaluate(query, bindings.head(half))]
-        self._largest_batch = min(self._largest_batch, half)
-        self.batch_size = min(self.batch_size, half)
-        parts += [
-            await self.evaluate(query, each) for each in bindings.slice(half).iter_slices(self._largest_batch)
-        ]
+    @property
+    def _largest_batch(self) -> int:
+        return self._ceiling if time.monotonic() < self._ceiling_until else self.settings.batch_size
+
+    def _follow_speed(self, seconds: float) -> None:
+        if seconds <= _QUICK:
+            self.batch_size = min(self.batch_size * 2, self._largest_batch)
+        elif seconds >= _SLOW:
+            self.batch_size = math.ceil(self.batch_size / 2)
+
+    def _fitting(self, query: al.Op, bindings: Frame) -> int:
+        """How many of the first bindings fit a request. Only a URL has a limit that is known beforehand."""
+        size = bindings.height
+        while size > 1 and self._connection.uses_get:
+            share = self._connection.share_that_fits(self._in_dialect(_bound(query, bindings.head(size))))
+            if share >= 1:
+                break
+            size = max(1, int(size * share * 0.95))
+        return size
+
+    async def _in_parts(self, query: al.Op, bindings: Frame, size: int) -> Frame:
+        """In batches of at most this size, one after the other, and smaller after each refusal."""
+        parts, rest, largest = [], bindings, 1
+        while rest.height:
+            batch = rest.head(min(size, self._largest_batch))
+            batch = batch.head(self._fitting(query, batch))
+            try:
+                parts.append(await self._batch(query, batch))
+            except Refused:
+                if batch.height == 1:
+                    raise
+                # By more than half: one binding may be to blame, and each step toward it is an error.
+                size, largest = math.ceil(batch.height / 4), 1
+                continue
+            rest, largest = rest.slice(batch.height), max(largest, batch.height)
+        self._ceiling, self._ceiling_until = min(size, self._largest_batch), time.monotonic() + _CEILING_AGE
+        if self._connection.uses_get:
+            self._ceiling = min(self._ceiling, largest)
+        self.batch_size = min(self.batch_size, self._ceiling)
         self._connection.require_one_scope(
-            parts, f"it refused {bindings.height:,} bindings at once (see batch_size)"
+            parts, f"it does not take {bindings.height:,} bindings at once (see batch_size)"
         )
         return frames.concat(parts, variables(query))
+
+    async def _batch(self, query: al.Op, bindings: Frame) -> Frame:
+        bound = _bound(query, bindings)
+        try:
+            with giving_up_at_time_outs(bindings.height > 1):
+                return await self._solve(bound)
+        except (TooLarge, TimedOut):
+            raise
+        except Refused:
+            if self._takes_values is not None or not any(isinstance(each, al.Values) for each in walk(bound)):
+                raise
+            self._takes_values = await self._runs(al.Values(("v",), ((integer(1),),)))
+            if self._takes_values:
+                raise
+        try:
+            return await self._batch(query, bindings)
+        except Refused as refusal:
+            if not isinstance(refusal, TooLarge | TimedOut):
+                self._takes_values = None  # it refuses with or without
+            raise
 
     async def _runs(self, query: al.Op) -> bool:
         try:
@@ -105,16 +160,10 @@ class EndpointSail(Sail):
         except Refused:
             return False
 
-    async def _may_repeat(self) -> bool:
-        """A default graph that is the union of named graphs may give a triple once for each."""
-        if self._repeats is None or time.monotonic() - self._repeats[0] > _TRAIT_AGE:
-            self._repeats = time.monotonic(), await self._runs(al.Slice(al.Project(_ANY_QUAD, ("g",)), 0, 1))
-        return self._repeats[1]
+    # One subquery
 
     async def _solve(self, query: al.Op) -> Frame:
-        counts_rows = dialects.counts_rows(query)
-        as_sets = counts_rows and await self._may_repeat()
-        frame = await self._send(dialects.as_sets(query) if as_sets else query)
+        frame = await self._with_each_triple_once(query)
         is_set = is_duplicate_free(query) and not isinstance(query, al.Distinct)
         rows = await work(frame.height, frames.distinct, frame) if is_set else frame
         if isinstance(query, al.Slice) and query.limit == frame.height > rows.height:
@@ -122,33 +171,45 @@ class EndpointSail(Sail):
             return (await self._solve(replace(query, limit=2 * frame.height))).head(frame.height)
         return rows
 
+    async def _with_each_triple_once(self, query: al.Op) -> Frame:
+        """But for repeats that DISTINCT undoes afterwards. See repeats.py."""
+        if not dialects.counts_rows(query) or self._repeats.known is False:
+            return await self._send(query)
+        if not self._repeats.known and not hides_repeats(query):
+            frame = await self._send(query)
+            has_repeats = (await work(frame.height, frames.distinct, frame)).height < frame.height
+            if not has_repeats or not await self._repeats.are_possible():
+                return frame
+        elif not await self._repeats.are_possible():
+            return await self._send(query)
+        return await self._send(dialects.as_sets(query))
+
+    def _in_dialect(self, query: al.Op) -> al.Op:
+        is_virtuoso, is_oxigraph = self._connection.is_virtuoso, self._connection.is_oxigraph
+        is_legal = illegal_terms.is_valid if is_oxigraph or self._is_strict else illegal_terms.is_grammatical
+        sent = illegal_terms.avoiding(query, is_legal, makes_any_iri=is_virtuoso)
+        sent = dialects.with_both_strings(sent) if is_virtuoso else sent
+        sent = dialects.in_blocks(sent) if is_oxigraph else sent
+        return dialects.without_values(sent) if self._takes_values is False else sent
+
     async def _send(self, query: al.Op) -> Frame:
         was_virtuoso = self._connection.is_virtuoso
-        sent = dialects.with_both_strings(query) if was_virtuoso else query
-        sent = dialects.in_blocks(sent) if self._connection.is_oxigraph else sent
-        sent = dialects.without_values(sent) if self._takes_values is False else sent
-        frame = await paging.whole(self._connection, sent, self.settings.max_rows)
+        sent = self._in_dialect(query)
+        if term := illegal_terms.first_illegal(sent, illegal_terms.is_grammatical):
+            raise QueryError(f"{term} cannot be written in a query for source '{self.context.name}'")
+        try:
+            frame = await paging.whole(self._connection, sent, self.settings.max_rows)
+        except Refused as refusal:
+            if isinstance(refusal, TooLarge | TimedOut) or not _holds_avoidable_term(sent):
+                raise
+            self._is_strict = True
+            return await self._send(query)
         if self._connection.is_virtuoso and not was_virtuoso and dialects.with_both_strings(query) != query:
             return await self._send(query)
         return frame
 
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
-        parts = (patterns[i : i + _PROBES_A_REQUEST] for i in range(0, len(patterns), _PROBES_A_REQUEST))
-        return [each for part in await together(map(self._probe, parts)) for each in part]
-
-    async def _probe(self, patterns: Sequence[al.Pattern]) -> list[Estimate | None]:
-        counts = (("n", al.Aggregate("COUNT", None)),)
-        branches = (
-            al.Extend(al.Group(al.Slice(each, 0, _COUNTED), (), counts), "i", integer(i))
-            for i, each in enumerate(patterns)
-        )
-        try:
-            rows = frames.project(await self._send(union(*branches)), ["i", "n"]).rows()
-        except Refused:  # it may know only SPARQL 1.0
-            found = await together(self._send(al.Slice(each, 0, 1)) for each in patterns)
-            return [Estimate(each.height, not each.height) for each in found]
-        sizes = {int(text_of(i)): int(text_of(n)) for i, n in rows if i and n}
-        return [Estimate(sizes[i], sizes[i] < _COUNTED) if i in sizes else None for i in range(len(patterns))]
+        return await self._prober.estimates(patterns)
 
     async def revision(self) -> str | None:
         if self.settings.version_query is None:
@@ -158,18 +219,26 @@ class EndpointSail(Sail):
 
     async def inspect(self, query: al.Op) -> Frame | None:
         try:
-            return await self._send(query)
-        except Refused:
+            with learning():
+                return await self._send(query)
+        except Unavailable:
+            raise
+        except SourceError:
             return None
 
     async def describe(self) -> dict[str, str]:
-        has_data = (await self._send(al.Slice(replace(_ANY_QUAD, graph=None), 0, 1))).height
+        has_data = (await self._send(al.Slice(_ANY_TRIPLE, 0, 1))).height
         return {"url": public(self.settings.url), **({} if has_data else {"default graph": "empty"})}
 
     async def rebuild(self) -> str | None:
         self._connection.replies.clear()
-        self._repeats = None
+        self._repeats.forget()
         return None
+
+
+def _holds_avoidable_term(query: al.Op) -> bool:
+    is_invalid = illegal_terms.first_illegal(query, illegal_terms.is_valid) is not None
+    return is_invalid and illegal_terms.can_avoid(query)
 
 
 def _bound(query: al.Op, bindings: Frame) -> al.Op:

@@ -1,7 +1,7 @@
 """The keys of a `sparql` source."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveInt, model_validator
 
@@ -18,6 +18,8 @@ class EndpointSettings(HttpSettings):
     cache_mb: NonNegativeFloat = 0
     # Stored files are stamped with the settings' `repr`, so a key that does not change the data stays out of it.
     version_query: Annotated[str, AfterValidator(checked_version_query)] | None = Field(None, repr=False)
+    format: Literal["auto", "json", "xml", "tsv"] = Field("auto", repr=False)
+    method: Literal["auto", "post", "get"] = Field("auto", repr=False)
 
     @model_validator(mode="before")
     @classmethod

@@ -1,0 +1,92 @@
+"""Counting a triple once, on a server whose default graph is the union of graphs that each hold it.
+
+`dialects.as_sets` mends that, at a cost to the server, and asking whether it has named graphs costs a request. Most
+queries need neither. Repeated matches only make rows repeat, so a reply to `SELECT ?s { ?s :p ?o } LIMIT 10` with no
+row twice is right as it is. Only where they would leave no trace, as in a COUNT, must we know beforehand.
+"""
+
+import math
+import re
+import time
+
+from mediator import algebra as al
+from mediator.algebra.scope import is_volatile
+from mediator.algebra.walk import expressions, walk
+from mediator.errors import SourceError
+from mediator.languages.sparql.writer import write_select
+from mediator.sail import Context
+
+from ..http import Unavailable
+from ..sharing import Shared
+from .protocol import Connection, giving_up_at_time_outs
+from .refusals import Refused, TimedOut
+from .settings import EndpointSettings
+
+_ANY_QUAD = al.Pattern(al.Var("s"), al.Var("p"), al.Var("o"), al.Var("g"))
+_ANY_GRAPH = write_select(al.Slice(al.Project(_ANY_QUAD, ("g",)), 0, 1))[0]
+_CAUTION_AGE = 3_600  # seconds for which repeats are guarded against; if that is stale, no answer suffers
+_REFUSAL_AGE = 86_400  # and for which a server is taken to have no GRAPH at all; Wikidata counts our errors
+_ABOUT_GRAPHS = re.compile(r"answered \d+:.*(\bgraph|quads)", re.IGNORECASE)
+
+
+def hides_repeats(query: al.Op) -> bool:
+    """Whether a repeated match could change its answer in another way than by making a row repeat."""
+    for node in walk(query):
+        if isinstance(node, al.Group) and any(_counts(each) for _, each in node.aggregates):
+            return True
+        is_first_rows = isinstance(node, al.Slice) and node is query and not node.offset
+        if isinstance(node, al.Slice) and not is_first_rows and not isinstance(node.input, al.Distinct):
+            return True
+        if not isinstance(node, al.OrderBy) and any(map(is_volatile, expressions(node))):
+            return True
+    return False
+
+
+def _counts(aggregate: al.Aggregate) -> bool:
+    return not aggregate.distinct and aggregate.function not in ("MIN", "MAX", "SAMPLE")
+
+
+class Repeats:
+    """Whether one server may repeat a triple, for as long as that is known."""
+
+    def __init__(self, connection: Connection, settings: EndpointSettings, context: Context) -> None:
+        self._connection = connection
+        self._merges_graphs = len(settings.default_graphs) > 1
+        self._trust = math.inf if settings.static else context.max_staleness
+        self._asking = Shared[bool](0, 0, lambda answer: 0)
+        self.forget()
+
+    def forget(self) -> None:
+        self._may_repeat, self._until = False, -math.inf
+
+    @property
+    def known(self) -> bool | None:
+        if self._merges_graphs or self._connection.is_virtuoso:
+            return True
+        return self._may_repeat if time.monotonic() < self._until else None
+
+    async def are_possible(self) -> bool:
+        known = self.known
+        return await self._asking.get("", self._ask) if known is None else known
+
+    async def _ask(self) -> bool:
+        started = time.monotonic()
+        try:
+            with giving_up_at_time_outs():
+                has_graphs = bool((await self._connection.table(_ANY_GRAPH)).frame.height)
+            self._may_repeat, seconds = has_graphs, _CAUTION_AGE if has_graphs else self._trust
+        except Unavailable:
+            raise
+        except SourceError as error:
+            self._may_repeat, seconds = (
+                (False, _REFUSAL_AGE) if _has_no_graphs(error) else (True, _CAUTION_AGE)
+            )
+        self._until = started + seconds
+        return bool(self._may_repeat or self.known)
+
+
+def _has_no_graphs(error: SourceError) -> bool:
+    """A 500 that does not speak of graphs may be an accident, and says nothing."""
+    if not isinstance(error, Refused) or isinstance(error, TimedOut):
+        return False
+    return error.status == 400 or _ABOUT_GRAPHS.search(error.reason) is not None
