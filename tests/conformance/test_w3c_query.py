@@ -13,7 +13,7 @@ from mediator.languages.parse import parse
 from mediator.languages.sparql.writer import write_query
 from tests.support import manifests
 from tests.support.outside import cases, data
-from tests.support.rows import assert_same, by_value, canonical, deal, read_file, rows_of
+from tests.support.rows import assert_same, canonical, deal, read_file, rows_by_value, rows_of
 from tests.support.servers import free_port
 
 MANIFESTS = [
@@ -104,7 +104,7 @@ def check(result, path, entry, text, moved):
     if (
         re.search(r"\bAS\b", text, re.IGNORECASE) or format == "tsv"
     ):  # a computed number may be spelled in any way
-        rows, wanted = ([tuple(map(by_value, row)) for row in each] for each in (rows, wanted))
+        rows, wanted = (rows_by_value(each, expected[0], text) for each in (rows, wanted))
     if entry.one("resultCardinality"):  # REDUCED
         rows, wanted = list(set(rows)), list(set(wanted))
     assert_same(rows, wanted)

@@ -4,7 +4,7 @@ import os
 
 import pyoxigraph as ox
 
-from tests.support.rows import assert_same, by_value, nquads, rows_of
+from tests.support.rows import assert_same, nquads, rows_by_value, rows_of
 
 
 def seeds(count):
@@ -24,7 +24,7 @@ def assert_agrees(result, store, sparql, context=""):
         assert bool(result) is bool(expected), context
         return
     names = [each.value for each in expected.variables]
-    rows = [
-        tuple(None if row[name] is None else by_value(str(row[name])) for name in names) for row in expected
-    ]
-    assert_same([tuple(map(by_value, row)) for row in rows_of(result, names)], rows, context)
+    rows = [tuple(None if row[name] is None else str(row[name]) for name in names) for row in expected]
+    assert_same(
+        rows_by_value(rows_of(result, names), names, sparql), rows_by_value(rows, names, sparql), context
+    )

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from decimal import Context, Decimal
 
 import pyoxigraph as ox
 
@@ -10,6 +11,11 @@ EX = "http://example.org/"
 PREFIXES = {"": EX, "ex": EX}
 
 _NUMBER = re.compile(rf'"([^"]*)"\^\^<{XSD}(integer|decimal|double|float)>')
+_DECIMAL = r"[+-]?(\d+\.?\d*|\.\d+)"
+_FLOATING = _DECIMAL + r"([eE][+-]?\d+)?|[+-]?INF|NaN"
+_LEXICAL_FORMS = {"integer": r"[+-]?\d+", "decimal": _DECIMAL, "float": _FLOATING, "double": _FLOATING}
+_IRI_OR_STRING = re.compile(r"""<[^<>\s]*>|"[^"\n]*"|'[^'\n]*'""")
+_DEFINITION = re.compile(r"(.*)\bAS\s+[?$](\w+)\s*", re.IGNORECASE | re.DOTALL)
 _TURTLE_PREFIXES = f"""PREFIX : <{EX}> PREFIX ex: <{EX}> PREFIX xsd: <{XSD}> PREFIX owl: <http://www.w3.org/2002/07/owl#>
 PREFIX rdf: <http://www.w3.org/1999/02/22-rdf-syntax-ns#> PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>
 """
@@ -92,13 +98,46 @@ def short(result):
     return sorted(" ".join(map(word, row)) for row in rows_of(result))
 
 
-def by_value(term):
-    """A number in one spelling, so that computed ones compare."""
-    found = _NUMBER.fullmatch(term or "")
-    try:
-        return f'"{float(found[1]) + 0.0:.6g}"^^<{XSD}{found[2]}>' if found else term
-    except ValueError:
+def by_value(term, is_quotient=False):
+    """A number in one spelling, so that computed ones compare.
+
+    Integers and decimals keep every digit. Engines may round floating-point numbers and quotients differently.
+    """
+    if not (found := _NUMBER.fullmatch(term or "")):
         return term
+    lexical, kind = found.groups()
+    if not re.fullmatch(_LEXICAL_FORMS[kind], lexical):
+        return term
+    if kind in ("float", "double"):
+        value = f"{float(lexical) + 0.0:.{6 if kind == 'float' else 12}g}"
+    else:
+        digits = 15 if is_quotient and kind == "decimal" else len(lexical)
+        value = f"{Context(prec=digits).normalize(Decimal(lexical)) or 0:f}"
+    return f'"{value}"^^<{XSD}{kind}>'
+
+
+def rows_by_value(rows, names, query):
+    """`by_value` for the rows of a SPARQL query, whose columns have these names."""
+    inexact = quotients(query)
+    return [
+        tuple(by_value(term, name in inexact) for name, term in zip(names, row, strict=True)) for row in rows
+    ]
+
+
+def quotients(query):
+    """The variables that `(… AS ?name)` computes by division or AVG, or from one that is."""
+    text, opened, definitions = _IRI_OR_STRING.sub("", query), [], []
+    for bracket in re.finditer(r"[()]", text):
+        if bracket[0] == "(":
+            opened.append(bracket.end())
+        elif opened and (found := _DEFINITION.fullmatch(text, opened.pop(), bracket.start())):
+            definitions.append(found.groups())
+    inexact = {name for expression, name in definitions if re.search(r"(?i)/|\bAVG\s*\(", expression)}
+    for _ in definitions:
+        inexact |= {
+            name for expression, name in definitions if inexact & set(re.findall(r"[?$](\w+)", expression))
+        }
+    return inexact
 
 
 def canonical(rows):
