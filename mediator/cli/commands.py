@@ -32,6 +32,13 @@ class Reasoning(StrEnum):
     OWL_RL = "owl-rl"
 
 
+class Routing(StrEnum):
+    AUTO = "auto"
+    SUMMARY = "summary"
+    PROBE = "probe"
+    FLOOD = "flood"
+
+
 class Language(StrEnum):
     SERQL = "serql"
     SPARQL = "sparql"
@@ -51,6 +58,10 @@ Sources = Annotated[
     ),
 ]
 Mode = Annotated[Reasoning | None, Option("--reasoning", help="Reason across all sources.")]
+Route = Annotated[
+    Routing | None,
+    Option("--routing", help="How to find the sources of a pattern; overrides the configuration."),
+]
 Text = Annotated[
     str | None,
     Argument(metavar="[TEXT]", help="The text itself, or - for standard input.", show_default=False),
@@ -95,6 +106,7 @@ def query(
     source: Sources = None,
     file: File = None,
     reasoning: Mode = None,
+    routing: Route = None,
     language: InLanguage = None,
     format: Annotated[
         str | None,
@@ -115,7 +127,11 @@ def query(
 
     question = asking.Question(text, file, language, timeout, allow_partial, not no_inferred)
     session.run(
-        config, source, reasoning, lambda engine: asking.query(engine, question, format, output, stats)
+        config,
+        source,
+        lambda engine: asking.query(engine, question, format, output, stats),
+        reasoning=reasoning,
+        routing=routing,
     )
 
 
@@ -126,6 +142,7 @@ def explain(
     source: Sources = None,
     file: File = None,
     reasoning: Mode = None,
+    routing: Route = None,
     language: InLanguage = None,
     analyze: Annotated[bool, Option("--analyze", help="Run it, and add rows, requests and time.")] = False,
     format: Annotated[
@@ -145,8 +162,9 @@ def explain(
     session.run(
         config,
         source,
-        reasoning,
         lambda engine: asking.explain(engine, question, format, output, analyze or stats),
+        reasoning=reasoning,
+        routing=routing,
     )
 
 
@@ -155,7 +173,7 @@ def check(config: Config = None, source: Sources = None, reasoning: Mode = None)
     """Validate the configuration and reach every source."""
     from mediator.cli import session, tending
 
-    session.run(config, source, reasoning, tending.check)
+    session.run(config, source, tending.check, reasoning=reasoning)
 
 
 @app.command()
@@ -163,7 +181,7 @@ def sources(config: Config = None, source: Sources = None) -> None:
     """Show what each source holds and owns."""
     from mediator.cli import session, tending
 
-    session.run(config, source, None, tending.sources)
+    session.run(config, source, tending.sources)
 
 
 @app.command()
@@ -174,7 +192,7 @@ def refresh(
     """Rebuild summaries, keyword indexes and materialized views."""
     from mediator.cli import session, tending
 
-    session.run(config, None, None, lambda engine: tending.refresh(engine, names or []))
+    session.run(config, None, lambda engine: tending.refresh(engine, names or []))
 
 
 @app.command()
@@ -182,6 +200,7 @@ def serve(
     config: Config = None,
     source: Sources = None,
     reasoning: Mode = None,
+    routing: Route = None,
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 8484,
     workers: Annotated[int, Option(min=1, metavar="N", help="Processes that share the port.")] = 1,
@@ -194,11 +213,12 @@ def serve(
     def announce(url: str) -> None:
         session.tell(f"serving {url}/sparql and the workbench at {url}/")
 
+    overrides = {"reasoning": reasoning, "routing": routing}
     if workers == 1:
-        session.run(config, source, reasoning, lambda engine: alone.serve(engine, host, port, announce))
+        session.run(config, source, lambda engine: alone.serve(engine, host, port, announce), **overrides)
     else:
         session.run(
-            config, source, reasoning, lambda engine: several.serve(engine, host, port, workers, announce)
+            config, source, lambda engine: several.serve(engine, host, port, workers, announce), **overrides
         )
 
 
@@ -216,7 +236,7 @@ def load(
     """Add files to a store, all or nothing."""
     from mediator.cli import session, storing
 
-    session.run(config, None, None, lambda engine: storing.load(engine, store, files, graph))
+    session.run(config, None, lambda engine: storing.load(engine, store, files, graph))
 
 
 @app.command()
@@ -226,7 +246,7 @@ def update(
     """Run a SPARQL Update request on a store, all or nothing."""
     from mediator.cli import session, storing
 
-    session.run(config, None, None, lambda engine: storing.update(engine, store, text, file, timeout))
+    session.run(config, None, lambda engine: storing.update(engine, store, text, file, timeout))
 
 
 @app.command()
@@ -237,6 +257,7 @@ def export(
     config: Config = None,
     source: Sources = None,
     reasoning: Mode = None,
+    routing: Route = None,
     format: Annotated[
         str | None, Option("--format", metavar="FORMAT", help="nq, nt, ttl, trig, rdfxml or jsonld.")
     ] = None,
@@ -249,8 +270,9 @@ def export(
     session.run(
         config,
         source,
-        reasoning,
         lambda engine: storing.export(engine, store, format, output, not no_inferred),
+        reasoning=reasoning,
+        routing=routing,
     )
 
 
@@ -265,7 +287,7 @@ def why(
     """Show how a store came to hold a triple."""
     from mediator.cli import session, storing
 
-    session.run(config, None, None, lambda engine: storing.why(engine, store, triple))
+    session.run(config, None, lambda engine: storing.why(engine, store, triple))
 
 
 def main() -> None:

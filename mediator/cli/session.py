@@ -39,7 +39,9 @@ def _name_of(url: str) -> str:
     return re.sub(r"[^\w\-]+", "-", host).strip("-") or "url"
 
 
-def _configuration(file: Path | None, sources: Sequence[str], reasoning: str | None) -> Configuration:
+def _configuration(
+    file: Path | None, sources: Sequence[str], overrides: Mapping[str, str | None]
+) -> Configuration:
     if file is None and not sources and not _DEFAULT_CONFIG.exists():
         raise ConfigError(
             f"there is no {_DEFAULT_CONFIG} here; name a configuration with -c, or sources with -s"
@@ -56,21 +58,20 @@ def _configuration(file: Path | None, sources: Sequence[str], reasoning: str | N
         names = (stem if number == 1 else f"{stem}-{number}" for number in itertools.count(1))
         name = next(each for each in names if each not in tables["sources"])
         tables["sources"][name] = source_table(name, source)
-    if reasoning:
-        tables["federation"]["reasoning"] = str(reasoning)
+    tables["federation"] |= {key: str(value) for key, value in overrides.items() if value}
     return configure(tables, origin)
 
 
 def run(
     file: Path | None,
     sources: Sequence[str] | None,
-    reasoning: str | None,
     command: Callable[[Engine], Awaitable[int | None]],
+    **overrides: str | None,
 ) -> None:
-    """The command returns its exit status."""
+    """The command returns its exit status. `overrides` are the flags that stand for keys of `[federation]`."""
 
     async def main() -> int | None:
-        engine = Engine(_configuration(file, sources or (), reasoning), Bars())
+        engine = Engine(_configuration(file, sources or (), overrides), Bars())
         try:
             return await command(engine)
         finally:

@@ -9,9 +9,10 @@ from pathlib import Path
 import pyoxigraph as ox
 import pytest
 
+from mediator import connect
 from tests.support.commands import mediator
 from tests.support.rows import EX, assert_same, saved, spelled, trig
-from tests.support.servers import free_port
+from tests.support.servers import free_port, mediator_server
 
 DATA = ':A rdfs:subClassOf :B . :x a :A; :name "Ünï, \\"q\\""@en . :g { [] :p 1 }'
 NAMES = "SELECT x, n FROM {x} ex:name {n}"
@@ -173,3 +174,19 @@ def test_csv_is_exact_and_excel_holds_no_formula():
         mediator("query", text, "--format", "excel").out
         == "\ufeff'@a,_1,_2,_3,_4\r\n'=1+1,' -2,-3,x;'=4,5\r\n"
     )
+
+
+def test_routing_overrides_the_configuration(endpoints):
+    url = endpoints[0].hold(trig(":x :age 3 ."))
+    Path("federation.toml").write_text(f'federation.routing = "flood"\n{Path("federation.toml").read_text()}')
+    question = "-c", "federation.toml", "-s", url, "SELECT ?a { ?x ex:name ?n; ex:age ?a }"
+    assert "every source is asked" in mediator("explain", *question).out
+    assert "(probe" in mediator("explain", "--routing", "probe", *question).out
+    assert not Path(".mediator/summaries").exists()
+    assert mediator("query", "--routing", "summary", *question).out.startswith('?a\n"3"')
+    assert Path(".mediator/summaries").exists()
+    assert mediator("export", "--routing", "probe", *question[:4]).out.count(f"<{EX}age>") == 1
+    with mediator_server("--routing", "probe", *question[:4]) as server, connect(server.url) as client:
+        assert "(probe" in client.explain(question[-1])
+    refused = mediator("query", "--routing", "guess", *question)
+    assert refused.status == 2 and "'flood'" in refused.err
