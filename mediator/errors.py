@@ -1,4 +1,4 @@
-"""The one family of exceptions that users see."""
+"""The exceptions that users see."""
 
 
 class MediatorError(Exception):
@@ -48,3 +48,13 @@ class LimitError(MediatorError):
 
 class UpdateError(MediatorError):
     """A write was refused or failed. Nothing was changed."""
+
+
+class InternalError(Exception):
+    """A defect in mediator, met while it worked with a source. Its `__cause__` is the original exception.
+
+    It is no MediatorError, so that nothing which copes with a failing source can hide it.
+    """
+
+    def __str__(self) -> str:
+        return f"an error in mediator itself: {self.args[0]}"

@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from mediator import Mediator
+from mediator import InternalError, Mediator
 from tests.support import servers
 from tests.support.imitations import imitating
 from tests.support.rows import PREFIXES, saved, trig
@@ -10,6 +10,15 @@ from tests.support.rows import PREFIXES, saved, trig
 
 def pytest_addoption(parser):
     parser.addoption("--on-cluster", action="store_true", help="run every federation of `federate` on Dask")
+
+
+@pytest.fixture(autouse=True)
+def own_faults(monkeypatch):
+    """A defect of ours fails the test, whatever catches it. A test that plants one takes it off this list."""
+    faults = []
+    monkeypatch.setattr(InternalError, "__init__", lambda error, *reason: faults.append(error))
+    yield faults
+    assert not faults
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from mediator.errors import ConfigError, MediatorError, QueryError
+from mediator.errors import ConfigError, InternalError, MediatorError, QueryError
 
 app = typer.Typer(
     help="Answer one SeRQL or SPARQL query over many RDF sources, as if they were one graph.",
@@ -307,9 +307,8 @@ def _status(command: Callable[[], None]) -> int:
     except Exception as error:
         if os.environ.get("MEDIATOR_DEBUG"):
             raise
-        reason = (
-            "out of memory" if isinstance(error, MemoryError) else f"an error in mediator itself: {error!r}"
-        )
+        fault = error if isinstance(error, InternalError) else InternalError(repr(error))
+        reason = "out of memory" if isinstance(error, MemoryError) else str(fault)
         print(f"mediator: {printable(reason)} (MEDIATOR_DEBUG=1 shows where)", file=sys.stderr)
         return 1
     return 0

@@ -22,7 +22,7 @@ from mediator.cluster import partitions
 from mediator.cluster.partitions import BUILD, CELL, Changed, Operator, Packed
 from mediator.cluster.tables import Part, Table
 from mediator.cluster.worker import Caller, end_job
-from mediator.errors import ClusterError, DataError, MediatorError
+from mediator.errors import ClusterError, DataError, InternalError, MediatorError
 from mediator.execution.blanks import BlankNodesMeet
 from mediator.execution.run import Run, work
 from mediator.rdf import frames
@@ -63,7 +63,7 @@ class Job:
             raise ClusterError(lost)
         try:
             yield
-        except (MediatorError, BlankNodesMeet):
+        except (MediatorError, InternalError, BlankNodesMeet):
             raise
         except KilledWorker:
             raise ClusterError(

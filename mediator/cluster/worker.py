@@ -88,13 +88,16 @@ async def calling(source: Source, caller: Caller) -> AsyncIterator[Sail]:
     name = source.context.name
     if caller.job in _ended:
         raise SourceError(name, "the query has ended")
-    with blaming(name):
+    try:
         async with asyncio.timeout(caller.seconds if caller.seconds < 1e9 else None) as timeout:
             _calls[timeout] = caller.job, name
             try:
-                yield await _sail(source, caller)
+                with blaming(name):
+                    yield await _sail(source, caller)
             finally:
                 del _calls[timeout]
+    except TimeoutError:
+        raise SourceError(name, "it did not answer in time") from None
 
 
 async def end_job(job: str) -> list[str]:

@@ -13,6 +13,7 @@ import httpx
 from mediator.errors import (
     ClusterError,
     DataError,
+    InternalError,
     LimitError,
     MediatorError,
     QueryError,
@@ -99,7 +100,7 @@ class Client:
             raise self._error(reply)
         return reply
 
-    def _error(self, reply: httpx.Response) -> MediatorError:
+    def _error(self, reply: httpx.Response) -> MediatorError | InternalError:
         try:
             details = dict(json.loads(reply.headers["Mediator-Error"]))
         except (LookupError, ValueError, TypeError):
@@ -109,6 +110,8 @@ class Client:
             return QueryError(message, details.get("line"), details.get("column"))
         if kind == "SourceError":
             return SourceError(details["source"], message.partition("': ")[2])
+        if kind == "InternalError":
+            return InternalError(message.partition(": ")[2])
         if kind in _ERRORS:
             return _ERRORS[kind](message)
         return SourceError(self._name, f"answered {reply.status_code}: {' '.join(message.split())[:300]}")

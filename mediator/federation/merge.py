@@ -16,6 +16,7 @@ from mediator.federation.sources import Sources
 from mediator.languages.sparql.writer import write_query
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
+from mediator.sail.blame import blaming
 from mediator.sail.contract import Sail
 
 if TYPE_CHECKING:
@@ -59,7 +60,10 @@ class Merge(Sail):
             for name in names
             if name in sources.sails and not ((self._options.is_raw or not infer) and name in sources.views)
         ]
-        snapshots = {name: await (await sources.started(name)).snapshot(infer) for name in stored}
+        snapshots = {}
+        for name in stored:
+            with blaming(name):
+                snapshots[name] = await (await sources.started(name)).snapshot(infer)
         merge = Merge(self._engine, replace(self._options, infer=infer, snapshots=snapshots))
         merge.version = _digest([(name, _version(sources, name, snapshots)) for name in names])
         return merge

@@ -13,6 +13,9 @@ from mediator.federation.rdflib_terms import from_python, to_rdflib
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, is_string
 from mediator.sail import Sail, matches
+from mediator.sail.blame import failing_as
+
+_FAILED = "its rdflib store failed"
 
 
 class GraphSail(Sail):
@@ -37,9 +40,13 @@ class GraphSail(Sail):
             values.append(Literal(str(value), datatype=XSD.string))
         for wanted in ((subject, predicate, each) for each in values):
             if not isinstance(self._graph, ConjunctiveGraph):
-                yield from (tuple(map(from_python, triple)) for triple in self._graph.triples(wanted))
+                with failing_as(_FAILED):
+                    triples = list(self._graph.triples(wanted))
+                yield from (tuple(map(from_python, triple)) for triple in triples)
                 continue
-            for triple, graphs in self._graph.store.triples(wanted, None):
+            with failing_as(_FAILED):
+                quads = [(triple, list(graphs)) for triple, graphs in self._graph.store.triples(wanted, None)]
+            for triple, graphs in quads:
                 terms, names = (
                     tuple(map(from_python, triple)),
                     [each.identifier for each in graphs if each is not None],
@@ -52,4 +59,5 @@ class GraphSail(Sail):
                     )
 
     async def describe(self) -> dict[str, str]:
-        return {"triples": f"{len(self._graph):,}"}
+        with failing_as(_FAILED):
+            return {"triples": f"{len(self._graph):,}"}

@@ -136,9 +136,10 @@ async def _doubts(engine: Engine, view: View, planned: Outcome) -> list[str]:
             return bool(choice.eligible and not choice.routes)
         # The planner takes the only source for a pattern on trust.
         source = choice.routes[0].source
-        with suppress(MediatorError, TimeoutError), blaming(source):
+        with suppress(MediatorError, TimeoutError):
             async with asyncio.timeout(engine.config.federation.timeout):
-                (estimate,) = await planned.run.sails[source].probe([pattern])
+                with blaming(source):
+                    (estimate,) = await planned.run.sails[source].probe([pattern])
             return bool(estimate and estimate.counted and not estimate.rows)
         return False
 

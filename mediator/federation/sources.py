@@ -3,11 +3,11 @@
 import asyncio
 import uuid
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 
 from mediator import algebra as al
 from mediator.algebra.walk import walk
-from mediator.errors import ConfigError, DataError
+from mediator.errors import ConfigError, DataError, MediatorError
 from mediator.execution.blanks import owner
 from mediator.federation.config import Configuration, ViewSettings
 from mediator.federation.materialized import Compute, MaterializedSettings, MaterializedView
@@ -147,6 +147,10 @@ class Sources:
         for task in self._starting.values():
             task.cancel()
         await asyncio.gather(*self._starting.values(), return_exceptions=True)
-        for sail in self.sails.values():
-            with suppress(Exception):  # the others must still be stopped
-                await sail.stop()
+        async with AsyncExitStack() as stack:  # whatever one raises, the others are still stopped
+            for name in reversed(self.sails):
+                stack.push_async_callback(self._stop, name)
+
+    async def _stop(self, name: str) -> None:
+        with suppress(MediatorError), blaming(name):
+            await self.sails[name].stop()

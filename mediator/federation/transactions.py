@@ -46,7 +46,9 @@ class Writing:
     @staticmethod
     async def begin(engine: Engine, store: str) -> "Writing":
         engine.sources.require(store, engine.sources.sails)
-        return Writing(engine, store, await (await engine.sources.started(store)).begin())
+        sail = await engine.sources.started(store)
+        with blaming(store):
+            return Writing(engine, store, await sail.begin())
 
     def _reading(self, options: Options) -> Options:
         return replace(
@@ -147,7 +149,8 @@ class Writing:
             return await self._writer.commit()
 
     async def rollback(self) -> None:
-        await self._writer.rollback()
+        with blaming(self._store):
+            await self._writer.rollback()
 
 
 @asynccontextmanager

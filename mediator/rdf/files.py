@@ -50,22 +50,34 @@ def find_files(
     for entry in entries:
         if not entry:
             raise ConfigError("a file's name is empty")
-        path = directory / Path(entry).expanduser()
-        # The glob module, unlike Path.glob, takes absolute patterns and leaves hidden files out.
-        names = glob.glob(str(Path(entry).expanduser()), root_dir=directory, recursive=True)  # noqa: PTH207
-        hits = [path] if path.exists() else sorted(directory / name for name in names)
-        files = [file for hit in hits for file in (_below(hit, wanted) if hit.is_dir() else [hit])]
-        if not files:
-            raise ConfigError(f"no file matches '{path}'")
-        for file in files:
-            found.setdefault(file.resolve(), file)
+        try:
+            for file in _named(entry, directory, wanted):
+                found.setdefault(file.resolve(), file)
+        except OSError as error:
+            raise DataError(f"{error.filename or entry}: {error.strerror}") from None
+        except RuntimeError as error:  # pathlib's word for an unknown ~user, and for a loop of links
+            raise DataError(f"{entry}: {error}") from None
     return list(found.values())
+
+
+def _named(entry: str, directory: Path, wanted: Callable[[str], bool]) -> list[Path]:
+    path = directory / Path(entry).expanduser()
+    # The glob module, unlike Path.glob, takes absolute patterns and leaves hidden files out.
+    names = glob.glob(str(Path(entry).expanduser()), root_dir=directory, recursive=True)  # noqa: PTH207
+    hits = [path] if path.exists() else sorted(directory / name for name in names)
+    files = [file for hit in hits for file in (_below(hit, wanted) if hit.is_dir() else [hit])]
+    if not files:
+        raise ConfigError(f"no file matches '{path}'")
+    return files
 
 
 def stamps(files: Iterable[Path]) -> list[tuple[str, int, int]]:
     """What changes when one of them does."""
     found = ((each, each.stat()) for each in files)
-    return [(str(each), status.st_size, status.st_mtime_ns) for each, status in found]
+    try:
+        return [(str(each), status.st_size, status.st_mtime_ns) for each, status in found]
+    except OSError as error:
+        raise DataError(f"{error.filename}: {error.strerror}") from None
 
 
 def _below(folder: Path, wanted: Callable[[str], bool]) -> list[Path]:

@@ -31,8 +31,8 @@ class PlanAgain(Exception):
 class Sail(ABC):
     """A source of triples. Only `match` is required; the rest lets the planner do better.
 
-    Any exception fails the query with an error that names the source. All methods run on one event
-    loop, so long work belongs in `asyncio.to_thread`.
+    Any exception fails the query with an error that names the source; only mediator's own wrappers must raise a
+    MediatorError for that. All methods run on one event loop, so long work belongs in `asyncio.to_thread`.
     """
 
     Settings: ClassVar[type[SourceSettings]] = SourceSettings
@@ -156,5 +156,9 @@ async def solve(sail: Sail, query: al.Op, bindings: Frame | None = None) -> Fram
     """Ask a Sail for a pattern, or for a subquery that it accepts."""
     bindings = frames.unit() if bindings is None else bindings
     if isinstance(query, al.Pattern):
-        return await sail.match(query, bindings)
-    return await sail.evaluate(query, bindings)
+        rows: object = await sail.match(query, bindings)
+    else:
+        rows = await sail.evaluate(query, bindings)
+    if not isinstance(rows, Frame):
+        raise TypeError(f"{type(sail).__name__} gave a {type(rows).__name__}, not a Polars frame")
+    return rows

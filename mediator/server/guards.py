@@ -13,6 +13,7 @@ from pydantic import SecretStr
 
 from mediator.errors import (
     ClusterError,
+    InternalError,
     LimitError,
     MediatorError,
     QueryError,
@@ -37,6 +38,7 @@ _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self' data:; "
     + "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
+_SEE_LOG = "the server's log has the details"  # which may hold what a client must not see
 _ALWAYS_OPEN = ("/health", *FILES)
 _NEVER_QUEUED = (*_ALWAYS_OPEN, "/metrics")
 
@@ -65,7 +67,9 @@ async def errors(request: web.Request, handler: Handler) -> web.StreamResponse:
     except Exception as error:
         _log.error("%s %s failed", request.method, request.path, exc_info=error)
         return web.Response(
-            status=500, text="an error in mediator itself; the server's log has the details\n"
+            status=500,
+            text=f"{InternalError(_SEE_LOG)}\n",
+            headers={"Mediator-Error": json.dumps({"type": "InternalError"})},
         )
 
 

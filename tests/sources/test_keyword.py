@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 import tantivy
 from mediator.wrappers.keyword import analysis as words
+from mediator.wrappers.keyword.engines import engine
 from whoosh import analysis, fields, index, qparser
 
 from mediator import QueryError, SourceError
@@ -183,11 +184,18 @@ def test_it_follows_writes_and_indexes_only_what_changed(federation, text):
         assert json.load(manifest)["changed"] == 3
 
 
-def test_a_failed_update_leaves_no_wrong_index(federation, monkeypatch):
+def test_a_failed_update_leaves_no_wrong_index(text, federation, monkeypatch):
+    writing = engine(text["engine"])
+    write = writing.write
+
+    def until_the_disk_is_full(entries):
+        yield next(entries)
+        raise OSError("full")
+
     assert hits(federation, "fox") == "ad"
     federation.update("docs", "INSERT DATA { :e :title 'fox' }")
     with monkeypatch.context() as broken, pytest.raises(SourceError, match="cannot be written"):
-        broken.setattr(words, "tokens", lambda *given: (_ for _ in ()).throw(OSError("full")))
+        broken.setattr(writing, "write", lambda to, old, new: write(to, old, until_the_disk_is_full(new)))
         hits(federation, "fox")
     assert hits(federation, "fox") == "ade"
 

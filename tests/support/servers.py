@@ -146,6 +146,9 @@ def mediator_server(*arguments, **options):
         process.url = line.split()[1]
         process.root = process.url.removesuffix("/sparql")
         yield process
+        os.set_blocking(process.stderr.fileno(), False)  # it is still running
+        log = (process.stderr.buffer.read() or b"").decode()
+        assert "Traceback" not in log, log
 
 
 @contextmanager

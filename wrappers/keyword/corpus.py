@@ -11,10 +11,11 @@ from whoosh.index import EmptyIndexError
 from mediator.errors import DataError
 from mediator.rdf.terms import Term, text_of
 from mediator.rdf.text import suggestion
+from mediator.sail.blame import failing_as
 
 from . import analysis
 from .documents import subject_for
-from .engines import Reader, engine
+from .engines import Guarded, Reader, engine
 from .folder import Manifest
 from .on_whoosh import WhooshReader
 from .settings import KeywordSettings
@@ -44,7 +45,9 @@ class Corpus(Protocol):
 
 class Own:
     def __init__(self, home: Path, manifest: Manifest, settings: KeywordSettings) -> None:
-        self.reader = engine(settings.engine).open(home / manifest.folder)
+        failure = f"{home}: the index cannot be read; delete that folder to have it built again"
+        with failing_as(failure):
+            self.reader = Guarded(engine(settings.engine).open(home / manifest.folder), failure)
         self.properties: Sequence[Term] = manifest.properties
         self.languages: Sequence[str] = manifest.languages
 
@@ -72,14 +75,17 @@ class External:
     """Searched with its own analysers."""
 
     def __init__(self, home: Path, fields: Mapping[str, Term], settings: KeywordSettings) -> None:
-        try:
-            self.reader = WhooshReader(home, settings.id_field)
-        except (OSError, EmptyIndexError):
-            raise DataError(f"{home}: there is no Whoosh index") from None
+        failure = f"{home}: the index cannot be read"
+        with failing_as(failure):
+            try:
+                reader = WhooshReader(home, settings.id_field)
+            except (OSError, EmptyIndexError):
+                raise DataError(f"{home}: there is no Whoosh index") from None
+        self.reader, self._schema = Guarded(reader, failure), reader.schema
         for name in (settings.id_field, *fields):
-            if name not in self.reader.schema:
+            if name not in self._schema:
                 raise DataError(
-                    f"{home}: the index has no field '{name}'{suggestion(name, self.reader.schema.names())}"
+                    f"{home}: the index has no field '{name}'{suggestion(name, self._schema.names())}"
                 )
         self._settings, self._fields = settings, {predicate: name for name, predicate in fields.items()}
         self.properties: Sequence[Term] = list(self._fields)
@@ -89,7 +95,9 @@ class External:
         return self._fields[predicate], ""
 
     def tokens(self, predicate: Term, text: str, language: str) -> list[str]:
-        return list(self.reader.schema[self._fields[predicate]].process_text(text, mode="query"))
+        field = self._schema[self._fields[predicate]]
+        with failing_as(f"the field '{self._fields[predicate]}' cannot be searched"):
+            return list(field.process_text(text, mode="query"))
 
     def identifiers(self, subjects: Collection[Term]) -> Collection[str]:
         texts = [text_of(each) for each in subjects]

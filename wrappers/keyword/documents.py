@@ -13,6 +13,7 @@ from mediator.rdf.files import find_files
 from mediator.rdf.terms import LUCENE, Term, iri, is_absolute_iri, literal
 from mediator.rdf.text import decode, pasted_character, read_text
 from mediator.sail import Context
+from mediator.sail.blame import failing_as
 
 from .settings import KeywordSettings
 
@@ -70,10 +71,12 @@ def _records(
     path = Path(os.path.relpath(file, context.directory)).as_posix()
     subject = iri(settings.base + quote(path) if settings.base else file.resolve().as_uri())
     if extension in (".html", ".htm"):
-        data, page = file.read_bytes(), _Page()
-        declared = _CHARSET.search(data[:2048])
-        page.feed(decode(data, str(file), declared and declared[1].decode()))
-        page.close()
+        page = _Page()
+        with failing_as(str(file)):  # HTMLParser meets some broken markup with an AssertionError
+            data = file.read_bytes()
+            declared = _CHARSET.search(data[:2048])
+            page.feed(decode(data, str(file), declared and declared[1].decode()))
+            page.close()
         yield subject, {name: " ".join("".join(parts).split()) for name, parts in page.parts.items()}
     else:
         text = read_text(file)

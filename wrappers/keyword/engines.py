@@ -1,10 +1,12 @@
 """What is asked of a search engine: to keep documents of ready tokens, and to rank them by BM25."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from mediator.errors import ConfigError
+from mediator.sail.blame import failing_as
 
 
 class Entry(NamedTuple):
@@ -40,6 +42,39 @@ class Engine(Protocol):
         """In one commit. An empty folder gets a new index."""
 
     def open(self, folder: Path) -> Reader: ...
+
+
+@dataclass(frozen=True)
+class Guarded:
+    """A Reader whose failures name the index. What an engine raises on a damaged file can be of any class."""
+
+    reader: Reader
+    failure: str
+
+    def words(self, field: str, prefix: str) -> Iterator[str]:
+        with failing_as(self.failure):
+            yield from self.reader.words(field, prefix)
+
+    def frequency(self, field: str, word: str) -> int:
+        with failing_as(self.failure):
+            return self.reader.frequency(field, word)
+
+    def phrase(self, field: str, words: Sequence[str], slop: int) -> Any:
+        return self.reader.phrase(field, words, slop)
+
+    def boolean(
+        self, must: Sequence[Any], should: Sequence[Any], must_not: Sequence[Any], boost: float
+    ) -> Any:
+        return self.reader.boolean(must, should, must_not, boost)
+
+    def search(
+        self, query: Any, among: Collection[str] | None, limit: int | None
+    ) -> Iterator[tuple[float, dict[str, Any]]]:
+        with failing_as(self.failure):
+            yield from self.reader.search(query, among, limit)
+
+    def close(self) -> None:
+        self.reader.close()
 
 
 def engine(name: str) -> Engine:

@@ -20,6 +20,7 @@ from mediator.errors import DataError
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import split_literal
 from mediator.sail import Context
+from mediator.sail.blame import blaming, failing_as
 
 from . import analysis
 from .engines import Entry, engine
@@ -115,7 +116,8 @@ def _update(home: Path, of: str, triples: Frame, settings: KeywordSettings, cont
     languages = set(manifest.languages)
 
     def entries() -> Iterator[Entry]:
-        with context.progress(f"indexing {context.name}", fresh.height) as advance:
+        # The engine runs this, and a defect here must not pass for a failure of the engine.
+        with blaming(context.name), context.progress(f"indexing {context.name}", fresh.height) as advance:
             for subject, predicates, literals in fresh.iter_rows():
                 values = [
                     (properties[each], text, language_of(tag, settings))
@@ -134,8 +136,9 @@ def _update(home: Path, of: str, triples: Frame, settings: KeywordSettings, cont
     if manifest is previous:
         _publish(home, replace(manifest, of="", properties=tuple(properties)))
     (home / manifest.folder).mkdir(exist_ok=True)
-    engine(settings.engine).write(home / manifest.folder, stale, entries())
-    digests.write_parquet(home / f"{manifest.folder}.parquet")
+    with failing_as(f"{home}: the index cannot be written"):
+        engine(settings.engine).write(home / manifest.folder, stale, entries())
+        digests.write_parquet(home / f"{manifest.folder}.parquet")
     changed = len({*stale, *fresh["subject"]})
     manifest = Manifest(
         manifest.folder,

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from pathlib import Path
 
 from mediator import algebra as al
 from mediator.algebra.build import call, join
@@ -19,6 +20,7 @@ from mediator.rdf.frames import TRIPLE, Frame
 from mediator.rdf.terms import SEARCH, XSD, Term, is_literal, literal, text_of
 from mediator.rdf.text import age, counted
 from mediator.sail import Context, Estimate, Sail
+from mediator.sail.blame import failing_as
 from mediator.sail.contract import solve
 from mediator.sail.matching import unify
 
@@ -54,9 +56,7 @@ class KeywordSail(Sail):
     async def snapshot(self, infer: bool) -> Sail:
         async with self._updating:
             if self.settings.external:
-                state: object = sorted(
-                    (each.name, each.stat().st_mtime_ns) for each in self._home.glob("*.toc")
-                )
+                state: object = _commits(self._home)
                 opener: Callable[[], Corpus] = partial(External, self._home, self._fields, self.settings)
             else:
                 state = manifest = await self._current(always=False)
@@ -223,3 +223,9 @@ class KeywordSail(Sail):
         async with self._updating:
             manifest = await self._current(always=True)
         return f"{counted(manifest.documents, 'document')}, of which {manifest.changed:,} changed"
+
+
+def _commits(home: Path) -> list[tuple[str, int]]:
+    """What changes when someone else commits to a Whoosh index."""
+    with failing_as(str(home)):
+        return sorted((each.name, each.stat().st_mtime_ns) for each in home.glob("*.toc"))

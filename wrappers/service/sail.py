@@ -178,7 +178,10 @@ class ServiceSail(Sail):
             if answer.status != 200:
                 raise self._client.refusal(answer)
             document = await work(len(answer.body) // 20, replies.parse, answer.body)
-            await work(len(answer.body) // 20, reply.add, document, subject)
+            try:
+                await work(len(answer.body) // 20, reply.add, document, subject)
+            except RecursionError:
+                raise DataError("its reply is nested too deeply") from None
             reply.size += len(answer.body) * 8
             if call and call.page_parameter:
                 keyed = document if isinstance(document, dict) else {"item": document}
@@ -196,9 +199,7 @@ class ServiceSail(Sail):
                 continue
             if not (onward := replies.at(document, call.next) if call and call.next else answer.next_page):
                 break
-            url = url.join(URL(str(onward)))
-            if url.origin() != first.origin():
-                raise DataError("its link to the next page leads to another host")
+            url = _next_page(url, str(onward))
         return reply
 
     async def describe(self) -> dict[str, str]:
@@ -213,3 +214,13 @@ class ServiceSail(Sail):
     async def rebuild(self) -> str | None:
         self._cache.clear()
         return None
+
+
+def _next_page(page: URL, link: str) -> URL:
+    try:
+        url = page.join(URL(link))
+        if url.origin() != page.origin():
+            raise DataError("its link to the next page leads to another host")
+    except ValueError:
+        raise DataError("its link to the next page is not a URL of the web") from None
+    return url

@@ -108,13 +108,25 @@ class SqlSail(Sail):
     @contextmanager
     def _connection(self) -> Iterator[sa.Connection]:
         try:
-            with self._engine.connect() as connection:
+            with self._in_driver():
+                connection = self._engine.connect()
+            with connection:
                 yield connection
         except sa.exc.SQLAlchemyError as error:
-            reason = " ".join(str(getattr(error, "orig", None) or error).split())
-            raise DataError(
-                f"{self._shown}: {reason.replace(self._url.password, '***') if self._url.password else reason}"
-            ) from None
+            raise self._failure(error) from None
+
+    @contextmanager
+    def _in_driver(self) -> Iterator[None]:
+        """SQLAlchemy wraps only a driver's own errors, not the TypeError for an option or a UnicodeError in a row."""
+        try:
+            yield
+        except Exception as error:
+            raise self._failure(error) from None
+
+    def _failure(self, error: Exception) -> DataError:
+        reason = " ".join(str(getattr(error, "orig", None) or error).split())
+        password = self._url.password
+        return DataError(f"{self._shown}: {reason.replace(password, '***') if password else reason}")
 
     @property
     def _shown(self) -> str:
@@ -215,14 +227,20 @@ class SqlSail(Sail):
     def _read(self, statement: Statement, connection: sa.Connection) -> Iterator[Frame]:
         if (select := statement.select()) is None:
             return
+        with request(str(select.compile(self._engine))) as record:
+            for records in self._chunks(select, connection):
+                record.rows += len(records)
+                yield statement.solutions(records)
+
+    def _chunks(self, select: Any, connection: sa.Connection) -> Iterator[Sequence[Any]]:
         with (
-            request(str(select.compile(self._engine))) as record,
+            self._in_driver(),
             connection.execute(select, execution_options={"stream_results": True}) as result,
         ):
             size = _CHUNK
             while records := result.fetchmany(size):
-                record.rows, size = record.rows + len(records), min(size * 2, _CHUNK * 100)
-                yield statement.solutions(records)
+                size = min(size * 2, _CHUNK * 100)
+                yield records
 
     async def describe(self) -> dict[str, str]:
         await self.start()
