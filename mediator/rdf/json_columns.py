@@ -36,9 +36,12 @@ def read_columns(data: bytes, read_cell: Callable[[dict[str, Any]], Term | None]
         return None
     if solutions is None:
         return None
-    cells = solutions.struct.unnest()
-    plain = cells.select(_plain_term(pl.nth(i)).alias(name) for i, name in enumerate(names))
-    return pl.DataFrame([_completed(plain[name], cells[name], read_cell) for name in names])
+    # By number, since Polars takes some names for patterns.
+    numbers = [str(i) for i in range(len(names))]
+    cells = solutions.struct.rename_fields(numbers).struct.unnest()
+    plain = cells.select(_plain_term(pl.col(each)).alias(each) for each in numbers)
+    terms = (_completed(plain[each], cells[each], read_cell) for each in numbers)
+    return pl.DataFrame(dict(zip(names, terms, strict=True)))
 
 
 def _solutions(data: bytes, names: list[str]) -> pl.Series | None:

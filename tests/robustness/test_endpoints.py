@@ -1,5 +1,6 @@
 """What endpoints do to their clients, staged in front of a real one."""
 
+import asyncio
 import base64
 import gzip
 import hashlib
@@ -13,11 +14,15 @@ from contextlib import ExitStack
 
 import pytest
 from mediator.wrappers import http
+from mediator.wrappers.sparql.sail import EndpointSail
 
 from mediator import SourceError
+from mediator import algebra as al
+from mediator.rdf import frames
+from mediator.sail import Context
 from tests.support.imitations import JSON, TSV, query_of
 from tests.support.outside import program
-from tests.support.rows import rows_of, short, trig
+from tests.support.rows import EX, rows_of, short, trig
 from tests.support.servers import forward, oxigraph, stand_in
 
 DATA = " ".join(f":s{i} :n {i} ." for i in range(250))
@@ -384,3 +389,35 @@ def test_two_spellings_of_a_string_do_not_shorten_a_limit(behind):
 
     federation, _ = behind(answer)
     assert short(federation.query("SELECT ?o { SERVICE <source:it> { :s :text ?o } } LIMIT 2")) == ["x", "y"]
+
+
+def test_a_count_below_the_rows_already_seen_is_an_error(behind):
+    def answer(request, real):
+        return cut(0 if "COUNT" in query_of(request) else 100)(request, real)
+
+    with pytest.raises(SourceError, match="cuts its replies at 100 rows"):
+        behind(answer)[0].query(EVERY)
+
+
+def test_probes_do_not_come_from_the_reply_cache(endpoints):
+    pattern, any_row = al.Pattern(al.Var("s"), f"<{EX}n>", al.Var("n")), frames.unit()
+
+    async def sizes(sail):
+        [estimate] = await sail.probe([pattern])
+        return (
+            estimate.rows,
+            (await sail.inspect(pattern)).height,
+            (await sail.match(pattern, any_row)).height,
+        )
+
+    async def around_a_change():
+        settings = EndpointSail.Settings(type="sparql", url=endpoints[0].hold(trig(":a :n 1 .")), cache_mb=1)
+        sail = EndpointSail(settings, Context("it"))
+        try:
+            assert await sizes(sail) == (1, 1, 1)
+            endpoints[0].hold(trig(":a :n 1, 2 ."))
+            assert await sizes(sail) == (2, 2, 1)
+        finally:
+            await sail.stop()
+
+    asyncio.run(around_a_change())

@@ -1,5 +1,6 @@
 """A real Virtuoso, which cuts its replies at 10,000 rows and has ways of its own."""
 
+import urllib.request
 from contextlib import ExitStack
 from random import Random
 
@@ -141,3 +142,23 @@ def test_lubm_over_virtuoso_and_oxigraph(virtuoso, tmp_path):
         assert {
             name: len(federation.query(text)) for name, text in lubm.queries("rq").items()
         } == lubm.expected("u10_rdfs")
+
+
+@pytest.mark.parametrize("format", ["auto", "xml"])
+def test_it_is_recognised_behind_a_proxy_that_hides_its_name(format, virtuoso, federate):
+    def relay(request):
+        sent = urllib.request.Request(virtuoso.url, request.body, {"Accept": request.headers["Accept"]})
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(sent) as reply:
+            return reply.status, {"Content-Type": reply.headers["Content-Type"]}, reply.read()
+
+    with servers.stand_in(relay) as proxy:
+        source = virtuoso.source(EX + "small") | {"url": proxy.url, "format": format}
+        assert short(federate(sources={"v": source}).query('SELECT ?s { ?s :name "x" }')) == ["a", "b"]
+
+
+def test_an_iri_with_a_space_joins(virtuoso, federate):
+    things = [f"<{EX}tea>", f"<{EX}green\\u0020tea>", *(f"<{EX}thing{i}>" for i in range(2_500))]
+    virtuoso.load(nquads((f"<{EX}t{i}>", f"<{EX}sells>", x) for i, x in enumerate(things)), EX + "shop")
+    likes = [(f"<{EX}s{i}>", f"<{EX}likes>", x) for i, x in enumerate(things[:2])]
+    federation = federate(remote={"o": likes}, sources={"v": virtuoso.source(EX + "shop")})
+    assert short(federation.query("SELECT ?s ?t { ?s :likes ?x . ?t :sells ?x }")) == ["s0 t0", "s1 t1"]

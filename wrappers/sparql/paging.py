@@ -82,6 +82,8 @@ async def _modified(connection: Connection, query: al.Op, size: int, enough: int
 async def _paged(connection: Connection, query: al.Op, size: int, enough: int | None) -> Frame:
     names, times = variables(query), al.fresh("times").name
     total = await _count(connection, query)
+    if total < size:
+        raise connection.client.failure(f"it cuts its replies at {size:,} rows, and counts fewer than that")
     if not names:
         return pl.DataFrame(height=total if enough is None else min(total, enough))
     order = tuple(al.OrderCondition(al.Var(name)) for name in names)
