@@ -29,6 +29,13 @@ def endpoints():
 
 
 @pytest.fixture(scope="session")
+def virtuoso(tmp_path_factory):
+    """Each test loads graphs of its own."""
+    with servers.virtuoso(tmp_path_factory.mktemp("virtuoso")) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
 def cluster(tmp_path_factory):
     """The settings that send every query to a Dask scheduler with two workers."""
     with servers.dask_cluster(tmp_path_factory.mktemp("dask")) as started:

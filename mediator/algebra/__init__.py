@@ -32,7 +32,9 @@ from mediator.algebra.nodes import (
     Values,
     Var,
 )
+from mediator.algebra.nodes import AnyOf as AnyOf
 from mediator.algebra.nodes import Dataset as Dataset
+from mediator.algebra.nodes import Expanded as Expanded
 from mediator.algebra.nodes import Fetch as Fetch
 from mediator.algebra.nodes import Fixpoint as Fixpoint
 from mediator.algebra.nodes import Outer as Outer

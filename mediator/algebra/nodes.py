@@ -239,10 +239,31 @@ class Closure:
 
 @dataclass(frozen=True, slots=True)
 class Same:
-    """A path of no steps: `variable` is whatever the rest of its join binds `anchor` to."""
+    """A path of no steps, whose `anchor` the rest of its join binds to a node: `variable` is that same node."""
 
     anchor: str
     variable: str
+
+
+@dataclass(frozen=True, slots=True)
+class AnyOf:
+    """The distinct rows of its operands. A row that one has confirmed is not asked of the next."""
+
+    operands: tuple[Op, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Expanded:
+    """A `*` or `?` path in `graph`. `input` spells it out; a source that has all its steps may be sent `path`.
+
+    With `needs_anchor`, that source must also be sent a triple pattern on one of the path's ends. The path of no
+    steps holds for the nodes of all sources, and a source knows only its own.
+    """
+
+    input: Op
+    path: Path
+    graph: Node | None
+    needs_anchor: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -287,12 +308,14 @@ class Fetch:
     """What the sources on `routes` each answer to `input`. `required` variables must be bound first.
 
     If `overlapping`, each source gives a row at most once, and a row that several give counts once.
+    Rows that fail the `conditions` are not needed, so a source that can test them is asked to.
     """
 
     input: Op
     routes: tuple[Route, ...]
     overlapping: bool = True
     required: frozenset[str] = frozenset()
+    conditions: tuple[Expression, ...] = ()
 
 
 Op: TypeAlias = (
@@ -314,6 +337,8 @@ Op: TypeAlias = (
     | Slice
     | Closure
     | Same
+    | AnyOf
+    | Expanded
     | Fixpoint
     | Outer
     | Fetch

@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 
 from mediator.algebra.nodes import (
+    AnyOf,
     Call,
     Closure,
     Distinct,
     Exists,
+    Expanded,
     Expression,
     Extend,
     Fetch,
@@ -22,6 +24,7 @@ from mediator.algebra.nodes import (
     OrderBy,
     Outer,
     Path,
+    PathOperator,
     Pattern,
     Project,
     Same,
@@ -94,7 +97,7 @@ def certain(op: Op) -> frozenset[str]:
             return op.certain | {op.key}
         case Join():
             return frozenset().union(*map(certain, op.operands))
-        case Union():
+        case Union() | AnyOf():
             return frozenset.intersection(*map(certain, op.operands)) if op.operands else frozenset()
         case LeftJoin() | Minus():
             return certain(op.left)
@@ -191,8 +194,10 @@ def is_volatile(expression: Expression) -> bool:
 def is_duplicate_free(op: Op) -> bool:
     """Whether no solution can occur twice."""
     match op:
-        case Pattern() | Closure() | Same() | Fixpoint() | Outer() | Distinct() | Group():
+        case Pattern() | Closure() | Same() | Fixpoint() | Outer() | Distinct() | Group() | AnyOf():
             return True
+        case Path():
+            return isinstance(op.path, PathOperator) and op.path.operator in "*+?"
         case Values():
             return len(set(op.rows)) == len(op.rows)
         case Join():
@@ -207,7 +212,7 @@ def is_duplicate_free(op: Op) -> bool:
             return is_duplicate_free(op.left)
         case Project():
             return set(op.variables).issuperset(variables(op.input)) and is_duplicate_free(op.input)
-        case Filter() | Extend() | OrderBy() | Slice():
+        case Filter() | Extend() | OrderBy() | Slice() | Expanded() | Graph():
             return is_duplicate_free(op.input)
     return False
 

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from mediator.algebra.nodes import (
+    AnyOf,
     Call,
     Closure,
     Exists,
+    Expanded,
     Expression,
     Extend,
     Fetch,
@@ -44,7 +46,7 @@ def operands(op: Op) -> tuple[Op, ...]:
     match op:
         case Pattern() | Path() | Values() | Same() | Outer() | Fetch() | Service(endpoint=Var()):
             return ()
-        case Join() | Union():
+        case Join() | Union() | AnyOf():
             return op.operands
         case LeftJoin() | Minus():
             return op.left, op.right
@@ -57,7 +59,7 @@ def map_operands(op: Op, change: Callable[[Op], Op]) -> Op:
     match op:
         case Pattern() | Path() | Values() | Same() | Outer() | Fetch() | Service(endpoint=Var()):
             return op
-        case Join() | Union():
+        case Join() | Union() | AnyOf():
             return type(op)(tuple(map(change, op.operands)))
         case LeftJoin() | Minus():
             return replace(op, left=change(op.left), right=change(op.right))
@@ -155,6 +157,10 @@ def patterns(op: Op) -> list[Pattern]:
     return [node for node in walk(op) if isinstance(node, Pattern)]
 
 
+def has_path(op: Op) -> bool:
+    return any(isinstance(node, Path | Closure) for node in walk(op))
+
+
 def substitute(pattern: Pattern, values: Mapping[str, Node]) -> Pattern:
     nodes = [values.get(node.name, node) if isinstance(node, Var) else node for node in pattern.nodes]
     return Pattern(nodes[0], nodes[1], nodes[2], nodes[3] if len(nodes) > 3 else None, pattern.scope)
@@ -183,6 +189,9 @@ def rename(op: Op, names: Mapping[str, str]) -> Op:
             case Closure():
                 ends = name(op.start), name(op.end), node(op.subject), node(op.object)
                 return Closure(op.input, *ends, op.graph and node(op.graph), op.path)
+            case Expanded():
+                path = Path(node(op.path.subject), op.path.path, node(op.path.object))
+                return replace(op, path=path, graph=op.graph and node(op.graph))
             case Fixpoint():
                 return replace(op, goal=substitute(op.goal, variables), triple=tuple(map(name, op.triple)))
             case Same():

@@ -37,7 +37,7 @@ _MOST_SEEDS = 100_000  # rows; a source is sent more than this only if it needs 
 _MOST_SAMPLED, _SAMPLE_ROOM = 10_000, 4_000_000  # rows of a LIMIT, and of a table made in search of them
 
 #: What follows links or calls SERVICE goes round by round from this process, and must fit in it.
-_IN_PROCESS = al.Values | al.Same | al.Closure | al.Fixpoint | al.Service
+_IN_PROCESS = al.Values | al.Same | al.AnyOf | al.Expanded | al.Closure | al.Fixpoint | al.Service
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from functools import partial
 from mediator import algebra as al
 from mediator.algebra.build import call, where
 from mediator.algebra.scope import is_ordered, variables
+from mediator.algebra.walk import has_path
 from mediator.cluster.job import Job
 from mediator.cluster.partitions import CELL, Packed, pack
 from mediator.cluster.sets import distinct
@@ -23,8 +24,10 @@ from mediator.errors import SourceError
 from mediator.execution import blanks
 from mediator.execution.compatible import narrow
 from mediator.execution.fetch import BINDING_COST, fetch_from, to_ask
+from mediator.execution.held import blank_rows
 from mediator.execution.run import Hints, Run, together
 from mediator.execution.sizes import COUNTED_BINDINGS, count, whole_or_size
+from mediator.execution.subquery import subquery_for
 from mediator.planning.placement import steady_variables
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
@@ -68,7 +71,8 @@ async def _ask(source: Source, caller: Caller, query: al.Op, bindings: Frame, si
     def packed() -> Packed:
         # A source may give more than was asked, and so the same row for two batches.
         rows = blanks.scoped(narrow(reply, [bindings]), name, run)
-        return pack(frames.project(rows, variables(query)), _Note(run.requests, bool(run.gave_blanks), split))
+        note = _Note(run.requests, bool(blank_rows(rows).any()), split)
+        return pack(frames.project(rows, variables(query)), note)
 
     return await asyncio.to_thread(packed)
 
@@ -108,9 +112,10 @@ async def fetch(op: al.Fetch, hints: Hints, job: Job) -> Table:
 
 async def _fetch_from(op: al.Fetch, route: al.Route, bindings: Frame, job: Job) -> Table:
     source, run = route.source, job.run
-    if not run.sails[source].is_portable:
+    # A worker might learn that its server cannot be trusted with a path, which only the planner can act on.
+    if not run.sails[source].is_portable or has_path(op.input):
         return await job.table(await fetch_from(op, route, bindings, None, run))
-    held, query, bindings = blanks.rest(op.input, bindings, source, run)
+    held, query, bindings = blanks.rest(subquery_for(op, run.sails[source]), bindings, source, run)
     if not op.required and route.counted and route.rows <= bindings.height * BINDING_COST:
         bindings = frames.unit()
     parts: list[Part] = []

@@ -1,23 +1,34 @@
-"""Paths of one or more steps: follow the steps from the end that is known, then connect them."""
+"""Paths of one or more steps: follow the steps from the end that is known, then connect them.
+
+Each round asks for the steps that leave the nodes which the last one reached. A long thin path, such as a list,
+would take a request a step. So after a few rounds the remote sources are asked where the path leads, and the next
+round covers all those nodes at once. That answer is only a hint: a wrong one costs time, and never a row.
+"""
 
 import polars as pl
 
 from mediator import algebra as al
+from mediator.algebra.build import union
 from mediator.algebra.scope import required, variables
+from mediator.algebra.walk import walk
 from mediator.execution.join_order import expected
-from mediator.execution.run import Evaluate, Hints, Run, work
+from mediator.execution.run import Evaluate, Hints, Run, together, work
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
+from mediator.rdf.terms import is_iri
 from mediator.sail.matching import matches
 
 _ROUND_COST = 100  # rows; a round more is given up for all the steps once it has cost as much as they do
+_ROUNDS_BEFORE_LOOKING = 4
+_MOST_LOOKED_FROM = 32  # nodes; rounds that are wider than this are worth their requests
+_MOST_AHEAD = 10_000  # nodes
 
 
 async def closure(op: al.Closure, hints: Hints, run: Run, evaluate: Evaluate) -> Frame:
     ends = [(_known(op.subject, hints), op.start, op.end), (_known(op.object, hints), op.end, op.start)]
     origins, start, end = min(ends, key=lambda each: float("inf") if each[0] is None else len(each[0]))
     graph = [op.graph.name] if isinstance(op.graph, al.Var) else []
-    steps = await _steps(op.input, origins, start, end, hints, run, evaluate)
+    steps = await _steps(op, origins, start, end, hints, run, evaluate)
     steps = frames.distinct(frames.project(steps, [start, end, *graph]))
     pairs = steps if origins is None else steps.filter(steps[start].is_in(origins.implode()))
     onward = steps.rename({start: "#via"})
@@ -45,18 +56,55 @@ def _known(node: al.Node, hints: Hints) -> pl.Series | None:
 
 
 async def _steps(
-    step: al.Op, origins: pl.Series | None, start: str, end: str, hints: Hints, run: Run, evaluate: Evaluate
+    op: al.Closure,
+    origins: pl.Series | None,
+    start: str,
+    end: str,
+    hints: Hints,
+    run: Run,
+    evaluate: Evaluate,
 ) -> Frame:
     """At least every step that can be reached from the origins."""
-    if origins is not None:
-        found: list[Frame] = []
-        seen = frontier = origins
-        while len(frontier) and (required(step) or len(found) * _ROUND_COST < expected(step, run)):
-            rows = await evaluate(step, hints.whole(frontier.to_frame(start)), run)
-            found.append(rows.filter(rows[start].is_in(frontier.implode())))
-            reached = found[-1][end].unique()
-            frontier = reached.filter(~reached.is_in(seen.implode()))
-            seen = pl.concat([seen, frontier.alias(seen.name)])
-        if not len(frontier):
-            return frames.concat(found, variables(step))
-    return await evaluate(step, hints.whole(), run)
+    step = op.input
+    if origins is None:
+        return await evaluate(step, hints.whole(), run)
+    routes = [route for node in walk(step) if isinstance(node, al.Fetch) for route in node.routes]
+    remote = {route.source for route in routes if run.sails[route.source].batch_size is not None}
+    is_size_known = not required(step) and all(each.counted for each in routes if each.source in remote)
+    found: list[Frame] = []
+    seen = frontier = origins.alias(start)
+    while len(frontier):
+        if is_size_known and len(found) * _ROUND_COST >= expected(step, run):
+            return await evaluate(step, hints.whole(), run)
+        rows = await evaluate(step, hints.whole(frontier.to_frame()), run)
+        found.append(rows.filter(rows[start].is_in(frontier.implode())))
+        frontier = _new(found[-1][end], seen)
+        if len(found) % _ROUNDS_BEFORE_LOOKING == 0 and len(frontier) <= _MOST_LOOKED_FROM:
+            ahead = await together(
+                _ahead(op, frontier, start == op.start, each, run) for each in sorted(remote)
+            )
+            frontier = _new(pl.concat([frontier, *(each.alias(start) for each in ahead)]), seen)
+        seen = pl.concat([seen, frontier])
+    return frames.concat(found, variables(step))
+
+
+def _new(nodes: pl.Series, seen: pl.Series) -> pl.Series:
+    nodes = nodes.unique(maintain_order=True)
+    return nodes.filter(~nodes.is_in(seen.implode())).alias(seen.name)
+
+
+async def _ahead(op: al.Closure, nodes: pl.Series, is_forward: bool, source: str, run: Run) -> pl.Series:
+    """Some IRIs that the path reaches from these nodes, inside one source."""
+    reached, reply = al.Var("reached"), None
+    starts = list(filter(is_iri, nodes.to_list()))
+    if starts and isinstance(op.path, al.PathOperator) and not isinstance(op.graph, al.Var):
+        # A `*` from a constant is the form that most servers can follow.
+        path = al.PathOperator("*", op.path.operands)
+        paths = (
+            al.Path(each, path, reached) if is_forward else al.Path(reached, path, each) for each in starts
+        )
+        everything = union(*(each if op.graph is None else al.Graph(each, op.graph) for each in paths))
+        with run.calling(source):
+            reply = await run.sails[source].inspect(al.Slice(al.Distinct(everything), 0, _MOST_AHEAD))
+    terms = pl.Series(dtype=pl.String) if reply is None else reply[reached.name].drop_nulls()
+    return terms.filter(terms.str.starts_with("<"))

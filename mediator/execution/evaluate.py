@@ -2,6 +2,7 @@
 
 import time
 import uuid
+from collections.abc import Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -49,8 +50,10 @@ async def _evaluate(op: al.Op, hints: Hints, run: Run) -> Frame:
         case al.Outer():
             return hints.outer[op.key]
         case al.Same():
-            anchors = _given(op.anchor, hints, "a path of any length")
-            return anchors.to_frame().with_columns(anchors.alias(op.variable))
+            nodes = _given((op.anchor, op.variable), hints, "a path of any length")
+            return pl.DataFrame({op.anchor: nodes, op.variable: nodes})
+        case al.AnyOf():
+            return await _any_of(op, hints, run)
         case al.Join():
             return await join(op, (), hints, run, evaluate)
         case al.Filter(al.Join() as inner):
@@ -74,7 +77,7 @@ async def _evaluate(op: al.Op, hints: Hints, run: Run) -> Frame:
             return await _fixpoint(op, hints, run)
         case al.Service():
             return await _service(op, hints, run)
-        case al.Project():
+        case al.Project() | al.Expanded():
             return await evaluate(op.input, hints, run)
         case al.Distinct():
             frame = await evaluate(op.input, hints, run)
@@ -86,11 +89,23 @@ async def _evaluate(op: al.Op, hints: Hints, run: Run) -> Frame:
     raise AssertionError(f"planning leaves no {type(op).__name__}")
 
 
-def _given(name: str, hints: Hints, wanted_by: str) -> pl.Series:
-    columns = [seed[name] for seed in hints.seeds if name in seed.columns and not seed[name].has_nulls()]
+def _given(names: Sequence[str], hints: Hints, wanted_by: str) -> pl.Series:
+    """The fewest values that the seeds give for one of these variables."""
+    columns = [seed[name] for seed in hints.seeds for name in names if name in seed.columns]
+    columns = [each for each in columns if not each.has_nulls()]
     if not columns:
-        raise QueryError(f"{wanted_by} needs ?{name} to be bound, in every row, by another pattern")
+        raise QueryError(f"{wanted_by} needs ?{names[0]} to be bound, in every row, by another pattern")
     return min(columns, key=len).unique(maintain_order=True)
+
+
+async def _any_of(op: al.AnyOf, hints: Hints, run: Run) -> Frame:
+    names, found = variables(op), []
+    wanted = next((each for each in usable_seeds(hints.seeds, names) if each.width == len(names)), None)
+    for operand in op.operands:
+        found.append(await evaluate(operand, hints if wanted is None else hints.whole(wanted), run))
+        if wanted is not None and not (wanted := compatible.minus(wanted, found[-1])).height:
+            break
+    return frames.distinct(frames.concat(found, names))
 
 
 async def _left_first(op: al.LeftJoin | al.Minus, hints: Hints, run: Run) -> Frame:
@@ -188,7 +203,7 @@ async def _fixpoint(op: al.Fixpoint, hints: Hints, run: Run) -> Frame:
 
 
 async def _service(op: al.Service, hints: Hints, run: Run) -> Frame:
-    async def call(plan: al.Op) -> Frame:
+    async def call(plan: al.Op, hints: Hints) -> Frame:
         try:
             return await evaluate(plan, hints, replace(run, allow_partial=False) if op.silent else run)
         except SourceError:
@@ -198,11 +213,13 @@ async def _service(op: al.Service, hints: Hints, run: Run) -> Frame:
 
     async def call_at(name: str, endpoint: str) -> Frame:
         assert run.plan_service is not None
-        frame = await call(await run.plan_service(replace(op, endpoint=endpoint)))
-        return compatible.join(frames.from_rows([name], [[endpoint]]), frame)
+        own = frames.from_rows([name], [[endpoint]])
+        seeds = tuple(compatible.narrow(seed, [own]) for seed in hints.seeds)
+        plan = await run.plan_service(replace(op, endpoint=endpoint))
+        return compatible.join(own, await call(plan, replace(hints, seeds=seeds)))
 
     if not isinstance(op.endpoint, al.Var):
-        return await call(op.input)
+        return await call(op.input, hints)
     name = op.endpoint.name
-    endpoints = filter(is_iri, _given(name, hints, "SERVICE").to_list())
+    endpoints = filter(is_iri, _given((name,), hints, "SERVICE").to_list())
     return frames.concat(await together(call_at(name, each) for each in endpoints), variables(op))

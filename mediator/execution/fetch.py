@@ -6,11 +6,12 @@ from functools import cached_property, reduce
 
 from mediator import algebra as al
 from mediator.algebra.scope import certain, variables
-from mediator.algebra.walk import patterns
+from mediator.algebra.walk import has_path, patterns
 from mediator.errors import QueryError, SourceError
 from mediator.execution import blanks, compatible
 from mediator.execution.run import Hints, Run, Sample, together, work
 from mediator.execution.sizes import within_room
+from mediator.execution.subquery import subquery_for
 from mediator.languages.sparql.writer import write_pattern
 from mediator.rdf import frames
 from mediator.rdf.domains import Keyed
@@ -121,14 +122,15 @@ async def fetch_from(
     op: al.Fetch, route: al.Route, bindings: Frame, sample: Sample | None, run: Run
 ) -> Frame:
     source, measure = route.source, run.measure(op)
-    held, query, bindings = blanks.rest(op.input, bindings, source, run)
+    whole = subquery_for(op, run.sails[source])
+    held, query, bindings = blanks.rest(whole, bindings, source, run)
     replies = [held]
     if query is not None:
         measure.asked.add(source)
         fetched: list[Frame] = []
         with run.calling(source), logging_to(measure.requests, source):
             fetched = await _replies(op, query, route, bindings, sample, run)
-        replies += [blanks.scoped(reply, source, run) for reply in fetched]
+        replies += [blanks.admitted(reply, whole, bindings, source, run) for reply in fetched]
     return frames.concat(replies, variables(op))
 
 
@@ -151,7 +153,8 @@ async def _replies(
         return [await ask(bindings)]
     extra_requests = math.ceil(bindings.height / sail.batch_size) - 1
     cost = bindings.height * BINDING_COST + extra_requests * REQUEST_COST
-    if not op.required and not sample and (extra_requests or route.counted):
+    # With both ends open, a path is costly whatever its LIMIT.
+    if not op.required and not sample and not has_path(query) and (extra_requests or route.counted):
         if route.counted and route.rows <= cost:
             return [await ask(frames.unit())]
         # Its size is not known: see whether all of it is less than the bindings would cost.

@@ -38,10 +38,27 @@ async def join(
                 frame = await keep(frame, condition, hints, run, evaluate)
             if not frame.height:
                 return frames.empty(names)
+            frame = _with_equals(frame, pending, waiting)
             parts.append(hints.sample.take(frame) if hints.sample and waiting else frame)
     frame = frames.unit()
     for part in sorted(parts, key=len):
         frame = await run.join(frame, hints.sample.take(part) if hints.sample and len(parts) > 1 else part)
     for condition in pending:
         frame = await keep(frame, condition, hints, run, evaluate)
+    return frame
+
+
+def _with_equals(frame: Frame, conditions: Sequence[al.Expression], waiting: Sequence[Operand]) -> Frame:
+    """Under `FILTER(?x = ?y)`, rows that have ?x get it as ?y too, so that the operand with ?y is joined on it."""
+    for condition in conditions:
+        match condition:
+            case al.Call("=" | "SAMETERM", (al.Var(one), al.Var(other))):
+                known, wanted = (one, other) if one in frame.columns else (other, one)
+                is_awaited = wanted not in frame.columns and any(wanted in each.certain for each in waiting)
+                if not is_awaited or known not in frame.columns or frame[known].has_nulls():
+                    continue
+                # A typed literal equals other terms too: 1 = 1.0.
+                is_typed = frame[known].str.starts_with('"') & frame[known].str.ends_with(">")
+                if condition.function == "SAMETERM" or not is_typed.any():
+                    frame = frame.with_columns(frame[known].alias(wanted))
     return frame

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from mediator import algebra as al
 from mediator.algebra.scope import certain, is_volatile, required, used_by, variables
-from mediator.algebra.walk import nested, operands
+from mediator.algebra.walk import nested, operands, walk
 from mediator.execution.fetch import REQUEST_COST
 from mediator.execution.run import Run
 from mediator.rdf.frames import Frame
@@ -43,7 +43,7 @@ def expected(op: al.Op, run: Run) -> float:
             return 0
         case al.Join():
             return min((expected(each, run) for each in op.operands if not required(each)), default=0)
-        case al.Union():
+        case al.Union() | al.AnyOf():
             return sum(expected(each, run) for each in op.operands)
         case al.Closure():
             is_open = isinstance(op.subject, al.Var) and isinstance(op.object, al.Var)
@@ -65,10 +65,12 @@ class Operand:
     certain: frozenset[str]
     required: frozenset[str]
     rows: float
+    other_ends: Mapping[str, str]  # of paths: a variable that will do in place of a required one
 
     @staticmethod
     def of(op: al.Op, run: Run) -> Operand:
-        return Operand(op, frozenset(variables(op)), certain(op), required(op), expected(op, run))
+        ends = {each.anchor: each.variable for each in walk(op) if isinstance(each, al.Same)}
+        return Operand(op, frozenset(variables(op)), certain(op), required(op), expected(op, run), ends)
 
     def cost(self, known: Sequence[Shape]) -> tuple[bool, float, float]:
         bound = {name for each in known for name in each.bound}
@@ -77,7 +79,8 @@ class Operand:
             for each in known
             if self.certain.intersection(each.variables)
         ]
-        return not self.required <= bound, min([self.rows, *costs]), self.rows
+        lacking = [name for name in self.required - bound if self.other_ends.get(name) not in bound]
+        return bool(lacking), min([self.rows, *costs]), self.rows
 
 
 def next_operands(waiting: Sequence[Operand], known: Sequence[Shape], run: Run) -> list[Operand]:

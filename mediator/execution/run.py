@@ -14,6 +14,7 @@ from mediator.errors import (
     SourceError,
 )
 from mediator.execution import compatible
+from mediator.execution.held import Held
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.sail.blame import blaming
@@ -94,8 +95,7 @@ class Run:
     is_surveyed: bool = False
     plan_service: Callable[[al.Service], Awaitable[al.Op]] | None = None
     # For sources whose blank node labels hold for one reply: see blanks.py.
-    gave_blanks: set[str] = field(default_factory=set)
-    held: dict[str, dict[al.Op, Frame]] = field(default_factory=dict)
+    held: dict[str, Held] = field(default_factory=dict)
 
     def measure(self, op: al.Op) -> Measure:
         if id(op) not in self.measures:
@@ -106,7 +106,7 @@ class Run:
         self.knowledge_age = max(seconds, self.knowledge_age or 0)
 
     def start_over(self) -> None:
-        self.measures, self.interrupted, self.gave_blanks, self.held = {}, set(), set(), {}
+        self.measures, self.interrupted, self.held = {}, set(), {}
 
     @contextmanager
     def calling(self, source: str) -> Iterator[None]:

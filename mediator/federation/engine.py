@@ -7,6 +7,7 @@ import math
 import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -33,7 +34,7 @@ from mediator.planning.explain import describe_plan
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rules.schema import Schema, gather
-from mediator.sail.contract import PlanAgain
+from mediator.sail.contract import PlanAgain, Sail
 from mediator.sail.requests import within
 from mediator.sail.settings import Progress, no_progress
 
@@ -139,20 +140,23 @@ class Engine:
         routing = self.config.federation.routing
         reasons = self.config.federation.reasoning != "none" and options.infer and options.scope is None
         schema = await self._current_schema(options, run, deadline) if reasons else None
-        while True:
-            preparation = Preparation(self.sources, self.knowledge, routing, options, run, deadline, schema)
-            try:
-                prepared, plan = await preparation.plan(query)
-                placement, rows = self.executor.place(plan, run), frames.empty(())
-                planning = time.perf_counter() - started
-                if seeds is not None:
-                    placement, rows = await self.executor.run(prepared, placement, seeds, run, deadline)
-                return Outcome(prepared, placement, run, preparation.steps, rows, started, planning)
-            except PlanAgain:
+        guests: dict[str, Sail] = {}
+        try:
+            while True:
+                preparation = Preparation(
+                    self.sources, self.knowledge, routing, options, run, deadline, schema, guests
+                )
+                with suppress(PlanAgain):
+                    prepared, plan = await preparation.plan(query)
+                    placement, rows = self.executor.place(plan, run), frames.empty(())
+                    planning = time.perf_counter() - started
+                    if seeds is not None:
+                        placement, rows = await self.executor.run(prepared, placement, seeds, run, deadline)
+                    return Outcome(prepared, placement, run, preparation.steps, rows, started, planning)
                 run.start_over()
-            finally:
-                for guest in preparation.guests:
-                    await guest.stop()
+        finally:
+            for guest in guests.values():
+                await guest.stop()
 
     async def _current_schema(self, options: Options, run: Run, deadline: Deadline) -> Schema:
         """Gathered again when a local source has changed, or what the others said may no longer be relied on."""
@@ -191,7 +195,7 @@ class Engine:
         ages = [0.0]
 
         async def solve(op: al.Op) -> Frame:
-            inner = replace(run, sails=dict(run.sails), measures={}, gave_blanks=set(), held={})
+            inner = replace(run, sails=dict(run.sails), measures={}, held={})
             outcome = await self._attempt(al.Query("SELECT", op), plain, (), inner, deadline, 0)
             ages.append(inner.knowledge_age or 0)
             return self.sources.detached(outcome.rows)

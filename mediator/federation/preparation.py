@@ -7,9 +7,10 @@ from urllib.parse import urlsplit
 
 from mediator import algebra as al
 from mediator.algebra.build import call, join, where
-from mediator.algebra.scope import variables
+from mediator.algebra.own_words import has_own_words, is_built_in_service
+from mediator.algebra.scope import mentioned, variables
 from mediator.algebra.signatures import IS_UNKNOWN
-from mediator.algebra.walk import patterns, rewrite, substitute
+from mediator.algebra.walk import patterns, rewrite, substitute, walk
 from mediator.catalog.catalog import Catalog
 from mediator.catalog.knowledge import Knowledge
 from mediator.catalog.survey import Survey
@@ -17,6 +18,7 @@ from mediator.errors import QueryError
 from mediator.execution.run import Run, together
 from mediator.federation.deadline import Deadline
 from mediator.federation.sources import Sources
+from mediator.planning import verbatim
 from mediator.planning.correlate import correlate
 from mediator.planning.describe import as_construct
 from mediator.planning.lower import Place, current_time, lower
@@ -96,7 +98,10 @@ def _without_unknowns(op: al.Op, shown: Sequence[str]) -> al.Op:
 
 
 class Preparation:
-    """`guests` are the endpoints that SERVICE named and that no source stands for."""
+    """`guests` are the endpoints that SERVICE named and that no source stands for.
+
+    They outlast it, so that a second plan for the query knows what the first has learnt of them.
+    """
 
     def __init__(
         self,
@@ -107,6 +112,7 @@ class Preparation:
         run: Run,
         deadline: Deadline,
         schema: Schema | None,
+        guests: dict[str, Sail],
     ) -> None:
         self._sources, self._options, self._run, self._deadline = sources, options, run, deadline
         self._sails = {
@@ -114,7 +120,8 @@ class Preparation:
             for name, each in sources.sails.items()
             if not (options.computes_views and name in sources.views)
         }
-        self._schema = schema
+        self._sails |= guests
+        self._schema, self._guests = schema, guests
         self.steps: dict[al.Pattern, list[str]] = {}
         self._catalog = Catalog(
             self._sails,
@@ -126,30 +133,33 @@ class Preparation:
             self._summarise,
             options.is_strict,
         )
-        self._place = Place(self._source_at, self._is_configured, current_time(), scope=options.scope)
+        self._readable = options.scope or sources.visible
+        endpoints = tuple(filter(self._is_endpoint, self._readable))
+        self._place = Place(
+            self._source_at,
+            self._is_configured,
+            self._is_endpoint,
+            current_time(),
+            scope=options.scope,
+            endpoints=endpoints,
+        )
         lazy = {name: view for name, view in sources.views.items() if name not in self._sails}
         self._views = Views(lazy, sources.visible, self._lower_view, self.steps)
-        self.guests: list[Sail] = []
         run.plan_service = self._plan_service
 
     async def plan(self, query: al.Query) -> tuple[al.Query, Plan]:
+        used = mentioned(query.pattern).union(*(each.variables for each in query.template))
+        self._place = replace(self._place, variables=used)
         place = replace(self._place, dataset=query.dataset)
-        op = lower(_with_path_ends(query.pattern, self._options.bindings), place)
-        if bindings := self._options.bindings:
-            for name, term in bindings.items():
-                if self._sources.is_fleeting(term):
-                    raise QueryError(
-                        f"?{name} is bound to a blank node of an endpoint, which no later request can name"
-                    )
-            op = correlate(op, al.Values(tuple(bindings), (tuple(bindings.values()),)), None)
+        op = self._lower(query, place)
         if query.form == "DESCRIBE":
             query = as_construct(query, op, place)
             op = query.pattern
         if query.form == "ASK":
             op = al.Slice(al.Project(op, ()), 0, 1)
         elif query.form == "CONSTRUCT":
-            used = dict.fromkeys(name for each in query.template for name in each.variables)
-            op = al.Project(op, tuple(used))
+            shown = dict.fromkeys(name for each in query.template for name in each.variables)
+            op = al.Project(op, tuple(shown))
         planned = await self._plan(op, query.form == "SELECT" and not self._options.keeps_unknowns)
         if self._catalog.routing != "flood":
             remote = {
@@ -158,6 +168,39 @@ class Preparation:
             }
             self._run.before_fetch = Survey(self._catalog, remote).before
         return query, planned
+
+    def _lower(self, query: al.Query, place: Place) -> al.Op:
+        bindings = self._options.bindings
+        for name, term in bindings.items():
+            if self._sources.is_fleeting(term):
+                raise QueryError(
+                    f"?{name} is bound to a blank node of an endpoint, which no later request can name"
+                )
+        if self._is_for_sole_endpoint(query):
+            return verbatim.whole_query(query, bindings, place.endpoints[0])
+        op = lower(_with_path_ends(query.pattern, bindings), place)
+        return (
+            correlate(op, al.Values(tuple(bindings), (tuple(bindings.values()),)), None) if bindings else op
+        )
+
+    def _is_for_sole_endpoint(self, query: al.Query) -> bool:
+        """Whether it has an endpoint's own words outside SERVICE, and that endpoint is all that it reads."""
+        if self._schema or len(self._readable) != 1 or not self._place.endpoints:
+            return False
+        called = [
+            each
+            for each in walk(query.pattern)
+            if isinstance(each, al.Service) and not is_built_in_service(each)
+        ]
+        if not has_own_words(rewrite(query.pattern, lambda each: al.UNIT if each in called else each)):
+            return False
+        # The endpoint will make these calls itself, which is no way around allow_service.
+        return all(
+            isinstance(each.endpoint, str)
+            and not each.endpoint.startswith(_PINNED)
+            and self._source_at(each.endpoint)
+            for each in called
+        )
 
     async def _plan(self, op: al.Op, hides_unknowns: bool = False) -> Plan:
         op = normalise(op)
@@ -185,10 +228,13 @@ class Preparation:
     def _lower_view(self, view: View) -> al.Op:
         # The owner wrote it, so it may name what a client may not.
         trusted = partial(self._source_at, is_trusted=True)
-        return lower(
-            view.rule.body,
-            replace(self._place, source_at=trusted, dataset=view.rule.dataset, scope=view.over),
-        )
+        place = replace(self._place, source_at=trusted, dataset=view.rule.dataset, scope=view.over)
+        endpoints = tuple(filter(self._is_endpoint, view.over or self._sources.visible))
+        used = mentioned(view.rule.body).union(*(each.variables for each in view.rule.head))
+        return lower(view.rule.body, replace(place, endpoints=endpoints, variables=used))
+
+    def _is_endpoint(self, name: str) -> bool:
+        return name in self._sails and self._sails[name].endpoint is not None
 
     def _is_configured(self, iri: Term) -> bool:
         return iri.startswith(_PINNED) or any(
@@ -219,9 +265,9 @@ class Preparation:
         except ValueError:
             raise QueryError(f"SERVICE takes <source:NAME> or an http(s) URL, not {iri}") from None
         name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
-        name += f" ({len(self.guests) + 1})" * (name in self._sails)
-        self._sails[name] = self._run.sails[name] = kind(settings, self._sources.context(name))
-        self.guests.append(self._sails[name])
+        name += f" ({len(self._guests) + 1})" * (name in self._sails)
+        guest = kind(settings, self._sources.context(name))
+        self._sails[name] = self._run.sails[name] = self._guests[name] = guest
         return name
 
     async def _enter(self, source: str) -> None:

@@ -8,6 +8,7 @@ from mediator import algebra as al
 from mediator.algebra.signatures import ALIASES, CASTS, FUNCTIONS
 from mediator.languages.syntax import Misplaced
 from mediator.rdf.iris import resolve
+from mediator.rdf.prefixes import WELL_KNOWN_PREFIXES
 from mediator.rdf.terms import XSD, Term, iri, is_absolute_iri, literal, unescape
 from mediator.rdf.text import counted, suggestion
 
@@ -40,9 +41,12 @@ def iri_term(token: Token, prefixes: Mapping[str, str], base: str | None) -> Ter
         value = resolve(value, base) if base else value
     else:
         prefix, _, local = token.partition(":")
-        if prefix not in prefixes:
-            raise Misplaced(token, f"unknown prefix '{prefix}'{suggestion(prefix, prefixes)}")
-        value = prefixes[prefix] + local.replace("\\", "")
+        namespace = prefixes.get(prefix, WELL_KNOWN_PREFIXES.get(prefix))
+        if namespace is None:
+            raise Misplaced(
+                token, f"unknown prefix '{prefix}'{suggestion(prefix, [*prefixes, *WELL_KNOWN_PREFIXES])}"
+            )
+        value = namespace + local.replace("\\", "")
     if not is_absolute_iri(value):
         raise Misplaced(token, f"{token} is not an absolute IRI")
     return iri(value)

@@ -48,8 +48,10 @@ def correlate(op: al.Op, rows: al.Op, key: str | None) -> al.Op:
     match op:
         case al.Join():
             return join(*(each if is_join_safe(each, outer) else inner(each) for each in op.operands))
-        case al.Union():
-            return al.Union(tuple(map(inner, op.operands)))
+        case al.Union() | al.AnyOf():
+            return type(op)(tuple(map(inner, op.operands)))
+        case al.Expanded():
+            return inner(op.input)
         case al.LeftJoin():
             return al.LeftJoin(inner(op.left), inner(op.right), op.condition)
         case al.Minus():
@@ -72,7 +74,7 @@ def correlate(op: al.Op, rows: al.Op, key: str | None) -> al.Op:
             return join(rows, al.Group(inner(op.input), tuple(dict.fromkeys(op.keys + keys)), op.aggregates))
         case al.Group():
             return _one_group_each(op, inner(op.input), rows, keys)
-        case al.Filter() | al.Extend() | al.OrderBy() | al.Distinct():
+        case al.Filter() | al.Extend() | al.OrderBy() | al.Distinct() | al.Graph():
             return replace(op, input=inner(op.input))
         case al.Service():  # if it fails, its one empty solution goes with every row
             return join(rows, replace(op, input=inner(op.input)))

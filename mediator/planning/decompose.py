@@ -10,7 +10,8 @@ from mediator.algebra.walk import map_nested, map_operands, nested, operands, pa
 from mediator.planning import fragments
 from mediator.planning.correlate import correlate
 from mediator.planning.fragments import Fragment
-from mediator.planning.portable import is_accepted
+from mediator.planning.paths import anchors_path, as_written
+from mediator.planning.portable import is_accepted, is_portable
 from mediator.planning.selection import Choice
 from mediator.sail.contract import Sail
 
@@ -86,6 +87,7 @@ class _Decomposer:
         routes = [route for choice in chosen for route in choice.routes]
         if len({route.source for route in routes}) != 1:
             return None
+        op = as_written(op)
         if not is_accepted(op, routes[:1], self.sails) or self.sails[routes[0].source].requires(op):
             return None
         rows = (
@@ -113,12 +115,25 @@ class _Decomposer:
         both = union(*map(_finished, (*sets, *rest)))
         return al.Distinct(both if variables(both) == names else al.Project(both, names))
 
+    def _operands(self, operands: Sequence[al.Op]) -> list[Planned]:
+        """Of a join. A path that needs an anchor is sent together with one, if one source has both."""
+        waiting, planned = list(operands), list[Planned]()
+        anchors = [each for each in operands if isinstance(each, al.Pattern)]
+        for path in (each for each in operands if isinstance(each, al.Expanded) and each.needs_anchor):
+            pairs = ((each, self._whole(join(each, path))) for each in anchors if anchors_path(each, path))
+            anchor, both = next(((each, both) for each, both in pairs if both), (None, None))
+            if both:
+                # An anchor may serve two paths: a pattern joined with itself is the same pattern.
+                waiting = [each for each in waiting if each is not path and each is not anchor]
+                planned.append(both)
+        return [*map(self.part, waiting), *planned]
+
     def _join(self, op: al.Join | al.Filter) -> Planned:
         conditions, inner = (conjuncts(op.condition), op.input) if isinstance(op, al.Filter) else ([], op)
         computed: list[al.Extend] = []
         while isinstance(inner, al.Extend):
             computed, inner = [inner, *computed], inner.input
-        planned = [self.part(each) for each in (inner.operands if isinstance(inner, al.Join) else (inner,))]
+        planned = self._operands(inner.operands if isinstance(inner, al.Join) else (inner,))
         groups = fragments.grouped([each for each in planned if isinstance(each, Fragment)], self.sails)
         rest = [each for each in planned if not isinstance(each, Fragment)]
         if al.NOTHING in rest or not all(each.routes for each in groups):
@@ -140,16 +155,17 @@ class _Decomposer:
                     computed.remove(step)
                     break
         applied: list[al.Expression] = []
+        offered: dict[int, list[al.Expression]] = {}
         for i, group in enumerate(groups if conditions else ()):
             others = variables(al.Join((*rest, *(each.op for each in groups if each is not group))))
-            groups[i], taken = fragments.filtered(
-                group, conditions, (*others, *(each.variable for each in computed)), self.sails
-            )
+            own = fragments.testable(group, conditions, (*others, *(each.variable for each in computed)))
+            groups[i], taken = fragments.filtered(group, own, self.sails)
             applied += taken
+            offered[i] = [each for each in own if each not in taken and is_portable(al.Filter(al.UNIT, each))]
         remaining = [each for each in conditions if each not in applied]
         if len(groups) == 1 and not (rest or computed or remaining):
             return groups[0]
-        joined = join(*rest, *(each.fetch() for each in groups))
+        joined = join(*rest, *(each.fetch(offered.get(i, ())) for i, each in enumerate(groups)))
         for step in computed:
             joined = self._nested(replace(step, input=joined))
         return self._nested(where(joined, remaining)) if remaining else joined

@@ -7,6 +7,7 @@ from mediator import algebra as al
 from mediator.algebra.build import conjuncts
 from mediator.algebra.walk import nested, operands, patterns, rewrite_expression
 from mediator.execution.run import Run
+from mediator.execution.subquery import subquery_for
 from mediator.languages.sparql.writer import write_aggregate, write_expression, write_pattern
 from mediator.planning.plan import Plan
 from mediator.rdf.text import NOTABLE_AGE, age, branches, counted
@@ -23,7 +24,7 @@ def describe_plan(plan: Plan, run: Run, prefixes: Mapping[str, str], with_measur
             found["sources"] = [route.source for route in op.routes]
             found["patterns"] = [write_pattern(each, prefixes) for each in patterns(op.input)]
             found["subquery"] = next(
-                filter(None, (each.show(op.input, dict(prefixes)) for each in asked)), None
+                filter(None, (each.show(subquery_for(op, each), dict(prefixes)) for each in asked)), None
             )
         if with_measures and (measure := run.measures.get(id(op))):
             found |= {"rows": measure.rows, "seconds": measure.seconds}
@@ -99,6 +100,10 @@ def _label(op: al.Op, prefixes: Mapping[str, str]) -> tuple[str, str]:
             return "repeat", f"from {text(op.subject)} to {text(op.object)}"
         case al.Fixpoint():
             return "fixpoint", f"for {write_pattern(op.goal, prefixes)}, over what it needs of"
+        case al.Expanded():
+            return "path", write_pattern(op.path, prefixes)
+        case al.AnyOf():
+            return "any of", ""
         case al.Same():
             return "no step", names([op.anchor, op.variable])
         case al.Outer():

@@ -47,10 +47,10 @@ class Fragment:
             return False
         return not any(domains.apart(self.domains(name), self.domains(name)) for name in sorted(self.certain))
 
-    def fetch(self) -> al.Op:
-        return (
-            al.Fetch(self.op, self.routes, self.may_overlap(), self.required) if self.routes else al.NOTHING
-        )
+    def fetch(self, conditions: Sequence[al.Expression] = ()) -> al.Op:
+        if not self.routes:
+            return al.NOTHING
+        return al.Fetch(self.op, self.routes, self.may_overlap(), self.required, tuple(conditions))
 
 
 def is_local(one: Fragment, other: Fragment) -> bool:
@@ -128,23 +128,26 @@ def _both(one: al.Route, other: al.Route) -> al.Route:
     return al.Route(one.source, min(one.rows, other.rows), False, known)
 
 
-def filtered(
-    fragment: Fragment, conditions: Iterable[al.Expression], others: Iterable[str], sails: Mapping[str, Sail]
-) -> tuple[Fragment, list[al.Expression]]:
-    """The fragment with those conditions that it can apply, and those conditions.
-
-    `others` are the variables of what it is joined with.
-    """
+def testable(
+    fragment: Fragment, conditions: Iterable[al.Expression], others: Iterable[str]
+) -> list[al.Expression]:
+    """The conditions that its rows alone decide. `others` are the variables of what it is joined with."""
     own, open_to_others = set(variables(fragment.op)), set(others) - fragment.certain
-    taken = [
+    return [
         each
         for each in conditions
         if used_by(each) & own
         and not used_by(each) & open_to_others
         and not is_volatile(each)
         and not nested(al.Filter(al.UNIT, each))
-        and is_accepted(al.Filter(fragment.op, each), fragment.routes, sails)
     ]
+
+
+def filtered(
+    fragment: Fragment, conditions: Iterable[al.Expression], sails: Mapping[str, Sail]
+) -> tuple[Fragment, list[al.Expression]]:
+    """The fragment with those conditions that all its sources can apply, and those conditions."""
+    taken = [each for each in conditions if is_accepted(al.Filter(fragment.op, each), fragment.routes, sails)]
     return (replace(fragment, op=where(fragment.op, taken)) if taken else fragment), taken
 
 

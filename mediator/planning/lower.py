@@ -11,17 +11,24 @@ from datetime import UTC, datetime
 
 from mediator import algebra as al
 from mediator.algebra.build import join, union
-from mediator.algebra.scope import mentioned, variables
-from mediator.algebra.signatures import MORE_CASTS, RESOLVE, is_extension
+from mediator.algebra.own_words import (
+    calls_own_function,
+    has_own_words,
+    is_built_in_service,
+    is_command,
+    is_hint,
+    is_own_function,
+)
+from mediator.algebra.scope import mentioned
+from mediator.algebra.signatures import MORE_CASTS, RESOLVE
 from mediator.algebra.walk import (
-    expressions,
     map_children,
     map_expressions,
     rewrite_expression,
-    subexpressions,
     walk,
 )
 from mediator.errors import QueryError
+from mediator.planning import verbatim
 from mediator.planning.correlate import correlate
 from mediator.planning.minting import constant_start
 from mediator.planning.paths import Steps, expand
@@ -37,15 +44,19 @@ class Place:
     """Where patterns look.
 
     `source_at` names the source for a SERVICE IRI, or raises QueryError; `is_configured` says whether
-    the IRI belongs to one of the federation's own.
+    the IRI belongs to one of the federation's own. `endpoints` are the sources that may have words of their own,
+    and `variables` those of the whole query.
     """
 
     source_at: Callable[[Term], str]
     is_configured: Callable[[Term], bool]
+    is_endpoint: Callable[[str], bool]
     now: Term
     dataset: al.Dataset | None = None
     scope: tuple[str, ...] | None = None
     graph: al.Node | None = None
+    endpoints: tuple[str, ...] = ()
+    variables: frozenset[str] = frozenset()
 
     def triple(self, subject: al.Node, predicate: al.Node, value: al.Node) -> al.Op:
         for node in (subject, predicate, value, self.graph):
@@ -69,6 +80,12 @@ def lower(op: al.Op, place: Place, nodes: Collection[str] = ()) -> al.Op:
             return lower(al.Graph(replace(op, graph=None), op.graph), place)
         case al.Closure(path=str() | al.PathOperator() as path):
             return lower(al.Path(op.subject, path, op.object), place)
+        case al.Pattern() if is_hint(op) and place.endpoints:
+            return al.UNIT
+        case al.Pattern(predicate=str() as word) if is_command(op) and place.endpoints:
+            raise QueryError(f"{word} is a command to one server, not data; {_advice(place)}")
+        case al.Service(endpoint=str() as word) if is_built_in_service(op) and not place.is_configured(word):
+            raise QueryError(f"{word} is built into one server, not an endpoint to call; {_advice(place)}")
         case al.Pattern():
             return place.triple(op.subject, op.predicate, op.object)
         case al.Path():
@@ -91,13 +108,10 @@ def lower(op: al.Op, place: Place, nodes: Collection[str] = ()) -> al.Op:
             return _service(op, place)
 
     def fixed(part: al.Expression) -> al.Expression:
-        if isinstance(part, al.Call) and _is_cast(part):
+        if isinstance(part, al.Call) and is_own_function(part):
+            raise QueryError(f"unknown function {part.function}; if an endpoint has it, {_advice(place)}")
+        if isinstance(part, al.Call) and part.function in MORE_CASTS:
             return al.Call(MORE_CASTS[part.function], part.arguments)
-        if _is_extension(part):
-            assert isinstance(part, al.Call)
-            raise QueryError(
-                f"unknown function {part.function}; an endpoint's own functions work inside SERVICE"
-            )
         if (
             isinstance(part, al.Call)
             and part.function == RESOLVE
@@ -110,12 +124,9 @@ def lower(op: al.Op, place: Place, nodes: Collection[str] = ()) -> al.Op:
     return map_children(op, lambda child: lower(child, place))
 
 
-def _is_extension(part: al.Expression) -> bool:
-    return isinstance(part, al.Call) and is_extension(part.function) and not _is_cast(part)
-
-
-def _is_cast(call: al.Call) -> bool:
-    return call.function in MORE_CASTS and len(call.arguments) == 1
+def _advice(place: Place) -> str:
+    name = place.endpoints[0] if len(place.endpoints) == 1 else "NAME"
+    return f"put that part inside SERVICE <source:{name}> {{ … }}, with the patterns that it is about"
 
 
 def _graph(op: al.Graph, place: Place) -> al.Op:
@@ -149,7 +160,7 @@ def _needs_a_match(op: al.Op) -> bool:
     match op:
         case al.Join():
             return any(map(_needs_a_match, op.operands))
-        case al.Union():
+        case al.Union() | al.AnyOf():
             return all(map(_needs_a_match, op.operands))
         case al.LeftJoin() | al.Minus():
             return _needs_a_match(op.left)
@@ -161,6 +172,7 @@ def _needs_a_match(op: al.Op) -> bool:
             | al.OrderBy()
             | al.Slice()
             | al.Closure()
+            | al.Expanded()
         ):
             return _needs_a_match(op.input)
     return isinstance(op, al.Pattern)
@@ -176,22 +188,17 @@ def _service(op: al.Service, place: Place) -> al.Op:
             return al.UNIT
         raise
     inside: al.Op
-    if _is_foreign(op.input, place):
-        visible = tuple(name for name in variables(op.input) if not al.is_hidden(name))
-        inside = al.Fetch(al.Project(op.input, visible), (al.Route(source, 1000, False),), False)
+    if _is_foreign(op.input, place, source):
+        inside = verbatim.service_block(op.input, source, place.variables)
     else:
-        inside = lower(op.input, replace(place, dataset=None, scope=(source,), graph=None))
+        inside = lower(op.input, replace(place, dataset=None, scope=(source,), graph=None, endpoints=()))
     return al.Service(inside, op.endpoint, True) if op.silent else inside
 
 
-def _is_foreign(op: al.Op, place: Place) -> bool:
-    """Whether it uses functions or services that only its endpoint knows, and so must go as it is."""
-    return any(
-        (
-            isinstance(node, al.Service)
-            and isinstance(node.endpoint, str)
-            and not place.is_configured(node.endpoint)
-        )
-        or any(_is_extension(part) for each in expressions(node) for part in subexpressions(each))
-        for node in walk(op)
-    )
+def _is_foreign(op: al.Op, place: Place, source: str) -> bool:
+    """Whether it has words or services that only its source knows, and so must go as it is."""
+    endpoints = (node.endpoint for node in walk(op) if isinstance(node, al.Service))
+    if any(isinstance(each, str) and not place.is_configured(each) for each in endpoints):
+        return True
+    # To any other source a command is a predicate like the rest.
+    return has_own_words(op) if place.is_endpoint(source) else calls_own_function(op)

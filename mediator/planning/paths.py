@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from mediator import algebra as al
 from mediator.algebra.build import call, join, union, where
+from mediator.algebra.walk import rewrite, walk
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,13 @@ def expand(
             if path.operator == "+":
                 return some
     ends = dict.fromkeys(node.name for node in (subject, value, steps.graph) if isinstance(node, al.Var))
-    return al.Distinct(al.Project(union(_no_steps(subject, value, steps, nodes), some), tuple(ends)))
+    none = _no_steps(subject, value, steps, nodes)
+    either = al.Distinct(al.Project(union(none, some), tuple(ends)))
+    # Servers disagree on which graphs a constant is in.
+    is_constant_in_any_graph = isinstance(steps.graph, al.Var) and str in (type(subject), type(value))
+    if not steps.is_one_graph or is_constant_in_any_graph:
+        return either
+    return al.Expanded(either, al.Path(subject, path, value), steps.graph, isinstance(none, al.Same))
 
 
 def _no_steps(subject: al.Node, value: al.Node, steps: Steps, nodes: Collection[str]) -> al.Op:
@@ -64,6 +71,38 @@ def _no_steps(subject: al.Node, value: al.Node, steps: Steps, nodes: Collection[
         for one, other in ((subject, value), (value, subject)):
             if one.name in nodes:
                 return al.Same(one.name, other.name)
-    anything = al.fresh(), al.fresh()
-    every_node = union(steps.triple(subject, *anything), steps.triple(*anything, subject))
+    every_node = _every_node(subject, steps)
     return every_node if subject == value else al.Extend(every_node, value.name, subject)
+
+
+def _every_node(node: al.Var, steps: Steps) -> al.Op:
+    """Subjects first: a known term has few triples of its own, but millions may point to it."""
+    shown = tuple(dict.fromkeys(each.name for each in (node, steps.graph) if isinstance(each, al.Var)))
+    anything = al.fresh(), al.fresh()
+    triples = steps.triple(node, *anything), steps.triple(*anything, node)
+    return al.AnyOf(tuple(al.Distinct(al.Project(each, shown)) for each in triples))
+
+
+def as_written(op: al.Op) -> al.Op:
+    """For a source that has all the matches of `op`: with each path that it can follow by itself as one step."""
+
+    def written(node: al.Op, anchors: Collection[al.Pattern] = ()) -> al.Op:
+        if not isinstance(node, al.Expanded):
+            return node
+        if node.needs_anchor and not any(anchors_path(each, node) for each in anchors):
+            return node
+        return node.path if node.graph is None else al.Graph(node.path, node.graph)
+
+    def in_join(node: al.Op) -> al.Op:
+        if not isinstance(node, al.Join):
+            return written(node)
+        anchors = [each for each in node.operands if isinstance(each, al.Pattern)]
+        return al.Join(tuple(written(each, anchors) for each in node.operands))
+
+    return rewrite(op, in_join) if any(isinstance(node, al.Expanded) for node in walk(op)) else op
+
+
+def anchors_path(pattern: al.Pattern, path: al.Expanded) -> bool:
+    """Whether a match of the pattern shows that an end of the path is a node of the same graph."""
+    ends = {path.path.subject, path.path.object}
+    return pattern.graph == path.graph and not ends.isdisjoint((pattern.subject, pattern.object))

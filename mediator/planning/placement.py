@@ -3,23 +3,16 @@
 from dataclasses import replace
 
 from mediator import algebra as al
+from mediator.algebra.own_words import is_verbatim
 from mediator.algebra.scope import is_ordered, is_volatile, variables
-from mediator.algebra.signatures import is_extension
-from mediator.algebra.walk import expressions, nested, rewrite, subexpressions, walk
-
-
-def _is_foreign(op: al.Op) -> bool:
-    """Whether it calls a function that only its endpoint knows."""
-    parts = (part for each in expressions(op) for part in subexpressions(each))
-    return any(isinstance(part, al.Call) and is_extension(part.function) for part in parts)
+from mediator.algebra.walk import expressions, nested, rewrite, walk
 
 
 def steady_variables(query: al.Op) -> tuple[str, ...]:
     """Those by which a subquery's rows can be split: each evaluation gives them the same values."""
     nodes = list(walk(query))
-    if any(
-        isinstance(each, al.Slice) or _is_foreign(each) or any(map(is_volatile, expressions(each)))
-        for each in nodes
+    if is_verbatim(query) or any(
+        isinstance(each, al.Slice) or any(map(is_volatile, expressions(each))) for each in nodes
     ):
         return ()
     groups = [each for each in nodes if isinstance(each, al.Group)]
@@ -39,7 +32,7 @@ def sorting_here(plan: al.Op) -> al.Op:
         step = fetch.input
         if not isinstance(step, al.Slice | al.Distinct | al.Project | al.OrderBy) or not is_ordered(step):
             return fetch
-        if nested(step) or _is_foreign(step) or (isinstance(step, al.Slice) and step.limit is not None):
+        if nested(step) or is_verbatim(step) or (isinstance(step, al.Slice) and step.limit is not None):
             return fetch
         below = lifted(replace(fetch, input=step.input))
         return fetch if isinstance(below, al.Fetch) and is_ordered(step.input) else replace(step, input=below)

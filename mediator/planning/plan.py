@@ -60,5 +60,5 @@ async def _check_verbatim(fetch: al.Fetch, catalog: Catalog, run: Run) -> None:
             await catalog.enter(source)
         if source not in run.sails or not run.sails[source].accepts(fetch.input):
             raise QueryError(
-                f"source '{source}' cannot run the unknown function or service inside its SERVICE"
+                f"source '{source}' cannot run the unknown function or service that it was given"
             )

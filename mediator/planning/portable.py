@@ -16,9 +16,9 @@ def is_portable(op: al.Op) -> bool:
 
 def _is_portable(op: al.Op) -> bool:
     match op:
-        case al.Same() | al.Outer() | al.Fixpoint() | al.Fetch() | al.Service():
+        case al.Same() | al.AnyOf() | al.Expanded() | al.Outer() | al.Fixpoint() | al.Fetch() | al.Service():
             return False
-        case al.Closure():
+        case al.Closure() | al.Path():
             return op.path is not None and not any(
                 isinstance(end, str) and is_blank(end) for end in (op.subject, op.object)
             )

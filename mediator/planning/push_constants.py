@@ -56,8 +56,12 @@ def push_constants(op: al.Op, known: Mapping[str, Term] = MappingProxyType({})) 
                 *_table(given),
                 replace(op, goal=substitute(op.goal, given), inputs=tuple(map(push_constants, op.inputs))),
             )
-        case al.Same() if op.anchor in known:
-            return join(*_table(dict.fromkeys((op.anchor, op.variable), known[op.anchor])))
+        case al.Same() if given := only(al.Var(op.anchor), al.Var(op.variable)):
+            if len(set(given.values())) > 1:
+                return al.NOTHING
+            return join(*_table(dict.fromkeys((op.anchor, op.variable), next(iter(given.values())))))
+        case al.Expanded() if op.needs_anchor and (given := only(op.path.subject, op.path.object)):
+            return _with_known_end(op, given)
         case al.Values() if not known.keys().isdisjoint(op.variables):
             rows = (
                 row
@@ -92,3 +96,13 @@ def push_constants(op: al.Op, known: Mapping[str, Term] = MappingProxyType({})) 
         case al.Slice() | al.Service():
             known = {}
     return map_nested(map_operands(op, lambda each: push_constants(each, known)), push_constants)
+
+
+def _with_known_end(op: al.Expanded, given: Mapping[str, Term]) -> al.Op:
+    """Another pattern shows that the end is a node, so the path may as well have been written with it."""
+    inside = push_constants(op.input, given)
+    if isinstance(op.graph, al.Var):
+        return inside
+    ends = substitute(al.Pattern(op.path.subject, "", op.path.object), given)
+    path = al.Path(ends.subject, op.path.path, ends.object)
+    return join(*_table(given), al.Expanded(al.Project(inside, ends.variables), path, op.graph, False))

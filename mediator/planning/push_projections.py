@@ -34,7 +34,7 @@ def push_projections(plan: al.Op, sails: Mapping[str, Sail]) -> al.Op:
                     )
             case al.Project():
                 needed = needed.intersection(op.variables)
-            case al.Distinct():
+            case al.Distinct() | al.AnyOf():
                 needed, as_set = needed if as_set else frozenset(variables(op)), True
             case al.Slice():
                 needed, as_set = needed.union(filter(None, [op.per])), False

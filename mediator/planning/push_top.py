@@ -22,7 +22,7 @@ def _as_we_sort(conditions: Sequence[al.OrderCondition], query: al.Op) -> Iterat
     for condition in conditions:
         value = condition.expression
         if value in resources and not any(
-            isinstance(node, al.Extend | al.Values | al.Group | al.Closure) for node in walk(query)
+            isinstance(node, al.Extend | al.Values | al.Group | al.Closure | al.Path) for node in walk(query)
         ):
             yield condition
             continue

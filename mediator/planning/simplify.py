@@ -13,7 +13,7 @@ from mediator.algebra.scope import certain, is_duplicate_free, is_volatile, requ
 from mediator.algebra.walk import expressions, rewrite
 from mediator.rdf.terms import FALSE, TRUE
 
-_ROW_BY_ROW = (al.Filter, al.Extend, al.Closure, al.Project, al.Distinct, al.OrderBy, al.Slice)
+_ROW_BY_ROW = (al.Expanded, al.Filter, al.Extend, al.Closure, al.Project, al.Distinct, al.OrderBy, al.Slice)
 
 
 def simplify(op: al.Op) -> al.Op:
@@ -28,6 +28,9 @@ def _simplified(op: al.Op) -> al.Op:
             return _joined(join(*op.operands))
         case al.Union():
             return union(*op.operands)
+        case al.AnyOf() if al.NOTHING in op.operands:
+            rest = tuple(each for each in op.operands if each != al.NOTHING)
+            return al.AnyOf(rest) if rest else al.NOTHING
         case al.Values() if not op.rows:
             return al.NOTHING
         case al.LeftJoin() | al.Minus() if al.NOTHING in (op.left, op.right):

@@ -17,4 +17,7 @@ def unfold(op: al.Op, layer: Callable[[al.Pattern], al.Op]) -> al.Op:
     if isinstance(op, al.Pattern):
         return op if op.graph else layer(op)
     unfolded = map_children(op, lambda child: unfold(child, layer))
-    return replace(unfolded, path=None) if isinstance(unfolded, al.Closure) and unfolded != op else unfolded
+    # No source knows the steps that rules derive, so the path can no longer be sent as written.
+    if isinstance(unfolded, al.Closure | al.Expanded) and unfolded != op:
+        return unfolded.input if isinstance(unfolded, al.Expanded) else replace(unfolded, path=None)
+    return unfolded

@@ -63,7 +63,7 @@ class Replicas(Sail):
         return await self._call(lambda sail: sail.match(pattern, bindings))
 
     def accepts(self, query: al.Op) -> bool:
-        return self._first.accepts(query)
+        return all(each.sail.accepts(query) for each in self._copies)
 
     async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
         return await self._call(lambda sail: sail.evaluate(query, bindings))

@@ -4,6 +4,8 @@ from random import Random
 
 import pytest
 
+from mediator.sail.requests import logging_to
+from tests.support.bounds import assert_bounded
 from tests.support.oracle import assert_agrees, one_store, seeds
 from tests.support.random_data import random_parts
 from tests.support.random_serql import Serql
@@ -59,4 +61,8 @@ def check(random, routing, federate, queries, **settings):
         sparql = Sparql(random).query()
         for text, same in ((sparql, sparql), Serql(random).query()):
             print(text)
-            assert_agrees(federation.query(text), oracle, same, federation.explain(text))
+            with logging_to(sent := [], ""):
+                result = federation.query(text)
+            assert_agrees(result, oracle, same, federation.explain(text))
+            if routing != "summary":  # the user has asked for the scans that make summaries
+                assert_bounded([each.text for each in sent], same)

@@ -16,21 +16,16 @@ from tests.support.rows import EX, nquads, rows_of, short, trig
 MANY = 12_345
 
 
-@pytest.fixture(scope="module")
-def virtuoso(tmp_path_factory):
-    with servers.virtuoso(tmp_path_factory.mktemp("virtuoso")) as server:
-        small = f'<{EX}a> <{EX}name> "x"^^<http://www.w3.org/2001/XMLSchema#string> .\n' + nquads(
-            trig(
-                r':b :name "x", "tab\there"@en-GB; :flag true; :pet [ :name "Puff"; :age 3 ] . :a :twice :b .'
-            )
-        )
-        server.load(small, EX + "small")
-        server.load(nquads(trig(":a :twice :b .")), EX + "again")
-        server.load(
-            "".join(f"<{EX}s{i}> <{EX}n> {i}; <{EX}kind> <{EX}k{i % 3}> .\n" for i in range(MANY)),
-            EX + "many",
-        )
-        yield server
+@pytest.fixture(scope="module", autouse=True)
+def graphs(virtuoso):
+    small = f'<{EX}a> <{EX}name> "x"^^<http://www.w3.org/2001/XMLSchema#string> .\n' + nquads(
+        trig(r':b :name "x", "tab\there"@en-GB; :flag true; :pet [ :name "Puff"; :age 3 ] . :a :twice :b .')
+    )
+    virtuoso.load(small, EX + "small")
+    virtuoso.load(nquads(trig(":a :twice :b .")), EX + "again")
+    virtuoso.load(
+        "".join(f"<{EX}s{i}> <{EX}n> {i}; <{EX}kind> <{EX}k{i % 3}> .\n" for i in range(MANY)), EX + "many"
+    )
 
 
 @pytest.fixture

@@ -139,3 +139,38 @@ class Sparql:
 
     def query(self):
         return f"ASK {self.group(2)}" if self.chance(0.05) else self.select(self.pick(0, 1, 1, 2, 2))
+
+
+class Paths(Sparql):
+    """Paths of every kind, with their ends given in every way."""
+
+    def path(self, depth=2):
+        if not depth or self.chance(0.35):
+            return self.pick(*PREDICATES)
+        one, other = self.path(depth - 1), self.path(depth - 1)
+        inside = self.pick(
+            one, one, f"({one}|{other})", f"({one}/{other})", f"(^{one})", f"(!{PREDICATES[0]})"
+        )
+        return f"({inside}{self.pick('*', '+', '?')})"
+
+    def query(self):
+        one, other, p, q = *self.random.sample(NODES, 2), self.pick(*PREDICATES), self.pick(*PREDICATES)
+        path = self.pick(q + self.pick("*", "+", "?"), self.path())
+        where = self.pick(
+            f"{one} {path} ?b",
+            f"?a {path} {one}",
+            f"{one} {path} {self.pick(one, other)} . {one} {p} ?a",
+            f"?a {path} ?b",
+            f"?a {path} ?a",
+            f"?a {p}/{path} {one}",
+            f"{one} {path}/{p} ?b",
+            f"?a {p} ?c . ?c {path} ?b",
+            f"VALUES ?a {{ {one} {other} <urn:absent> }} ?a {path} ?b",
+            f"VALUES ?b {{ {one} {other} }} ?a {p} ?c . ?c {path} ?b",
+            f"?a {p} ?c . ?c {path} ?b FILTER({self.pick('?b', '?c')} = {one})",
+            f"?a {path} ?b FILTER(?a = {one})",
+            f"{{ {one} {path} ?b }} UNION {{ ?b {self.path()} {other} }}",
+            f"?a {p} ?c OPTIONAL {{ ?c {path} {one} . ?c {q} ?b }}",
+            f"?a {p} ?b {self.pick('MINUS', 'FILTER EXISTS', 'FILTER NOT EXISTS')} {{ ?b {path} {one} }}",
+        )
+        return f"SELECT {self.pick('*', '*', 'DISTINCT ?a ?b', '(COUNT(*) AS ?n)')} {{ {where} }}"

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mediator import algebra as al
+from mediator.algebra.own_words import is_verbatim
 from mediator.algebra.restrict import restrict
 from mediator.algebra.scope import is_duplicate_free, variables
-from mediator.algebra.walk import walk
+from mediator.algebra.walk import has_path, walk
 from mediator.errors import QueryError, SourceError
 from mediator.execution.run import work
 from mediator.languages.sparql.writer import write_select
@@ -17,9 +18,10 @@ from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import integer
 from mediator.sail import Context, Estimate, Sail
+from mediator.sail.contract import PlanAgain
 
 from ..http import Unavailable, public
-from . import dialects, illegal_terms, paging, versions
+from . import dialects, illegal_terms, paging, paths, versions
 from .probes import Prober
 from .protocol import Connection, giving_up_at_time_outs, learning
 from .refusals import Refused, TimedOut, TooLarge
@@ -53,6 +55,7 @@ class EndpointSail(Sail):
         self._ceiling, self._ceiling_until = settings.batch_size, -math.inf
         self._shrinking = asyncio.Lock()
         self._takes_values: bool | None = None
+        self._walks_until = -math.inf  # since Virtuoso failed on a path
         self._is_strict = False  # whether it has refused a term that only the RFCs forbid
 
     async def stop(self) -> None:
@@ -65,7 +68,12 @@ class EndpointSail(Sail):
         most = _MOST_INLINE_BY_GET if self._connection.uses_get else _MOST_INLINE_VALUES
         if any(isinstance(node, al.Values) and len(node.rows) > most for node in walk(query)):
             return False
-        return illegal_terms.can_avoid(query)
+        return self._can_follow_paths(query) and illegal_terms.can_avoid(query)
+
+    def _can_follow_paths(self, query: al.Op) -> bool:
+        if not self._connection.is_virtuoso or not has_path(query) or is_verbatim(query):
+            return True
+        return time.monotonic() >= self._walks_until and paths.suit_virtuoso(query)
 
     def show(self, query: al.Op, prefixes: dict[str, str]) -> str | None:
         return write_select(query, prefixes)[0]
@@ -163,6 +171,25 @@ class EndpointSail(Sail):
     # One subquery
 
     async def _solve(self, query: al.Op) -> Frame:
+        if not has_path(query) or is_verbatim(query):
+            return await self._solutions(query)
+        # The plan may have been made before the server was known to be Virtuoso. See paths.py.
+        was_virtuoso = self._connection.is_virtuoso
+        if not self._can_follow_paths(query):
+            raise PlanAgain
+        try:
+            frame = await self._solutions(query)
+        except Refused:
+            if not self._connection.is_virtuoso:
+                raise
+            if was_virtuoso:
+                self._walks_until = time.monotonic() + _CEILING_AGE
+            raise PlanAgain from None
+        if self._connection.is_virtuoso != was_virtuoso:
+            raise PlanAgain
+        return frame
+
+    async def _solutions(self, query: al.Op) -> Frame:
         frame = await self._with_each_triple_once(query)
         is_set = is_duplicate_free(query) and not isinstance(query, al.Distinct)
         rows = await work(frame.height, frames.distinct, frame) if is_set else frame
@@ -173,7 +200,7 @@ class EndpointSail(Sail):
 
     async def _with_each_triple_once(self, query: al.Op) -> Frame:
         """But for repeats that DISTINCT undoes afterwards. See repeats.py."""
-        if not dialects.counts_rows(query) or self._repeats.known is False:
+        if not dialects.counts_rows(query) or self._repeats.known is False or is_verbatim(query):
             return await self._send(query)
         if not self._repeats.known and not hides_repeats(query):
             frame = await self._send(query)
@@ -188,6 +215,9 @@ class EndpointSail(Sail):
         is_virtuoso, is_oxigraph = self._connection.is_virtuoso, self._connection.is_oxigraph
         is_legal = illegal_terms.is_valid if is_oxigraph or self._is_strict else illegal_terms.is_grammatical
         sent = illegal_terms.avoiding(query, is_legal, makes_any_iri=is_virtuoso)
+        if is_verbatim(query):
+            return sent
+        sent = paths.each_node_once(sent) if is_virtuoso else paths.with_no_steps(sent)
         sent = dialects.with_both_strings(sent) if is_virtuoso else sent
         sent = dialects.in_blocks(sent) if is_oxigraph else sent
         return dialects.without_values(sent) if self._takes_values is False else sent
@@ -204,7 +234,7 @@ class EndpointSail(Sail):
                 raise
             self._is_strict = True
             return await self._send(query)
-        if self._connection.is_virtuoso and not was_virtuoso and dialects.with_both_strings(query) != query:
+        if self._connection.is_virtuoso and not was_virtuoso and _has_strings(query):
             return await self._send(query)
         return frame
 
@@ -234,6 +264,10 @@ class EndpointSail(Sail):
         self._connection.replies.clear()
         self._repeats.forget()
         return None
+
+
+def _has_strings(query: al.Op) -> bool:
+    return not is_verbatim(query) and dialects.with_both_strings(query) != query
 
 
 def _holds_avoidable_term(query: al.Op) -> bool:
