@@ -1,4 +1,4 @@
-"""Reading out a source's statements, and the proof of one."""
+"""Reading out and counting a source's statements, and the proof of one."""
 
 import asyncio
 from collections.abc import Sequence
@@ -9,13 +9,14 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.build import union
+from mediator.errors import SourceError
 from mediator.execution.blanks import scoped_term, unscoped
 from mediator.federation.engine import Engine
 from mediator.federation.merge import ANY, Merge
 from mediator.federation.preparation import Options
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, TRIPLE, Frame
-from mediator.rdf.terms import UNNAMED_GRAPH, Term
+from mediator.rdf.terms import UNNAMED_GRAPH, Term, text_of
 from mediator.sail.blame import blaming
 from mediator.sail.contract import solve
 from mediator.sail.writes import Proof
@@ -56,6 +57,25 @@ async def read_statements(
         return pl.concat([placed.with_columns(pl.col("graph").replace(UNNAMED_GRAPH, None)), rest])
 
     return await asyncio.to_thread(quads)
+
+
+async def count_statements(engine: Engine, options: Options, graphs: Sequence[Term] = ()) -> int:
+    """How many quads `read_statements` would give. An endpoint is asked for counts, not for its triples."""
+    merge = await Merge(engine, options).snapshot(options.infer)
+
+    async def count(rows: al.Op) -> int:
+        # Not COUNT(*), which Virtuoso makes 1 for a graph outside the dataset.
+        counting = al.Group(rows, (), (("count", al.Aggregate("COUNT", ANY.subject)),))
+        counts = (await solve(merge, counting))["count"].to_list()
+        if len(counts) != 1 or not counts[0] or not text_of(counts[0]).isdecimal():
+            raise SourceError(", ".join(options.scope or ()), "it gave no usable number for a COUNT")
+        return int(text_of(counts[0]))
+
+    placed = await count(in_graphs(ANY, graphs))
+    if graphs:
+        return placed
+    # The default graph may be the union of the others, a graph of its own, or both.
+    return placed + await count(al.Minus(ANY, in_graphs(ANY, ())) if placed else ANY)
 
 
 async def prove(engine: Engine, store: str, triple: Sequence[Term]) -> Proof | None:

@@ -13,7 +13,7 @@ from mediator import algebra as al
 from mediator.errors import QueryError
 from mediator.federation.merge import ANY, Merge
 from mediator.federation.preparation import Options
-from mediator.federation.statements import prove, read_statements
+from mediator.federation.statements import count_statements, prove, read_statements
 from mediator.federation.transactions import read_quads, writing
 from mediator.rdf import frames
 from mediator.rdf.files import is_packed
@@ -109,9 +109,7 @@ async def statements(request: web.Request) -> web.StreamResponse:
 @routes.get("/repositories/{name}/size")
 async def size(request: web.Request) -> web.Response:
     options = Options(scope=(_name(request),), infer=False)
-    return web.Response(
-        text=str((await read_statements(request.app[ENGINE], options, graphs=_contexts(request))).height)
-    )
+    return web.Response(text=str(await count_statements(request.app[ENGINE], options, _contexts(request))))
 
 
 @routes.get("/repositories/{name}/contexts")
