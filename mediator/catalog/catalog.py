@@ -79,8 +79,7 @@ class Catalog:
         summary = self.knowledge.summaries.latest(source) if self.routing in ("auto", "summary") else None
         if summary is None or pattern.graph is not None:
             return None
-        route = summary.route(source, pattern)
-        return 1 if isinstance(route, str) else route.rows
+        return summary.rows(source, pattern)
 
     async def has_summary(self, source: str) -> bool:
         """Whether it has one that may be relied on."""

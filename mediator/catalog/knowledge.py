@@ -71,7 +71,7 @@ class Knowledge(Generic[T]):
     def summary(self, source: str, trust: Trust) -> Fact[Summary] | None:
         """The source's summary, if it may be relied on."""
         summary = self.summaries.latest(source)
-        if summary is None:
+        if summary is None or summary.is_estimate:
             return None
         if self.summary_ttl is not None and trust.lifetime < math.inf:
             trust = replace(trust, lifetime=self.summary_ttl)

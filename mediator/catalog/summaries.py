@@ -13,10 +13,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mediator.catalog import summarise
+from mediator.catalog import summarise, void
 from mediator.catalog.summary import Summary, from_json, to_json
 from mediator.errors import DataError, MediatorError
 from mediator.execution.run import together
+from mediator.rdf.text import counted
 from mediator.sail.blame import blaming
 from mediator.sail.contract import Sail
 
@@ -65,12 +66,30 @@ class Summaries:
             wanted = [
                 name
                 for name in sources
-                if self.latest(name) is before[name] and now >= self._failed.get(name, 0)
+                if self.latest(name) is before[name]
+                and now >= self._failed.get(name, 0)
+                and not self._was_too_large(name)
             ]
             for name, outcome in (await self.build(wanted)).items():
                 if isinstance(outcome, MediatorError):
                     _log.warning("no summary, so probing instead: %s", outcome)
                     self._failed[name] = now + max(self._ttl / 10, _LEAST_REST)
+                elif outcome.is_estimate:
+                    _log.warning("source '%s': %s", name, self.account(name, outcome))
+
+    def _was_too_large(self, source: str) -> bool:
+        """Lately, and as any process found it."""
+        summary = self.latest(source)
+        return bool(summary and summary.is_estimate and 0 <= summary.age < max(self._ttl, _LEAST_REST))
+
+    def account(self, source: str, summary: Summary) -> str:
+        """What came of building it, for the user."""
+        if not summary.is_estimate:
+            return f"summarised {counted(summary.whole.triples, 'triple')}"
+        most = counted(self._sails[source].settings.summary_max_triples, "triple")
+        has_void = summary.predicates or summary.classes
+        estimates = "its VoID gives estimates" if has_void else "it has no VoID to give estimates"
+        return f"too large to summarise, with more than {most} (summary_max_triples), so it is probed; {estimates}"
 
     async def build(self, sources: Sequence[str]) -> dict[str, Summary | MediatorError]:
         slots, spent = asyncio.Semaphore(_AT_ONCE), dict.fromkeys(sources, 0.0)
@@ -126,6 +145,8 @@ class Summaries:
 
 
 async def _outline(sail: Sail) -> Summary:
+    if await summarise.is_too_large(sail):
+        return await void.estimates(sail)
     revision = await sail.revision()  # first, so that a change in between shows as one
     return replace(await summarise.outline(sail), revision=revision)
 

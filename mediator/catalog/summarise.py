@@ -1,4 +1,7 @@
-"""Building a summary with ordinary queries: counts and prefixes, then values where prefixes are shared."""
+"""Building a summary with ordinary queries: counts and prefixes, then values where prefixes are shared.
+
+These read all of a source, so they are only for one that `is_too_large` has found to be small.
+"""
 
 import time
 from collections.abc import Collection, Iterable, Iterator
@@ -19,6 +22,7 @@ _MOST_LITERALS = 1_000
 _MOST_VALUES = 100_000  # for one source
 
 _TERM, _PART, _PREFIX = al.Var("term"), al.Var("part"), al.Var("prefix")
+_ROWS = al.Aggregate("COUNT", None)
 _PATTERNS = {
     "subjects": al.Pattern(_TERM, _PART, al.Var("other")),
     "objects": al.Pattern(al.Var("other"), _PART, _TERM),
@@ -36,28 +40,70 @@ async def _ask(sail: Sail, query: al.Op) -> Frame:
     return await solve(sail, query)
 
 
+async def is_too_large(sail: Sail) -> bool:
+    """The source reads no more triples for this than a summary may take."""
+    most = sail.settings.summary_max_triples
+    query = al.Group(al.Slice(_PATTERNS["subjects"], 0, most + 1), (), (("triples", _ROWS),))
+    # `inspect` spares a server the work of counting a triple in two graphs once, but not every Sail has it.
+    rows = await sail.inspect(query) if sail.accepts(query) else None
+    rows = await _ask(sail, query) if rows is None else rows
+    return bool(_total(rows, "triples") > most)
+
+
+def _total(rows: Frame, count: str) -> int:
+    numbers = [text_of(each) for each in _filled(rows, count)]
+    if not all(map(str.isdecimal, numbers)):
+        raise DataError("it gave no usable number for a COUNT")
+    return sum(map(int, numbers))
+
+
+def _filled(rows: Frame, name: str) -> list[Term]:
+    if rows[name].has_nulls():
+        raise DataError("it left out values in its answer to a query that makes a summary")
+    return rows[name].to_list()
+
+
+def _by_prefix(pattern: al.Pattern, regex: str) -> al.Op:
+    """The triples and the distinct terms for each part and prefix.
+
+    The regular expression is what costs a server most, so it gets terms only after their repeats are gone.
+    """
+
+    def with_prefix(terms: al.Op) -> al.Op:
+        start = call("REPLACE", call("STR", _TERM), literal(regex), literal("$1"))
+        named = call("IF", call("ISIRI", _TERM), start, literal(domains.LITERAL))
+        # Blank nodes first: Virtuoso may take one for an IRI, once it has passed through a subquery.
+        return al.Extend(
+            terms, _PREFIX.name, call("IF", call("ISBLANK", _TERM), literal(domains.BLANK), named)
+        )
+
+    # The prefix is no key here, since on a large table Virtuoso then runs out of room for it (SR319).
+    uses = al.Group(pattern, (_PART.name, _TERM.name), (("uses", _ROWS),))
+    if pattern.subject == _TERM:
+        terms = join(with_prefix(al.Distinct(al.Project(pattern, (_TERM.name,)))), uses)
+    else:  # not by a join, in which a server may compare literals by their values
+        terms = with_prefix(uses)
+    counts = (("triples", al.Aggregate("SUM", al.Var("uses"))), ("terms", _ROWS))
+    return al.Group(terms, (_PART.name, _PREFIX.name), counts)
+
+
 async def _sides(sail: Sail, pattern: al.Pattern) -> dict[Term, tuple[int, Side]]:
     """For each predicate or class: its triples, and the side on which the pattern has its term."""
-    counts = (("triples", al.Aggregate("COUNT", None)), ("terms", al.Aggregate("COUNT", _TERM, True)))
-    kind = call("IF", call("ISBLANK", _TERM), literal(domains.BLANK), literal(domains.LITERAL))
     for regex in (domains.NAMESPACE, domains.AUTHORITY, "^(.).*$"):
-        start = call("REPLACE", call("STR", _TERM), literal(regex), literal("$1"))
-        keyed = al.Extend(pattern, _PREFIX.name, call("IF", call("ISIRI", _TERM), start, kind))
-        rows = await _ask(
-            sail, al.Slice(al.Group(keyed, (_PART.name, _PREFIX.name), counts), 0, _MOST_PREFIXES)
-        )
+        rows = await _ask(sail, al.Slice(_by_prefix(pattern, regex), 0, _MOST_PREFIXES))
         if rows.height < _MOST_PREFIXES:
             break
     else:
         raise DataError("it has too many predicates or classes to summarise")
     sides = {}
     for (part,), group in rows.partition_by(_PART.name, as_dict=True).items():
-        prefixes = frozenset(map(text_of, group[_PREFIX.name]))
+        if part is None or not is_iri(part):
+            continue
+        prefixes = frozenset(map(text_of, _filled(group, _PREFIX.name)))
         authorities = frozenset(each if len(each) == 1 else domains.prefix(iri(each), 0) for each in prefixes)
         known = {domains.NAMESPACE: (authorities, prefixes, None), domains.AUTHORITY: (prefixes, None, None)}
-        triples, terms = (sum(int(text_of(each)) for each in group[name]) for name, _ in counts)
-        if is_iri(part):
-            sides[part] = triples, Side(terms, known.get(regex, domains.UNKNOWN))
+        side = Side(_total(group, "terms"), known.get(regex, domains.UNKNOWN))
+        sides[part] = _total(group, "triples"), side
     return sides
 
 
@@ -97,6 +143,8 @@ def _all_sides(summary: Summary) -> Iterator[tuple[str, Term, Side]]:
 
 async def with_values(sail: Sail, summary: Summary, shared: Collection[str]) -> Summary:
     """List the values, as hashes, of the smallest sides whose prefixes do not tell sources apart."""
+    if summary.is_estimate:
+        return summary
     wanted: dict[str, list[Term]] = {place: [] for place in _PATTERNS}
     room = _MOST_VALUES
     for place, term, side in sorted(_all_sides(summary), key=lambda each: each[2].distinct):
@@ -115,10 +163,11 @@ async def with_values(sail: Sail, summary: Summary, shared: Collection[str]) -> 
         )
         table = classes if place == "instances" else predicates
         for (term,), group in rows.partition_by(_PART.name, as_dict=True).items():
+            if term not in terms:
+                raise DataError("it gave values that were not asked for")
             part = table[term]
             side = part.objects if place == "objects" else part.subjects
-            side = Side(
-                side.distinct, (*side.domain[:2], frozenset(map(domains.fingerprint, group[_TERM.name])))
-            )
+            values = frozenset(map(domains.fingerprint, _filled(group, _TERM.name)))
+            side = Side(side.distinct, (*side.domain[:2], values))
             table[term] = replace(part, objects=side) if place == "objects" else replace(part, subjects=side)
     return Summary(summary.built, predicates, classes)

@@ -17,6 +17,8 @@ from mediator.rdf.domains import Domain
 from mediator.rdf.terms import RDF, Term, is_iri
 
 FORMAT_VERSION = 1
+# Estimates have a version of their own, since a reader of version 1 alone would rule out sources by them.
+_ESTIMATES_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,16 @@ class Partition:
 
 @dataclass(frozen=True)
 class Summary:
-    """Of a source's default graph. `built` is in seconds since the epoch; `revision` is the source's then."""
+    """Of a source's default graph. `built` is in seconds since the epoch; `revision` is the source's then.
+
+    With `is_estimate` the source was too large to read, and this is only what its VoID says, which may be nothing.
+    """
 
     built: float
     predicates: Mapping[Term, Partition]
     classes: Mapping[Term, Partition]
     revision: str | None = None
+    is_estimate: bool = False
 
     @property
     def age(self) -> float:
@@ -62,6 +68,18 @@ class Summary:
     @cached_property
     def _predicate_domain(self) -> Domain:
         return domains.union([domains.of_term(each) for each in self.predicates])
+
+    def rows(self, source: str, pattern: al.Pattern) -> float | None:
+        """About how many triples match; None if it cannot tell."""
+        predicate, value = pattern.predicate, pattern.object
+        if self.is_estimate and predicate == RDF.type and isinstance(value, str) and value in self.classes:
+            return self.classes[value].triples if isinstance(pattern.subject, al.Var) else 1
+        if self.is_estimate and predicate not in self.predicates:
+            return None
+        route = self.route(source, pattern)
+        if isinstance(route, str):
+            return None if self.is_estimate else 1
+        return route.rows
 
     def route(self, source: str, pattern: al.Pattern) -> al.Route | str:
         """The route for a pattern, or why the source has no match."""
@@ -113,11 +131,12 @@ def to_json(summary: Summary) -> dict[str, Any]:
         }
 
     tables = {"predicates": parts(summary.predicates), "classes": parts(summary.classes)}
-    return {"version": FORMAT_VERSION, "built": summary.built, "revision": summary.revision, **tables}
+    version = _ESTIMATES_VERSION if summary.is_estimate else FORMAT_VERSION
+    return {"version": version, "built": summary.built, "revision": summary.revision, **tables}
 
 
 def from_json(document: Mapping[str, Any]) -> Summary:
-    """Raises ValueError, LookupError or TypeError if it is not a summary in this version of the format."""
+    """Raises ValueError, LookupError or TypeError if it is not a summary in a known version of the format."""
 
     def side(each: Mapping[str, Any]) -> Side:
         authorities, namespaces = (
@@ -136,11 +155,12 @@ def from_json(document: Mapping[str, Any]) -> Summary:
             for term, each in dict(table).items()
         }
 
-    if document["version"] != FORMAT_VERSION:
-        raise ValueError(f"its format version is {document['version']}, not {FORMAT_VERSION}")
+    if document["version"] not in (FORMAT_VERSION, _ESTIMATES_VERSION):
+        raise ValueError(f"its format version is {document['version']}, which this release does not read")
     return Summary(
         float(document["built"]),
         parts(document["predicates"]),
         parts(document["classes"]),
         document.get("revision"),
+        document["version"] == _ESTIMATES_VERSION,
     )

@@ -28,8 +28,6 @@ async def refresh_sources(engine: Engine, names: Sequence[str]) -> dict[str, str
         await together(map(engine.sources.started, remote))
         for name, summary in (await engine.summaries.build(remote)).items():
             done[name] = (
-                summary
-                if isinstance(summary, MediatorError)
-                else f"summarised {counted(summary.whole.triples, 'triple')}"
+                summary if isinstance(summary, MediatorError) else engine.summaries.account(name, summary)
             )
     return done

@@ -20,6 +20,7 @@ from mediator.federation.preparation import Options
 from mediator.languages.sparql.writer import write_pattern
 from mediator.planning.selection import Choice
 from mediator.rdf.terms import abbreviate
+from mediator.rdf.text import age
 from mediator.rules.schema import NOT_APPLIED
 from mediator.rules.views import View
 from mediator.sail.blame import blaming
@@ -58,14 +59,17 @@ async def all_reports(engine: Engine) -> list[Report]:
 async def _source(engine: Engine, name: str) -> Report:
     settings = engine.sources.sails[name].settings
     report = Report(name, settings.type, settings.visible, settings.owns, settings.reads())
-    if summary := engine.summaries.latest(name):
+    if (summary := engine.summaries.latest(name)) and summary.is_estimate:
+        too_large = engine.summaries.account(name, summary)
+        report.facts = {"size": f"{age(summary.age)} ago it was {too_large}"}
+    elif summary:
         report.summary = _brief(summary, dict(engine.config.prefixes))
     try:
         sail = await engine.sources.started(name)
         started = time.perf_counter()
         async with asyncio.timeout(engine.config.federation.timeout):
             with blaming(name):
-                report.facts, report.problems = await sail.describe(), await sail.problems()
+                report.facts, report.problems = await sail.describe() | report.facts, await sail.problems()
                 report.seconds = time.perf_counter() - started
                 await sail.revision()  # so that a `version_query` that fails is reported
                 if report.summary:

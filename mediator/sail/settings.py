@@ -37,6 +37,7 @@ class SourceSettings(Table):
     visible: bool = True
     # Stored files are stamped with the settings' `repr`, so a key that does not change the data stays out of it.
     static: bool = Field(default=False, repr=False)
+    summary_max_triples: int = Field(default=2_000_000, ge=0, le=10**12, repr=False)
 
     def reads(self) -> Sequence[str]:
         """The names of the other sources and views that this source is derived from."""

@@ -31,12 +31,12 @@ def test_a_damaged_or_newer_summary_gives_way_to_probes(federate, tmp_path, capl
     one, other, _ = sorted(tmp_path.glob("summaries/*"))
     one.write_bytes(one.read_bytes()[:40])
     other.write_bytes(
-        gzip.compress(json.dumps(json.loads(gzip.decompress(other.read_bytes())) | {"version": 2}).encode())
+        gzip.compress(json.dumps(json.loads(gzip.decompress(other.read_bytes())) | {"version": 3}).encode())
     )
     federation = federate(remote=PORTAL, state=str(tmp_path))
     assert short(federation.query(YEARS)) == ["a1 2004", "a1 2005"]
     assert "+ papers, portal: 1 row (probe" in federation.explain(YEARS)
-    assert "format version is 2" in caplog.text
+    assert "format version is 3" in caplog.text
 
 
 def test_a_source_that_is_too_slow_to_summarise_is_probed(federate, caplog):

@@ -79,7 +79,7 @@ async def _terms(engine: Engine, name: str) -> tuple[list[Term], list[Term]]:
             str(each.object) for each in heads if each.predicate == RDF.type
         ]
     sail = engine.sources.sails[name]
-    if summary := engine.summaries.latest(name):
+    if (summary := engine.summaries.latest(name)) and summary.predicates:
         return list(summary.predicates), list(summary.classes)
     if sail.computes:
         return [each for each in sail.computes if each.endswith(">")], []
