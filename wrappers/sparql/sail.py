@@ -223,14 +223,14 @@ class EndpointSail(Sail):
         return dialects.without_values(sent) if self._takes_values is False else sent
 
     async def _send(self, query: al.Op) -> Frame:
-        was_virtuoso = self._connection.is_virtuoso
+        was_virtuoso, was_strict = self._connection.is_virtuoso, self._is_strict
         sent = self._in_dialect(query)
         if term := illegal_terms.first_illegal(sent, illegal_terms.is_grammatical):
             raise QueryError(f"{term} cannot be written in a query for source '{self.context.name}'")
         try:
             frame = await paging.whole(self._connection, sent, self.settings.max_rows)
         except Refused as refusal:
-            if isinstance(refusal, TooLarge | TimedOut) or not _holds_avoidable_term(sent):
+            if was_strict or isinstance(refusal, TooLarge | TimedOut) or not _holds_avoidable_term(sent):
                 raise
             self._is_strict = True
             return await self._send(query)
