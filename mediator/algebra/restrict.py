@@ -4,27 +4,26 @@ from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.algebra.build import join
-from mediator.algebra.scope import certain
+from mediator.algebra.scope import certain, variables
+from mediator.algebra.walk import rename
 
 _MOST_COPIES = 3
 
 
-def restrict(op: al.Op, values: al.Values) -> al.Op:
-    """`op` must bind every variable of `values` in every solution.
+def restrict(op: al.Op, table: al.Op) -> al.Op:
+    """`table` is a set of fully bound rows, such as VALUES. `op` must bind its variables in every solution.
 
     Servers join from the inside out, so bindings that stand next to the triple patterns do most good.
     """
+    names = variables(table)
     match op:
         case al.LeftJoin() | al.Minus():
-            return replace(op, left=restrict(op.left, values))
+            return replace(op, left=restrict(op.left, table))
         case al.Union() if len(op.operands) <= _MOST_COPIES:
-            return al.Union(tuple(restrict(operand, values) for operand in op.operands))
-        case al.Extend(_, name, al.Var(original)) if (
-            name in values.variables and original not in values.variables
-        ):
-            renamed = tuple(original if each == name else each for each in values.variables)
-            return replace(op, input=restrict(op.input, al.Values(renamed, values.rows)))
+            return al.Union(tuple(restrict(operand, table) for operand in op.operands))
+        case al.Extend(_, name, al.Var(original)) if name in names and original not in names:
+            return replace(op, input=restrict(op.input, rename(table, {name: original})))
         case al.Filter() | al.Extend() | al.Project() | al.Distinct() | al.OrderBy() | al.Group():
-            if certain(op.input).issuperset(values.variables):
-                return replace(op, input=restrict(op.input, values))
-    return join(values, op)
+            if certain(op.input).issuperset(names):
+                return replace(op, input=restrict(op.input, table))
+    return join(table, op)

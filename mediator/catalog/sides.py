@@ -82,8 +82,11 @@ def _most_namespaces(limit: int) -> int:
 
 
 def _key(of_iri: al.Expression, of_literal: al.Expression) -> al.Expression:
-    otherwise = call("IF", call("ISBLANK", _TERM), literal(domains.BLANK), of_literal)
-    return call("IF", call("ISIRI", _TERM), call("CONCAT", literal("<"), of_iri, literal(">")), otherwise)
+    otherwise = call(
+        "IF", call("ISIRI", _TERM), call("CONCAT", literal("<"), of_iri, literal(">")), of_literal
+    )
+    # In this order, since after a subquery Virtuoso takes a blank node for an IRI as well.
+    return call("IF", call("ISBLANK", _TERM), literal(domains.BLANK), otherwise)
 
 
 def _keys(side: Side, limit: int, most_keys: int, key: al.Expression) -> al.Op:

@@ -8,13 +8,13 @@ import asyncio
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 from mediator import algebra as al
 from mediator.algebra.build import call, where
 from mediator.algebra.scope import is_ordered, variables
-from mediator.algebra.walk import has_path
 from mediator.cluster.job import Job
 from mediator.cluster.partitions import CELL, Packed, pack
 from mediator.cluster.sets import distinct
@@ -32,7 +32,7 @@ from mediator.planning.placement import steady_variables
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import literal
-from mediator.sail.contract import solve
+from mediator.sail.contract import Declined, solve
 from mediator.sail.requests import Request
 
 _TRIAL = 10_000  # rows of a reply that are taken before it is counted
@@ -112,9 +112,15 @@ async def fetch(op: al.Fetch, hints: Hints, job: Job) -> Table:
 
 async def _fetch_from(op: al.Fetch, route: al.Route, bindings: Frame, job: Job) -> Table:
     source, run = route.source, job.run
-    # A worker might learn that its server cannot be trusted with a path, which only the planner can act on.
-    if not run.sails[source].is_portable or has_path(op.input):
-        return await job.table(await fetch_from(op, route, bindings, None, run))
+    # What a worker learns of a server, the planner must learn too.
+    with suppress(Declined):
+        if run.sails[source].is_portable:
+            return await _on_workers(op, route, bindings, job)
+    return await job.table(await fetch_from(op, route, bindings, None, run))
+
+
+async def _on_workers(op: al.Fetch, route: al.Route, bindings: Frame, job: Job) -> Table:
+    source, run = route.source, job.run
     held, query, bindings = blanks.rest(subquery_for(op, run.sails[source]), bindings, source, run)
     if not op.required and route.counted and route.rows <= bindings.height * BINDING_COST:
         bindings = frames.unit()

@@ -21,12 +21,15 @@ from mediator.sail.matching import matches
 _ROUND_COST = 100  # rows; a round more is given up for all the steps once it has cost as much as they do
 _ROUNDS_BEFORE_LOOKING = 4
 _MOST_LOOKED_FROM = 32  # nodes; rounds that are wider than this are worth their requests
+_FEW_STARTS = 1_000
 _MOST_AHEAD = 10_000  # nodes
 
 
 async def closure(op: al.Closure, hints: Hints, run: Run, evaluate: Evaluate) -> Frame:
-    ends = [(_known(op.subject, hints), op.start, op.end), (_known(op.object, hints), op.end, op.start)]
-    origins, start, end = min(ends, key=lambda each: float("inf") if each[0] is None else len(each[0]))
+    subjects, objects = _known(op.subject, hints), _known(op.object, hints)
+    # Forward is the narrow way: a class has a few ancestors, but may have a million descendants.
+    is_forward = objects is None or (subjects is not None and len(subjects) <= max(len(objects), _FEW_STARTS))
+    origins, start, end = (subjects, op.start, op.end) if is_forward else (objects, op.end, op.start)
     graph = [op.graph.name] if isinstance(op.graph, al.Var) else []
     steps = await _steps(op, origins, start, end, hints, run, evaluate)
     steps = frames.distinct(frames.project(steps, [start, end, *graph]))
@@ -71,6 +74,7 @@ async def _steps(
     routes = [route for node in walk(step) if isinstance(node, al.Fetch) for route in node.routes]
     remote = {route.source for route in routes if run.sails[route.source].batch_size is not None}
     is_size_known = not required(step) and all(each.counted for each in routes if each.source in remote)
+    is_size_known &= not any(isinstance(node, al.AnyOf) for node in walk(step))  # which would take every node
     found: list[Frame] = []
     seen = frontier = origins.alias(start)
     while len(frontier):

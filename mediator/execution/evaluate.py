@@ -9,7 +9,7 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.build import conjuncts
-from mediator.algebra.scope import variables
+from mediator.algebra.scope import certain, variables
 from mediator.algebra.walk import expressions, map_expressions
 from mediator.errors import QueryError, SourceError
 from mediator.execution import blanks, compatible
@@ -17,7 +17,7 @@ from mediator.execution.closure import closure
 from mediator.execution.conditions import answered, keep
 from mediator.execution.expressions import value
 from mediator.execution.fetch import fetch, usable_seeds
-from mediator.execution.join import join
+from mediator.execution.join import join, with_equals
 from mediator.execution.run import Hints, Run, Sample, Solver, together, work
 from mediator.execution.steps import apply
 from mediator.rdf import frames
@@ -67,6 +67,10 @@ async def _evaluate(op: al.Op, hints: Hints, run: Run) -> Frame:
             parts = await together(evaluate(each, hints, run) for each in op.operands)
             frames.require_room(sum(part.height for part in parts), run.max_rows)
             return frames.concat(parts, variables(op))
+        case al.LeftJoin(al.UNIT, right, None) if hints.seeds:
+            # It is `right` itself unless that has no solution at all, so the seeds may narrow it.
+            has_any = (await _slice(al.Slice(right, 0, 1), hints, run)).height
+            return await evaluate(right, hints, run) if has_any else frames.unit()
         case al.LeftJoin() | al.Minus():
             return await _left_first(op, hints, run)
         case al.Extend():
@@ -114,14 +118,13 @@ async def _left_first(op: al.LeftJoin | al.Minus, hints: Hints, run: Run) -> Fra
     left = hints.sample.take(left) if hints.sample else left
     if not left.height:
         return left
-    right = await evaluate(op.right, hints.whole(left), run)
     if isinstance(op, al.Minus):
+        right = await evaluate(op.right, hints.whole(left), run)
         return await work(left.height + right.height, compatible.minus, left, right, op.context)
-    if not right.height:
-        return left
     row = al.fresh("row").name
     left = left.with_columns(pl.int_range(left.height, eager=True).alias(row))
-    both = await run.join(left, right)
+    keyed = with_equals(left, conjuncts(op.condition), certain(op.right))
+    both = await run.join(keyed, await evaluate(op.right, hints.whole(keyed), run))
     if op.condition is not None:
         both = await keep(both, op.condition, hints, run, evaluate)
     alone = left.filter(~left[row].is_in(both[row].implode())) if both.height else left

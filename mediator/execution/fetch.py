@@ -17,12 +17,13 @@ from mediator.rdf import frames
 from mediator.rdf.domains import Keyed
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import BUILT_IN_PREFIXES
-from mediator.sail.contract import solve
+from mediator.sail.contract import Declined, PlanAgain, solve
 from mediator.sail.requests import logging_to
 
 REQUEST_COST = 200  # what one more request costs, in rows
 BINDING_COST = 3  # and one binding: it is written, parsed, looked up and answered
 _CONCURRENT_BATCHES = 4
+_MOST_DECLINED = 12  # subqueries of one query at one source, each of which costs that source an error
 
 
 async def to_ask(op: al.Fetch, hints: Hints, run: Run) -> list[tuple[al.Route, Frame]]:
@@ -129,7 +130,13 @@ async def fetch_from(
         measure.asked.add(source)
         fetched: list[Frame] = []
         with run.calling(source), logging_to(measure.requests, source):
-            fetched = await _replies(op, query, route, bindings, sample, run)
+            try:
+                fetched = await _replies(op, query, route, bindings, sample, run)
+            except Declined:
+                run.declined[source] += 1
+                if run.sails[source].accepts(whole) or run.declined[source] > _MOST_DECLINED:
+                    raise
+                raise PlanAgain from None
         replies += [blanks.admitted(reply, whole, bindings, source, run) for reply in fetched]
     return frames.concat(replies, variables(op))
 
@@ -154,14 +161,16 @@ async def _replies(
     extra_requests = math.ceil(bindings.height / sail.batch_size) - 1
     cost = bindings.height * BINDING_COST + extra_requests * REQUEST_COST
     # With both ends open, a path is costly whatever its LIMIT.
-    if not op.required and not sample and not has_path(query) and (extra_requests or route.counted):
-        if route.counted and route.rows <= cost:
-            return [await ask(frames.unit())]
-        # Its size is not known: see whether all of it is less than the bindings would cost.
-        if not route.counted and sail.accepts(trial := al.Slice(query, 0, cost)):
+    may_go_whole = not op.required and not sample and not has_path(query)
+    if may_go_whole and (route.rows <= cost if route.counted else extra_requests):
+        # All of it may be less than the bindings would cost. The limit guards against a wrong guess.
+        trial = al.Slice(query, 0, 2 * math.ceil(route.rows) + 1 if route.counted else cost)
+        if sail.accepts(trial):
             reply = await solve(sail, trial)
-            if reply.height < cost:
+            if reply.height != trial.limit:
                 return [reply]
+        elif route.counted:
+            return [await ask(frames.unit())]
 
     replies, start = [], 0
 

@@ -124,10 +124,12 @@ def is_split(query: al.Op) -> bool:
     return not any(isinstance(node, al.Slice | al.Group) for node in walk(query))
 
 
+def _is_blank(name: str) -> al.Expression:
+    return call("&&", call("BOUND", al.Var(name)), call("ISBLANK", al.Var(name)))
+
+
 def _has_blank(query: al.Op) -> al.Expression:
-    return any_of(
-        call("&&", call("BOUND", al.Var(name)), call("ISBLANK", al.Var(name))) for name in variables(query)
-    )
+    return any_of(map(_is_blank, variables(query)))
 
 
 def without_blank_rows(query: al.Op) -> al.Op:
@@ -138,7 +140,7 @@ def _written(ask: Ask) -> tuple[al.Op, dict[str, str]]:
     """As a subquery with variables of its own, and the name that each of the ask's has there."""
     names = {name: al.fresh(name).name for name in sorted(mentioned(ask.query))}
     if isinstance(link := ask.bound, Link):
-        return join(_linked_nodes(link, names[link.variable]), rename(ask.query, names)), names
+        return restrict(rename(ask.query, names), _linked_nodes(link, names[link.variable])), names
     rows = restrict(ask.query, ask.bound) if isinstance(ask.bound, al.Values) else ask.query
     return rename(al.Filter(rows, _has_blank(ask.query)) if is_split(ask.query) else rows, names), names
 
@@ -150,7 +152,7 @@ def _linked_nodes(link: Link, name: str) -> al.Op:
         nodes = join(origin, cells)
     else:
         nodes = rename(origin, {names[link.given]: name})
-    return al.Distinct(al.Project(al.Filter(nodes, call("ISBLANK", al.Var(name))), (name,)))
+    return al.Distinct(al.Project(al.Filter(nodes, _is_blank(name)), (name,)))
 
 
 async def fetch_together(asks: Sequence[Ask], sail: Sail, source: str) -> dict[Ask, Frame]:

@@ -1,6 +1,6 @@
 """A join of many operands, ordered as it runs: the cheapest next, given the real sizes so far."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from mediator import algebra as al
@@ -38,7 +38,7 @@ async def join(
                 frame = await keep(frame, condition, hints, run, evaluate)
             if not frame.height:
                 return frames.empty(names)
-            frame = _with_equals(frame, pending, waiting)
+            frame = with_equals(frame, pending, {name for each in waiting for name in each.certain})
             parts.append(hints.sample.take(frame) if hints.sample and waiting else frame)
     frame = frames.unit()
     for part in sorted(parts, key=len):
@@ -48,13 +48,16 @@ async def join(
     return frame
 
 
-def _with_equals(frame: Frame, conditions: Sequence[al.Expression], waiting: Sequence[Operand]) -> Frame:
-    """Under `FILTER(?x = ?y)`, rows that have ?x get it as ?y too, so that the operand with ?y is joined on it."""
+def with_equals(frame: Frame, conditions: Sequence[al.Expression], awaited: Collection[str]) -> Frame:
+    """Under `FILTER(?x = ?y)`, rows that have ?x get it as ?y too, so that the operand with ?y is joined on it.
+
+    The `awaited` variables are those that the operands still to come bind in every row.
+    """
     for condition in conditions:
         match condition:
             case al.Call("=" | "SAMETERM", (al.Var(one), al.Var(other))):
                 known, wanted = (one, other) if one in frame.columns else (other, one)
-                is_awaited = wanted not in frame.columns and any(wanted in each.certain for each in waiting)
+                is_awaited = wanted not in frame.columns and wanted in awaited
                 if not is_awaited or known not in frame.columns or frame[known].has_nulls():
                     continue
                 # A typed literal equals other terms too: 1 = 1.0.

@@ -41,6 +41,8 @@ def expected(op: al.Op, run: Run) -> float:
             return len(op.rows)
         case al.Same() | al.Outer() | al.Join(()):
             return 0
+        case al.LeftJoin(al.UNIT, right):
+            return expected(right, run)
         case al.Join():
             return min((expected(each, run) for each in op.operands if not required(each)), default=0)
         case al.Union() | al.AnyOf():
@@ -74,10 +76,12 @@ class Operand:
 
     def cost(self, known: Sequence[Shape]) -> tuple[bool, float, float]:
         bound = {name for each in known for name in each.bound}
+        # To know the URL of a SERVICE does not narrow what it gives.
+        selective = self.certain - self.required if isinstance(self.op, al.Service) else self.certain
         costs = [
             each.rows * (0.5 if self.variables <= bound else _FAN_OUT)
             for each in known
-            if self.certain.intersection(each.variables)
+            if selective.intersection(each.variables)
         ]
         lacking = [name for name in self.required - bound if self.other_ends.get(name) not in bound]
         return bool(lacking), min([self.rows, *costs]), self.rows

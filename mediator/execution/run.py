@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import time
+from collections import Counter
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -93,6 +94,7 @@ class Run:
     # Told of each fetch from several remote sources, and about how many rows it will move: see catalog/survey.py.
     before_fetch: Callable[[al.Fetch, float], Awaitable[None]] | None = None
     is_surveyed: bool = False
+    declined: Counter[str] = field(default_factory=Counter)  # subqueries, by source
     plan_service: Callable[[al.Service], Awaitable[al.Op]] | None = None
     # For sources whose blank node labels hold for one reply: see blanks.py.
     held: dict[str, Held] = field(default_factory=dict)

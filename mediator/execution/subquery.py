@@ -9,7 +9,10 @@ from mediator.sail.contract import Sail
 
 def subquery_for(fetch: al.Fetch, sail: Sail) -> al.Op:
     """With those of the fetch's conditions that this source can test, though another cannot."""
-    taken = [each for each in fetch.conditions if sail.accepts(_filtered(fetch.input, [each]))]
+    taken: list[al.Expression] = []
+    for each in fetch.conditions:
+        if sail.accepts(_filtered(fetch.input, [*taken, each])):
+            taken.append(each)
     return _filtered(fetch.input, taken)
 
 

@@ -55,7 +55,9 @@ class _Decomposer:
         # Inside a larger query a join goes by its patterns, which keeps their domains, and parts that
         # share no variable apart.
         is_join = isinstance(op, al.Join) or (isinstance(op, al.Filter) and not nested(op))
-        if (is_root or not is_join) and (whole := self._whole(op)):
+        # An OPTIONAL that stands alone binds nothing for certain, so as one request it could take no bindings.
+        is_lone_optional = isinstance(op, al.LeftJoin) and op.left == al.UNIT
+        if (is_root or not (is_join or is_lone_optional)) and (whole := self._whole(op)):
             return whole
         match op:
             case al.Join() | al.Filter():

@@ -147,7 +147,10 @@ def filtered(
     fragment: Fragment, conditions: Iterable[al.Expression], sails: Mapping[str, Sail]
 ) -> tuple[Fragment, list[al.Expression]]:
     """The fragment with those conditions that all its sources can apply, and those conditions."""
-    taken = [each for each in conditions if is_accepted(al.Filter(fragment.op, each), fragment.routes, sails)]
+    taken: list[al.Expression] = []
+    for each in conditions:
+        if is_accepted(where(fragment.op, [*taken, each]), fragment.routes, sails):
+            taken.append(each)
     return (replace(fragment, op=where(fragment.op, taken)) if taken else fragment), taken
 
 

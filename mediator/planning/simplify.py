@@ -35,6 +35,8 @@ def _simplified(op: al.Op) -> al.Op:
             return al.NOTHING
         case al.LeftJoin() | al.Minus() if al.NOTHING in (op.left, op.right):
             return op.left
+        case al.Minus() if set(variables(op.left)).isdisjoint(variables(op.right)):
+            return op.left
         case al.Group() if op.keys and op.input == al.NOTHING:
             return al.NOTHING
         case al.Filter():

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from mediator import algebra as al
-from mediator.errors import UpdateError
+from mediator.errors import SourceError, UpdateError
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import RDF, Term
@@ -26,6 +26,10 @@ class Estimate:
 
 class PlanAgain(Exception):
     """Something has just been learnt of a source that makes the running plan unsound, or needlessly costly."""
+
+
+class Declined(SourceError):
+    """The source has just learnt that it cannot answer a subquery that it accepted, and accepts it no longer."""
 
 
 class Sail(ABC):

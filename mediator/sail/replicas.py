@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from mediator import algebra as al
 from mediator.errors import SourceError
 from mediator.rdf.frames import Frame
-from mediator.sail.contract import Estimate, Sail
+from mediator.sail.contract import Declined, Estimate, Sail
 from mediator.sail.settings import Context
 
 T = TypeVar("T")
@@ -48,6 +48,8 @@ class Replicas(Sail):
             copy.running, copy.calls = copy.running + 1, copy.calls + 1
             try:
                 return await ask(copy.sail)
+            except Declined:
+                raise
             except SourceError as error:
                 copy.failed = time.monotonic()
                 reasons.append(error.reason)

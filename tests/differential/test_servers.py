@@ -1,5 +1,6 @@
 """Whichever server holds a part of the data, the answer equals one store's."""
 
+import re
 from random import Random
 
 import pytest
@@ -48,6 +49,18 @@ def test_paths_on_virtuoso(seed, others, virtuoso, federate):
     stores, remote = dict(zip("f", rest, strict=False)), dict(zip("o", rest[1:], strict=False))
     federation = federate(stores, remote, {"v": virtuoso.source(graph)})
     check(federation, parts, [Paths(random).query() for _ in range(20)])
+
+
+@pytest.mark.parametrize("others", [0, 1])
+@pytest.mark.parametrize("seed", seeds(5))
+def test_any_query_on_virtuoso(seed, others, virtuoso, federate):
+    """But for expressions on values of the wrong type, to which it gives a meaning of its own."""
+    random = Random(f"{seed} {others} any")
+    first, *rest = parts = linked_parts(random, 1 + others)
+    virtuoso.load(nquads(first), graph := f"{EX}any-{seed}-{others}")
+    federation = federate(dict(zip("f", rest, strict=False)), sources={"v": virtuoso.source(graph)})
+    queries = (Sparql(random).query() for _ in range(30))
+    check(federation, parts, [each for each in queries if not re.search(r"GRAPH|STR\(| [+<] | >= ", each)])
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)

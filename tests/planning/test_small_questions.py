@@ -29,6 +29,7 @@ QUESTIONS = {
     "optional step": "SELECT * { :q :starts ?c . ?c :under? ?d }",
     "kind, then star": "SELECT ?x { ?x :kind/:under* :c4000 }",
     "kind, then star to values": "SELECT ?x { VALUES ?d { :c4000 :c4001 } ?x :kind/:under* ?d }",
+    "star to the root": "SELECT * { :q :starts ?c . ?c :under* :c0 }",
     "a chain": "SELECT ?n { :q :reads ?start . ?start :next* ?n }",
     "a list": "SELECT ?item { :list :items/rdf:rest*/rdf:first ?item }",
     "describe": "DESCRIBE :s7",

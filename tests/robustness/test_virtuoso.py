@@ -157,3 +157,46 @@ def test_an_iri_with_a_space_joins(virtuoso, federate):
     likes = [(f"<{EX}s{i}>", f"<{EX}likes>", x) for i, x in enumerate(things[:2])]
     federation = federate(remote={"o": likes}, sources={"v": virtuoso.source(EX + "shop")})
     assert short(federation.query("SELECT ?s ?t { ?s :likes ?x . ?t :sells ?x }")) == ["s0 t0", "s1 t1"]
+
+
+GRAPH = """
+    :a :p :b, :d . :b :p :c . :c :p :a, :e . :d :p :c . :s :p :s . :x :k :a . :y :k :e .
+    :a :size 3, "large" . :e :flag true . :b :p [] .
+"""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "SELECT ?x { ?x :k/:p* :e }",
+        "SELECT ?d { :a :p+ ?d }",
+        "SELECT ?d { :s :p+ ?d }",
+        "SELECT ?d { :x (:k/:p)* ?d }",
+        "SELECT * { VALUES ?m { :d :e } ?m :p+ ?d }",
+        "SELECT * { { VALUES ?c { :e } } UNION { ?c :p+ :e } }",
+        "SELECT * { { VALUES ?b { :a } } UNION { :x :k ?b } }",
+        "SELECT * { ?x :k ?m MINUS { ?y :p :c } }",
+        "SELECT * { ?x :k ?m FILTER(!REGEX(?unbound, 'x')) }",
+        "SELECT * { ?x :k ?m OPTIONAL { ?m :size ?n } ?y :size ?n }",
+        "SELECT * { ?x :size ?n FILTER(?n > 1) }",
+        "SELECT * { ?x :size ?n BIND(STRLEN(?n) AS ?length) }",
+        "SELECT ?o { :b :p ?o FILTER(!BOUND(?o) || isIRI(?o)) }",
+        "SELECT (SUM(?n) AS ?sum) { :x :size ?n }",
+        "SELECT ?flag { ?x :flag ?flag }",
+    ],
+)
+def test_forms_that_it_gets_wrong_when_it_is_asked_directly(text, virtuoso, federate):
+    """Each is a federation's first query, so the server is not yet known to be Virtuoso."""
+    virtuoso.load(nquads(trig(GRAPH)), graph := f"{EX}forms-{abs(hash(text))}")
+    text = f"PREFIX : <{EX}> {text}"
+    assert_agrees(federate(sources={"v": virtuoso.source(graph)}).query(text), one_store(trig(GRAPH)), text)
+
+
+def test_a_path_that_it_can_follow_is_sent_as_written(virtuoso, federate):
+    virtuoso.load(nquads(trig(GRAPH)), EX + "as-written")
+    with logging_to(sent := [], ""):
+        found = federate(sources={"v": virtuoso.source(EX + "as-written")}).query(
+            "SELECT ?x { ?x :k/:p* :e }"
+        )
+    assert short(found) == ["x", "y"]
+    assert all(f"<{EX}p>*" in each.text for each in sent)

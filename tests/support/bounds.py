@@ -1,6 +1,7 @@
 """Whether a request is bounded: by a LIMIT, by bindings, or by what the user's query would fetch anyway."""
 
 from mediator import algebra as al
+from mediator.algebra.scope import variables
 from mediator.algebra.walk import nested, operands, walk
 from mediator.languages.parse import parse
 
@@ -31,6 +32,9 @@ def _bound_variables(request):
     """Those of VALUES, and those that patterns connect with such a variable or with a constant."""
     nodes = list(walk(request))
     bound = {name for each in nodes if isinstance(each, al.Values) for name in each.variables}
+    # A subquery of distinct values gives bindings as VALUES does; its own patterns are checked like any other.
+    joined = [part for each in nodes if isinstance(each, al.Join) for part in each.operands]
+    bound |= {name for each in joined if isinstance(each, al.Distinct) for name in variables(each)}
     links = [(each.subject, each.object) for each in nodes if isinstance(each, al.Pattern | al.Path)]
     links += [
         (al.Var(each.variable), each.expression)

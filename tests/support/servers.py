@@ -105,10 +105,12 @@ class Virtuoso:
         self.url = f"http://127.0.0.1:{http}/sparql"
 
     def load(self, text, graph):
-        (self._folder / "data.ttl").write_text(text)
-        statement = f"exec=DB.DBA.TTLP_MT(file_to_string_output('data.ttl'), '', '{graph}');"
+        (file := self._folder / f"{os.getpid()}.ttl").write_text(text)
+        self.run(f"DB.DBA.TTLP_MT(file_to_string_output('{file.name}'), '', '{graph}');")
+
+    def run(self, statements):
         done = subprocess.run(
-            [program("isql-vt"), f"127.0.0.1:{self._sql}", "dba", "dba", statement],
+            [program("isql-vt"), f"127.0.0.1:{self._sql}", "dba", "dba", f"exec={statements}"],
             capture_output=True,
             text=True,
         )

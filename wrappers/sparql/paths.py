@@ -1,39 +1,8 @@
-"""Sending a property path so that the server gives SPARQL's answer to it.
-
-Virtuoso 7.2 gives a node once for each way to it, misses the start of a cycle under `+`, stops `(:p/:q)*` after one
-round, and fails or finds nothing when `VALUES` gives the start. What is left, and right once repeats are dropped,
-is `*` or `?` on one predicate, between an IRI and a variable. The mediator walks any other path itself.
-
-Other servers follow paths rightly, but some leave out the path of no steps from a constant that they do not hold.
-"""
+"""The path of no steps from a constant, which some servers leave out unless they hold that constant."""
 
 from mediator import algebra as al
 from mediator.algebra.build import union
-from mediator.algebra.walk import map_children, nested, rewrite, walk
-from mediator.rdf.terms import is_iri
-
-
-def suit_virtuoso(query: al.Op) -> bool:
-    """Whether it can be trusted with all the paths in the query."""
-    for node in walk(query):
-        if isinstance(node, al.Closure) or (isinstance(node, al.Path) and not _is_simple(node)):
-            return False
-        if any(isinstance(each, al.Path) for pattern in nested(node) for each in walk(pattern)):
-            return False
-    return True
-
-
-def _is_simple(path: al.Path) -> bool:
-    constants = [end for end in (path.subject, path.object) if isinstance(end, str)]
-    match path.path:
-        case al.PathOperator("*" | "?", (str(),)):
-            return len(constants) == 1 and is_iri(constants[0])
-    return False
-
-
-def each_node_once(query: al.Op) -> al.Op:
-    """For Virtuoso."""
-    return rewrite(query, lambda op: al.Distinct(op) if isinstance(op, al.Path) and _is_simple(op) else op)
+from mediator.algebra.walk import map_children
 
 
 def with_no_steps(op: al.Op) -> al.Op:

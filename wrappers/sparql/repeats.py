@@ -2,7 +2,7 @@
 
 `dialects.as_sets` mends that, at a cost to the server, and asking whether it has named graphs costs a request. Most
 queries need neither. Repeated matches only make rows repeat, so a reply to `SELECT ?s { ?s :p ?o } LIMIT 10` with no
-row twice is right as it is. Only where they would leave no trace, as in a COUNT, must we know beforehand.
+row twice is right as it is. Only a reply that they may have changed, such as a COUNT, makes us ask.
 """
 
 import math
@@ -11,9 +11,12 @@ import time
 
 from mediator import algebra as al
 from mediator.algebra.scope import is_volatile
-from mediator.algebra.walk import expressions, walk
+from mediator.algebra.walk import expressions, operands, walk
 from mediator.errors import SourceError
 from mediator.languages.sparql.writer import write_select
+from mediator.rdf import frames
+from mediator.rdf.frames import Frame
+from mediator.rdf.terms import integer
 from mediator.sail import Context
 
 from ..http import Unavailable
@@ -29,7 +32,38 @@ _REFUSAL_AGE = 86_400  # and for which a server is taken to have no GRAPH at all
 _ABOUT_GRAPHS = re.compile(r"answered \d+:.*(\bgraph|quads)", re.IGNORECASE)
 
 
-def hides_repeats(query: al.Op) -> bool:
+def is_right_despite_repeats(query: al.Op, reply: Frame) -> bool:
+    """Whether the reply would be the same if the server gave each triple once."""
+    if not _hides_repeats(query):
+        return frames.distinct(reply).height == reply.height
+    # Repeats add to what there is, so where a count finds nothing there is nothing.
+    op = query
+    while isinstance(op, al.Slice | al.Distinct | al.Project | al.OrderBy) or _keeps_counts(op):
+        op = operands(op)[0]
+    if not isinstance(op, al.Group):
+        return not reply.height and not _hides_repeats(op)
+    if _hides_repeats(op.input):
+        return False
+    are_counts = all(each.function == "COUNT" or not _counts(each) for _, each in op.aggregates)
+    is_zero = not op.keys and reply.height == 1 and set(reply.row(0)) <= {integer(0), None}
+    if not reply.height:
+        return are_counts or not _is_filtered(query, op)
+    return are_counts and is_zero
+
+
+def _keeps_counts(op: al.Op) -> bool:
+    """Whether it only renames a value, or keeps the rows where one is large enough."""
+    match op:
+        case al.Extend(expression=al.Var()) | al.Filter(condition=al.Call(">" | ">=", (al.Var(), str()))):
+            return True
+    return False
+
+
+def _is_filtered(query: al.Op, group: al.Group) -> bool:
+    return query is not group and (isinstance(query, al.Filter) or _is_filtered(operands(query)[0], group))
+
+
+def _hides_repeats(query: al.Op) -> bool:
     """Whether a repeated match could change its answer in another way than by making a row repeat."""
     for node in walk(query):
         if isinstance(node, al.Group) and any(_counts(each) for _, each in node.aggregates):

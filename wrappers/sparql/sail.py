@@ -10,7 +10,7 @@ from mediator import algebra as al
 from mediator.algebra.own_words import is_verbatim
 from mediator.algebra.restrict import restrict
 from mediator.algebra.scope import is_duplicate_free, variables
-from mediator.algebra.walk import has_path, walk
+from mediator.algebra.walk import walk
 from mediator.errors import QueryError, SourceError
 from mediator.execution.run import work
 from mediator.languages.sparql.writer import write_select
@@ -18,14 +18,14 @@ from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import integer
 from mediator.sail import Context, Estimate, Sail
-from mediator.sail.contract import PlanAgain
+from mediator.sail.contract import Declined
 
 from ..http import Unavailable, public
-from . import dialects, illegal_terms, paging, paths, versions
+from . import dialects, illegal_terms, paging, paths, versions, virtuoso
 from .probes import Prober
 from .protocol import Connection, giving_up_at_time_outs, learning
 from .refusals import Refused, TimedOut, TooLarge
-from .repeats import Repeats, hides_repeats
+from .repeats import Repeats, is_right_despite_repeats
 from .settings import EndpointSettings
 
 _FIRST_BATCH = 1_000
@@ -55,7 +55,7 @@ class EndpointSail(Sail):
         self._ceiling, self._ceiling_until = settings.batch_size, -math.inf
         self._shrinking = asyncio.Lock()
         self._takes_values: bool | None = None
-        self._walks_until = -math.inf  # since Virtuoso failed on a path
+        self._failures = virtuoso.Failures()
         self._is_strict = False  # whether it has refused a term that only the RFCs forbid
 
     async def stop(self) -> None:
@@ -68,19 +68,42 @@ class EndpointSail(Sail):
         most = _MOST_INLINE_BY_GET if self._connection.uses_get else _MOST_INLINE_VALUES
         if any(isinstance(node, al.Values) and len(node.rows) > most for node in walk(query)):
             return False
-        return self._can_follow_paths(query) and illegal_terms.can_avoid(query)
+        return self._is_trusted_with(query) and illegal_terms.can_avoid(query)
 
-    def _can_follow_paths(self, query: al.Op) -> bool:
-        if not self._connection.is_virtuoso or not has_path(query) or is_verbatim(query):
+    def _is_trusted_with(self, query: al.Op) -> bool:
+        if not self._connection.is_virtuoso or is_verbatim(query):
             return True
-        return time.monotonic() >= self._walks_until and paths.suit_virtuoso(query)
+        return virtuoso.is_trusted_with(query) and not self._failures.is_part_of(query)
 
     def show(self, query: al.Op, prefixes: dict[str, str]) -> str | None:
         return write_select(query, prefixes)[0]
 
+    async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
+        """The plan may have been made before the server was known to be Virtuoso, which its first reply shows."""
+        if self._is_trusted_with(query):
+            try:
+                frame = await self._in_batches(query, self._usable(query, bindings))
+            except Refused as refusal:
+                if self._connection.is_virtuoso and not isinstance(refusal, TimedOut):
+                    self._failures.note(query)
+                if self._is_trusted_with(query):
+                    raise
+                raise Declined(refusal.source, refusal.reason) from None
+            if self._is_trusted_with(query):
+                return frame
+        raise Declined(self.context.name, "Virtuoso cannot be trusted with a query of this form")
+
+    def _usable(self, query: al.Op, bindings: Frame) -> Frame:
+        if not self._connection.is_virtuoso or not bindings.width or isinstance(query, al.Slice):
+            return bindings
+        ends = virtuoso.path_ends(query)
+        return frames.distinct(
+            frames.project(bindings, (name for name in bindings.columns if name not in ends))
+        )
+
     # Batches
 
-    async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
+    async def _in_batches(self, query: al.Op, bindings: Frame) -> Frame:
         if self._fitting(query, bindings) < bindings.height:
             return await self._in_parts(query, bindings, bindings.height)
         started = time.monotonic()
@@ -171,25 +194,6 @@ class EndpointSail(Sail):
     # One subquery
 
     async def _solve(self, query: al.Op) -> Frame:
-        if not has_path(query) or is_verbatim(query):
-            return await self._solutions(query)
-        # The plan may have been made before the server was known to be Virtuoso. See paths.py.
-        was_virtuoso = self._connection.is_virtuoso
-        if not self._can_follow_paths(query):
-            raise PlanAgain
-        try:
-            frame = await self._solutions(query)
-        except Refused:
-            if not self._connection.is_virtuoso:
-                raise
-            if was_virtuoso:
-                self._walks_until = time.monotonic() + _CEILING_AGE
-            raise PlanAgain from None
-        if self._connection.is_virtuoso != was_virtuoso:
-            raise PlanAgain
-        return frame
-
-    async def _solutions(self, query: al.Op) -> Frame:
         frame = await self._with_each_triple_once(query)
         is_set = is_duplicate_free(query) and not isinstance(query, al.Distinct)
         rows = await work(frame.height, frames.distinct, frame) if is_set else frame
@@ -202,13 +206,11 @@ class EndpointSail(Sail):
         """But for repeats that DISTINCT undoes afterwards. See repeats.py."""
         if not dialects.counts_rows(query) or self._repeats.known is False or is_verbatim(query):
             return await self._send(query)
-        if not self._repeats.known and not hides_repeats(query):
+        if not self._repeats.known:
             frame = await self._send(query)
-            has_repeats = (await work(frame.height, frames.distinct, frame)).height < frame.height
-            if not has_repeats or not await self._repeats.are_possible():
+            is_right = await work(frame.height, is_right_despite_repeats, query, frame)
+            if is_right or not await self._repeats.are_possible():
                 return frame
-        elif not await self._repeats.are_possible():
-            return await self._send(query)
         return await self._send(dialects.as_sets(query))
 
     def _in_dialect(self, query: al.Op) -> al.Op:
@@ -217,7 +219,7 @@ class EndpointSail(Sail):
         sent = illegal_terms.avoiding(query, is_legal, makes_any_iri=is_virtuoso)
         if is_verbatim(query):
             return sent
-        sent = paths.each_node_once(sent) if is_virtuoso else paths.with_no_steps(sent)
+        sent = virtuoso.written_for(sent) if is_virtuoso else paths.with_no_steps(sent)
         sent = dialects.with_both_strings(sent) if is_virtuoso else sent
         sent = dialects.in_blocks(sent) if is_oxigraph else sent
         return dialects.without_values(sent) if self._takes_values is False else sent
@@ -230,13 +232,18 @@ class EndpointSail(Sail):
         try:
             frame = await paging.whole(self._connection, sent, self.settings.max_rows)
         except Refused as refusal:
+            if self._connection.is_virtuoso and not was_virtuoso and self._is_written_otherwise(query, sent):
+                return await self._send(query)
             if was_strict or isinstance(refusal, TooLarge | TimedOut) or not _holds_avoidable_term(sent):
                 raise
             self._is_strict = True
             return await self._send(query)
-        if self._connection.is_virtuoso and not was_virtuoso and _has_strings(query):
+        if self._connection.is_virtuoso and not was_virtuoso and self._is_written_otherwise(query, sent):
             return await self._send(query)
-        return frame
+        return virtuoso.with_usual_truths(frame) if self._connection.is_virtuoso else frame
+
+    def _is_written_otherwise(self, query: al.Op, sent: al.Op) -> bool:
+        return self._is_trusted_with(query) and write_select(self._in_dialect(query)) != write_select(sent)
 
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
         return await self._prober.estimates(patterns)
@@ -263,11 +270,8 @@ class EndpointSail(Sail):
     async def rebuild(self) -> str | None:
         self._connection.replies.clear()
         self._repeats.forget()
+        self._failures = virtuoso.Failures()
         return None
-
-
-def _has_strings(query: al.Op) -> bool:
-    return not is_verbatim(query) and dialects.with_both_strings(query) != query
 
 
 def _holds_avoidable_term(query: al.Op) -> bool:

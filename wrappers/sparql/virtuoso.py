@@ -1,0 +1,212 @@
+"""Which subqueries Virtuoso 7.2 answers as SPARQL says, and how to write them for it.
+
+It gets the others wrong with status 200, so the mediator evaluates those itself, from parts that are safe:
+
+    { VALUES ?c { :k } } UNION { ?c :p :k }     no rows at all
+    ?s :p ?o MINUS { ?x :q ?y }                 no rows, though the two share no variable
+    ?s :p ?o FILTER(!REGEX(?unbound, "x"))      every row, though an error is not false
+    :a :p+ ?x                                   a node once for each way to it, and never :a itself
+    :a (:p/:q)* ?x                              only the first round
+"""
+
+import time
+from dataclasses import replace
+
+import polars as pl
+
+from mediator import algebra as al
+from mediator.algebra.build import all_of, call, conjuncts
+from mediator.algebra.scope import certain, variables
+from mediator.algebra.walk import (
+    expressions,
+    map_expressions,
+    nested,
+    operands,
+    rewrite,
+    rewrite_expression,
+    walk,
+)
+from mediator.languages.sparql.writer import write_select
+from mediator.rdf.frames import Frame
+from mediator.rdf.terms import FALSE, TRUE, XSD, integer, is_iri, literal
+
+_PLAIN = al.Pattern | al.Join | al.Filter | al.LeftJoin | al.Union | al.Extend | al.Values
+_ORDERINGS = ("<", "<=", ">", ">=")
+_FAILURE_AGE = 600  # seconds
+_NUMBER_TYPES = (XSD.integer, XSD.decimal, XSD.double, XSD.float)
+_TRUTHS = {literal("1", XSD.boolean): TRUE, literal("0", XSD.boolean): FALSE}
+
+
+def is_trusted_with(query: al.Op) -> bool:
+    nodes = list(walk(query))
+    joined = [each for node in nodes if isinstance(node, al.Join) for each in node.operands]
+    given = {name for node in nodes if isinstance(node, al.Values) for name in node.variables}
+    if any(isinstance(node, al.Path) and node not in joined for node in nodes) or given & path_ends(query):
+        return False
+    return all(_is_sound(node) and _reads_bound_variables(node) for node in nodes)
+
+
+def path_ends(query: al.Op) -> set[str]:
+    """Variables that VALUES must not bind, or rows go missing."""
+    return {name for node in walk(query) if isinstance(node, al.Path) for name in variables(node)}
+
+
+def _is_sound(op: al.Op) -> bool:
+    if any(isinstance(each, al.Path) for pattern in nested(op) for each in walk(pattern)):
+        return False
+    if not isinstance(op, al.Join) and not all(map(_reads_triples, operands(op))):
+        return False
+    match op:
+        case al.Closure():
+            return False
+        case al.Path():
+            return _is_simple(op)
+        case al.Join() if not all(
+            _is_anchored(each, op) for each in op.operands if isinstance(each, al.Path)
+        ):
+            return False
+        case al.Values():
+            return certain(op).issuperset(op.variables)
+        case al.LeftJoin() if not certain(op.left) & certain(op.right):
+            return False
+        case al.LeftJoin() | al.Minus() if not all(isinstance(each, _PLAIN) for each in walk(op.right)):
+            return False
+        case al.Minus():
+            return bool(certain(op.left) & certain(op.right)) and _meet_on_bound_variables(op)
+        case al.Join() | al.LeftJoin():
+            return _meet_on_bound_variables(op)
+    return True
+
+
+def _reads_triples(op: al.Op) -> bool:
+    return any(isinstance(node, al.Pattern | al.Path) for node in walk(op))
+
+
+def _is_simple(path: al.Path) -> bool:
+    """`*` or `?` on one predicate, between an IRI and a variable."""
+    constants = [end for end in (path.subject, path.object) if isinstance(end, str)]
+    match path.path:
+        case al.PathOperator("*" | "?", (str(),)):
+            return len(constants) == 1 and is_iri(constants[0])
+    return False
+
+
+def _is_anchored(path: al.Path, join: al.Join) -> bool:
+    """A path that stands alone is walked, since that can start from bindings."""
+    return any(
+        isinstance(each, al.Pattern) and set(each.variables) & set(variables(path)) for each in join.operands
+    )
+
+
+def _meet_on_bound_variables(op: al.Op) -> bool:
+    """It joins as SQL does, where a missing value matches nothing."""
+    names = [name for each in operands(op) for name in variables(each)]
+    unsure = {name for each in operands(op) for name in set(variables(each)) - certain(each)}
+    return all(names.count(name) == 1 for name in unsure)
+
+
+def _reads_bound_variables(op: al.Op) -> bool:
+    """An unbound variable is no error to it, so one may only be tested, copied, counted or sorted by."""
+    computed = [
+        each for each in expressions(op) if isinstance(each, al.Call | al.Exists) or isinstance(op, al.Filter)
+    ]
+    if not computed:
+        return True
+    inputs = al.Join(operands(op))
+    bound, in_scope = certain(inputs), frozenset(variables(inputs))
+
+    def is_safe(part: al.Expression) -> bool:
+        match part:
+            case al.Var(name):
+                return name in bound
+            case al.Exists(pattern):
+                return in_scope.intersection(variables(pattern)) <= bound
+            case al.Call("&&", (al.Call("BOUND", (guarded,)), al.Call("ISBLANK", (tested,)))) if (
+                guarded == tested
+            ):
+                return True
+            case al.Call("!", (al.Call(function),)) if function in _ORDERINGS:
+                return False  # what has no order is not less, to it, where it should be an error
+            case al.Call("BOUND" | "COALESCE", arguments):
+                return all(
+                    each.name in in_scope if isinstance(each, al.Var) else is_safe(each) for each in arguments
+                )
+            case al.Call(_, arguments):
+                return all(map(is_safe, arguments))
+        return True
+
+    return all(map(is_safe, computed))
+
+
+def written_for(query: al.Op) -> al.Op:
+    return rewrite(query, _mended)
+
+
+def _mended(op: al.Op) -> al.Op:
+    op = map_expressions(op, lambda each: rewrite_expression(each, _blank_is_no_iri))
+    match op:
+        case al.Path() if _is_simple(op):
+            return al.Distinct(op)
+        case al.Filter():
+            return replace(op, condition=all_of(map(_on_numbers_only, conjuncts(op.condition))))
+        case al.Group(keys=()) if any(each.function in ("SUM", "AVG") for _, each in op.aggregates):
+            return _zero_for_no_rows(op)
+    return op
+
+
+def _blank_is_no_iri(part: al.Expression) -> al.Expression:
+    if isinstance(part, al.Call) and part.function == "ISIRI":
+        return call("&&", part, call("!", call("ISBLANK", *part.arguments)))
+    return part
+
+
+def _on_numbers_only(condition: al.Expression) -> al.Expression:
+    """It orders text and IRIs after every number."""
+    match condition:
+        case al.Call(
+            "<" | "<=" | ">" | ">=", (al.Var() as value, str() as limit) | (str() as limit, al.Var() as value)
+        ):
+            if limit.endswith(_NUMBER_TYPES):
+                return call("&&", call("ISNUMERIC", value), condition)
+    return condition
+
+
+def _zero_for_no_rows(op: al.Group) -> al.Op:
+    sums = {name: al.fresh(name) for name, each in op.aggregates if each.function in ("SUM", "AVG")}
+    aggregates = tuple((sums[name].name if name in sums else name, each) for name, each in op.aggregates)
+    result: al.Op = replace(op, aggregates=aggregates)
+    for name, value in sums.items():
+        result = al.Extend(result, name, call("COALESCE", value, integer(0)))
+    return al.Project(result, variables(op))
+
+
+def with_usual_truths(reply: Frame) -> Frame:
+    """It keeps only a boolean's value, and writes that as 1 or 0, which would not join with another source's."""
+    return reply.with_columns(pl.col(pl.String).replace(_TRUTHS)) if reply.width else reply
+
+
+class Failures:
+    """Subqueries that it has failed on, by a fault of its compiler or a type error. Their parts may still work."""
+
+    def __init__(self) -> None:
+        self._until: dict[str, float] = {}
+
+    def note(self, query: al.Op) -> None:
+        core = _without_modifiers(query)
+        if not all(isinstance(node, al.Pattern | al.Join | al.Values) for node in walk(core)):
+            now = time.monotonic()
+            self._until = {text: until for text, until in self._until.items() if until > now}
+            self._until[write_select(core)[0]] = now + _FAILURE_AGE
+
+    def is_part_of(self, query: al.Op) -> bool:
+        now = time.monotonic()
+        if not any(until > now for until in self._until.values()):
+            return False
+        parts = (node for node in walk(query) if not isinstance(node, al.Pattern | al.Values))
+        return any(self._until.get(write_select(each)[0], 0) > now for each in parts)
+
+
+def _without_modifiers(query: al.Op) -> al.Op:
+    while isinstance(query, al.Slice | al.Distinct | al.Project):
+        query = query.input
+    return query
