@@ -1,9 +1,11 @@
 """A query that works at an endpoint works when that endpoint is the only source, and inside SERVICE."""
 
 import pytest
+from rdflib import URIRef
 
-from mediator import QueryError
+from mediator import MediatorError, QueryError, connect
 from tests.support.rows import EX, nquads, short, trig
+from tests.support.servers import mediator_server
 
 PLACES = """
     @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
@@ -41,7 +43,9 @@ def test_labels_in_a_template_and_with_bindings(wikidata):
     federation = wikidata()
     graph = federation.query(f"CONSTRUCT {{ ?x :name ?xLabel }} {{ ?x :in :europe {LABELS} }}")
     assert len(graph) == 2
-    rows = federation.query(f"SELECT ?xLabel {{ ?x :in ?where {LABELS} }}", bindings={"where": f"<{EX}asia>"})
+    rows = federation.query(
+        f"SELECT ?xLabel {{ ?x :in ?where {LABELS} }}", bindings={"where": URIRef(EX + "asia")}
+    )
     assert short(rows) == ["q3"]
 
 
@@ -76,14 +80,13 @@ def test_a_function_of_the_only_source(federate):
     assert short(federation.query(f"SELECT ?s {{ ?s :at ?at FILTER({metres} < 200000) }}")) == ["near"]
 
 
-def test_own_words_are_no_way_around_allow_service(wikidata):
-    from mediator.federation.preparation import Options
-
-    federation = wikidata()
-    text = f"SELECT * {{ ?x :in ?y {LABELS} SERVICE <http://127.0.0.1:9/other> {{ ?x :p ?z }} }}"
-    query = federation._loop.run(federation._engine.parse(text))
-    with pytest.raises(QueryError, match="allow_service"):
-        federation._loop.run(federation._engine.query(query, Options(allow_service=())))
+def test_own_words_are_no_way_around_allow_service(endpoints, imitate):
+    server, other = imitate("wikidata", endpoints[0].hold([])), imitate("conforming", endpoints[1].url)
+    text = f"SELECT * {{ ?x ?p ?y {LABELS} SERVICE <{other.url}> {{ ?x ?q ?z }} }}"
+    refused = pytest.raises(MediatorError, match="allow_service")
+    with mediator_server("-s", server.url) as served, connect(served.url) as client, refused:
+        client.query(text)
+    assert not server.queries + other.queries
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +105,7 @@ def test_virtuosos_text_search(indexed, federate):
     for _ in range(2):  # before and after it is known to be Virtuoso
         assert short(alone.query(f"SELECT ?s {{ {search} }}")) == ["q1", "q2"]
     assert short(alone.query(f"SELECT (COUNT(*) AS ?n) {{ {search} }}")) == ["2"]
-    assert short(alone.query("SELECT ?s { ?s :label ?l . ?l bif:contains ?w }", bindings={"w": '"sun"'})) == [
+    assert short(alone.query("SELECT ?s { ?s :label ?l . ?l bif:contains ?w }", bindings={"w": "sun"})) == [
         "q3"
     ]
     everything = federate(sources={"v": indexed | {"default_graphs": ()}})

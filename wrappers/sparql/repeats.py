@@ -3,6 +3,7 @@
 `dialects.as_sets` mends that, at a cost to the server, and asking whether it has named graphs costs a request. Most
 queries need neither. Repeated matches only make rows repeat, so a reply to `SELECT ?s { ?s :p ?o } LIMIT 10` with no
 row twice is right as it is. Only a reply that they may have changed, such as a COUNT, makes us ask.
+A query whose reply would not tell, such as one with HAVING, is mended unasked: it reads all its matches anyway.
 """
 
 import math
@@ -11,7 +12,7 @@ import time
 
 from mediator import algebra as al
 from mediator.algebra.scope import is_volatile
-from mediator.algebra.walk import expressions, operands, walk
+from mediator.algebra.walk import expressions, walk
 from mediator.errors import SourceError
 from mediator.languages.sparql.writer import write_select
 from mediator.rdf import frames
@@ -32,35 +33,33 @@ _REFUSAL_AGE = 86_400  # and for which a server is taken to have no GRAPH at all
 _ABOUT_GRAPHS = re.compile(r"answered \d+:.*(\bgraph|quads)", re.IGNORECASE)
 
 
+def shows_repeats(query: al.Op) -> bool:
+    """Whether its reply tells if repeats may have changed it. Not so where a count or a LIMIT decides on other rows."""
+    core = _below_top(query)
+    return not _hides_repeats(query) or not _hides_repeats(core.input if isinstance(core, al.Group) else core)
+
+
 def is_right_despite_repeats(query: al.Op, reply: Frame) -> bool:
-    """Whether the reply would be the same if the server gave each triple once."""
+    """For a query that `shows_repeats`: whether the reply would be the same without them."""
     if not _hides_repeats(query):
         return frames.distinct(reply).height == reply.height
-    # Repeats add to what there is, so where a count finds nothing there is nothing.
-    op = query
-    while isinstance(op, al.Slice | al.Distinct | al.Project | al.OrderBy) or _keeps_counts(op):
-        op = operands(op)[0]
-    if not isinstance(op, al.Group):
-        return not reply.height and not _hides_repeats(op)
-    if _hides_repeats(op.input):
-        return False
-    are_counts = all(each.function == "COUNT" or not _counts(each) for _, each in op.aggregates)
-    is_zero = not op.keys and reply.height == 1 and set(reply.row(0)) <= {integer(0), None}
-    if not reply.height:
-        return are_counts or not _is_filtered(query, op)
-    return are_counts and is_zero
+    # Repeats add to what there is, so where nothing is found there is nothing.
+    core = _below_top(query)
+    if reply.height != 1 or not isinstance(core, al.Group) or core.keys:
+        return not reply.height
+    are_counts = all(each.function == "COUNT" for _, each in core.aggregates)
+    are_copied = all(
+        isinstance(each.expression, al.Var) for each in walk(query) if isinstance(each, al.Extend)
+    )
+    return are_counts and are_copied and set(reply.row(0)) == {integer(0)}
 
 
-def _keeps_counts(op: al.Op) -> bool:
-    """Whether it only renames a value, or keeps the rows where one is large enough."""
-    match op:
-        case al.Extend(expression=al.Var()) | al.Filter(condition=al.Call(">" | ">=", (al.Var(), str()))):
-            return True
-    return False
-
-
-def _is_filtered(query: al.Op, group: al.Group) -> bool:
-    return query is not group and (isinstance(query, al.Filter) or _is_filtered(operands(query)[0], group))
+def _below_top(query: al.Op) -> al.Op:
+    if isinstance(query, al.Slice):
+        query = query.input
+    while isinstance(query, al.Distinct | al.Project | al.OrderBy | al.Extend):
+        query = query.input
+    return query
 
 
 def _hides_repeats(query: al.Op) -> bool:

@@ -25,7 +25,7 @@ from . import dialects, illegal_terms, paging, paths, versions, virtuoso
 from .probes import Prober
 from .protocol import Connection, giving_up_at_time_outs, learning
 from .refusals import Refused, TimedOut, TooLarge
-from .repeats import Repeats, is_right_despite_repeats
+from .repeats import Repeats, is_right_despite_repeats, shows_repeats
 from .settings import EndpointSettings
 
 _FIRST_BATCH = 1_000
@@ -206,7 +206,7 @@ class EndpointSail(Sail):
         """But for repeats that DISTINCT undoes afterwards. See repeats.py."""
         if not dialects.counts_rows(query) or self._repeats.known is False or is_verbatim(query):
             return await self._send(query)
-        if not self._repeats.known:
+        if not self._repeats.known and shows_repeats(query):
             frame = await self._send(query)
             is_right = await work(frame.height, is_right_despite_repeats, query, frame)
             if is_right or not await self._repeats.are_possible():

@@ -32,6 +32,7 @@ from mediator.rdf.terms import FALSE, TRUE, XSD, integer, is_iri, literal
 
 _PLAIN = al.Pattern | al.Join | al.Filter | al.LeftJoin | al.Union | al.Extend | al.Values
 _ORDERINGS = ("<", "<=", ">", ">=")
+_NO_LIMIT = 2**31 - 1
 _FAILURE_AGE = 600  # seconds
 _NUMBER_TYPES = (XSD.integer, XSD.decimal, XSD.double, XSD.float)
 _TRUTHS = {literal("1", XSD.boolean): TRUE, literal("0", XSD.boolean): FALSE}
@@ -146,7 +147,7 @@ def _mended(op: al.Op) -> al.Op:
     op = map_expressions(op, lambda each: rewrite_expression(each, _blank_is_no_iri))
     match op:
         case al.Path() if _is_simple(op):
-            return al.Distinct(op)
+            return al.Slice(al.Distinct(op), 0, _NO_LIMIT)  # the limit keeps it from binding both ends
         case al.Filter():
             return replace(op, condition=all_of(map(_on_numbers_only, conjuncts(op.condition))))
         case al.Group(keys=()) if any(each.function in ("SUM", "AVG") for _, each in op.aggregates):
