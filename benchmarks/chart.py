@@ -6,8 +6,10 @@ from benchmarks.harness import duration
 
 _LEFT, _DECADE, _ROW, _LEAST = 270, 105, 15, -2
 _COLOURS = {
-    "mediator, summaries": "#0b6bcb",
-    "mediator, probes": "#5ba3e8",
+    "mediator, first pass": "#0b6bcb",
+    "mediator, second pass": "#0b6bcb",
+    "mediator, other constants": "#0b6bcb",
+    "mediator, summaries": "#5ba3e8",
     "mediator, flooding": "#b3d4f5",
     "Comunica": "#d97a1e",
 }

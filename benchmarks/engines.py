@@ -69,18 +69,36 @@ def ours(sources, queries, limit, settings):
             )
         for name, text in queries.items():
             try:
-                seconds, result = best_of(RUNS, federation.query, text)
-                totals = result.statistics
-                figures[name] = Figures(
-                    seconds,
-                    len(result),
-                    totals.requests,
-                    totals.fetched_bytes,
-                    digest(result.to_polars(terms=True)),
-                )
+                figures[name] = _figures(*best_of(RUNS, federation.query, text))
             except QueryTimeout:
                 figures[name] = Figures(None)
     return figures, summaries
+
+
+def _figures(seconds, result):
+    totals = result.statistics
+    return Figures(
+        seconds, len(result), totals.requests, totals.fetched_bytes, digest(result.to_polars(terms=True))
+    )
+
+
+def by_default(urls, passes, limit):
+    """One fresh federation that is given the URLs alone, and runs each pass of queries once.
+
+    It remembers what it learns of the sources, as it would for a user, but reuses no reply.
+    """
+    from mediator import Mediator, QueryTimeout
+
+    def once(text):
+        try:
+            return _figures(*timed(federation.query, text))
+        except QueryTimeout:
+            return Figures(None)
+
+    sources = {name: {"type": "sparql", "url": url, "cache_mb": 0} for name, url in urls.items()}
+    with Mediator(sources, timeout=limit) as federation:
+        federation.query("ASK {}")  # loads the grammar, as a server does when it starts; it asks no source
+        return [{name: once(text) for name, text in queries.items()} for queries in passes]
 
 
 def _install_comunica(folder):

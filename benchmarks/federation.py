@@ -1,4 +1,4 @@
-"""Federations of endpoints: mediator under each routing, Comunica, and one Oxigraph that holds everything.
+"""Federations of endpoints: mediator by default and under other routings, Comunica, and one Oxigraph that holds everything.
 
 python -m benchmarks.federation [--no-comunica] [WORKLOAD]...
 """
@@ -18,7 +18,8 @@ from tests.support import lubm, servers, shop
 from tests.support.many import shop_endpoints
 
 SINGLE = "one Oxigraph"
-ROUTINGS = {"mediator, summaries": "summary", "mediator, probes": "probe", "mediator, flooding": "flood"}
+FIRST, AGAIN, OTHER = "mediator, first pass", "mediator, second pass", "mediator, other constants"
+ROUTINGS = {"mediator, summaries": "summary", "mediator, flooding": "flood"}
 LIMIT, SHORT_LIMIT = 30, 5  # seconds for a query; the short one is Comunica's beyond the first workload
 
 
@@ -65,19 +66,40 @@ WORKLOADS = {
 }
 
 
+def require_right(engine, figures, expected):
+    wrong = [name for name, each in figures.items() if each.seconds and each.digest != expected[name].digest]
+    assert not wrong, f"{engine} is wrong on {wrong}"
+
+
+def by_default(urls, single, queries, expected):
+    """The best of several fresh processes. The shop's second pass asks the same about other products."""
+    is_shop = queries is shop.QUERIES
+    later = shop.with_other_constants() if is_shop else queries
+    runs = [isolated(engines.by_default, urls, [queries, later], LIMIT) for _ in range(engines.RUNS)]
+    passes = (
+        (FIRST, expected),
+        (OTHER if is_shop else AGAIN, engines.single_store(single, later) if is_shop else expected),
+    )
+    results = {}
+    for i, (engine, right) in enumerate(passes):
+        for figures, _ in runs:
+            require_right(engine, figures[i], right)
+        best = {
+            name: min((each[i][name] for each, _ in runs), key=lambda x: x.seconds or LIMIT) for name in right
+        }
+        results[engine] = best, max(peak for _, peak in runs), LIMIT
+    return results
+
+
 def measure(workload, with_comunica):
     """For each engine: its figures by query, its peak memory, and its time limit."""
     with WORKLOADS[workload]() as (urls, server, single, queries):
         expected = engines.single_store(single, queries)
         results = {SINGLE: (expected, peak_megabytes(server.pid), LIMIT)}
+        results |= by_default(urls, single, queries, expected)
         for engine, routing in ROUTINGS.items():
             (figures, summaries), peak = isolated(engines.ours, urls, queries, LIMIT, {"routing": routing})
-            wrong = [
-                name
-                for name, each in figures.items()
-                if each.seconds and each.digest != expected[name].digest
-            ]
-            assert not wrong, f"{engine} is wrong on {wrong}"
+            require_right(engine, figures, expected)
             results[engine] = figures, peak, LIMIT
             if summaries:
                 cost = f"{duration(summaries[0])} and {summaries[1]:,} requests"
@@ -99,7 +121,7 @@ def totals(results):
         requests = [each.requests for each in figures.values()]
         yield (
             engine,
-            f"{sum(each.rows == expected[name].rows for name, each in done.items())} of {len(figures)}",
+            f"{sum(engine == OTHER or each.rows == expected[name].rows for name, each in done.items())} of {len(figures)}",
             over + duration(seconds),
             f"{over}{seconds / base:.2f}",
             f"{statistics.median(requests):,.0f} / {over}{max(requests):,}",
@@ -114,7 +136,7 @@ def by_query(results):
         time = duration(each.seconds) if each.seconds else f"> {limit} s"
         return time if engine == SINGLE else f"{time} ({each.requests:,})"
 
-    shown = [engine for engine in results if engine != "mediator, flooding"]
+    shown = [engine for engine in results if engine not in ("mediator, flooding", OTHER)]
     rows = (
         (name, f"{each.rows:,}", *(cell(engine, name) for engine in shown))
         for name, each in results[SINGLE][0].items()

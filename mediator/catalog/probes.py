@@ -27,6 +27,7 @@ class Probes:
     def __init__(self) -> None:
         self.counts = Memory[tuple[str, al.Pattern], Estimate | None]()
         self.sides = Memory[tuple[str, Side], Seen]()
+        self.samples = Memory[Side, Seen]()  # from whichever source last had any; good for guesses only
         self._refusals = Memory[tuple[str, int], None]()
 
     async def ask(
@@ -42,16 +43,27 @@ class Probes:
         now, limit = time.time(), _CLOSE_LOOK if closely else _GLANCE
         if wanted and len(shapes) < _MOST_QUESTIONS and self._can_tell_sides(source, limit):
             wanted = wanted[: (_MOST_QUESTIONS - len(shapes) + 1) // 2]
-            reply = await sail.inspect(_request(tuple(shapes), tuple(wanted), limit))
-            if answers := _read(reply, shapes, wanted, limit):
+            quick = frozenset(each for each in wanted if closely and self._is_quick(each))
+            reply = await sail.inspect(_request(tuple(shapes), tuple(wanted), limit, quick))
+            if answers := _read(reply, shapes, wanted, limit, quick):
                 for shape, estimate in zip(shapes, answers[0], strict=True):
                     self.counts.keep((source, shape), Fact(estimate, now, trust.revision))
                 for side, seen in zip(wanted, answers[1], strict=True):
                     self.sides.keep((source, side), Fact(seen, now, trust.revision))
+                    if seen.triples:
+                        self.samples.keep(side, Fact(seen, now))
                 return
             self._refusals.keep((source, limit), Fact(None, now))
         for shape, counted in zip(shapes, await sail.probe(shapes) if shapes else (), strict=True):
             self.counts.keep((source, shape), Fact(counted, now, trust.revision))
+
+    def _is_quick(self, side: Side) -> bool:
+        sample = self.samples.latest(side)
+        return side.place == "subject" and sample is not None and sides.suits_quick_question(sample.value)
+
+    def is_beyond_a_glance(self, source: str, side: Side) -> bool:
+        fact = self.sides.latest((source, side))
+        return fact is not None and fact.value.triples >= _GLANCE
 
     def _can_tell_sides(self, source: str, limit: int) -> bool:
         refusals = (self._refusals.latest((source, each)) for each in (_GLANCE, limit))
@@ -79,7 +91,7 @@ class Probes:
         return [each for each in among if not self.whole(source, each, trust) and not is_too_large(each)]
 
     def clear(self) -> None:
-        for memory in (self.counts, self.sides, self._refusals):
+        for memory in (self.counts, self.sides, self.samples, self._refusals):
             memory.clear()
 
 
@@ -89,21 +101,33 @@ def shape_of(pattern: al.Pattern) -> al.Pattern:
     return replace(substitute(pattern, names), scope=None)
 
 
-def _questions(side: Side, limit: int) -> list[al.Op]:
+def _questions(side: Side, limit: int, is_quick: bool) -> list[al.Op]:
+    if is_quick:
+        return [sides.quick_question(side, limit)]
+    return sides.questions(side, limit, _lists_values(side, limit))
+
+
+def _lists_values(side: Side, limit: int) -> bool:
     # Sources share the objects that they link to, so there a namespace says little.
-    return sides.questions(side, limit, with_values=side.place == "object" and limit == _GLANCE)
+    return side.place == "object" and limit == _GLANCE
 
 
 @lru_cache(maxsize=64)  # most sources are asked the same
-def _request(shapes: tuple[al.Pattern, ...], wanted: tuple[Side, ...], limit: int) -> al.Op:
+def _request(
+    shapes: tuple[al.Pattern, ...], wanted: tuple[Side, ...], limit: int, quick: frozenset[Side]
+) -> al.Op:
     count = ((sides.COLUMNS[0], al.Aggregate("COUNT", None)),)
     questions: list[al.Op] = [al.Group(al.Slice(each, 0, _COUNTED), (), count) for each in shapes]
-    questions += [question for side in wanted for question in _questions(side, limit)]
+    questions += [question for side in wanted for question in _questions(side, limit, side in quick)]
     return union(*(al.Extend(question, "i", integer(i)) for i, question in enumerate(questions)))
 
 
 def _read(
-    reply: Frame | None, shapes: Sequence[al.Pattern], wanted: Sequence[Side], limit: int
+    reply: Frame | None,
+    shapes: Sequence[al.Pattern],
+    wanted: Sequence[Side],
+    limit: int,
+    quick: frozenset[Side],
 ) -> tuple[list[Estimate], list[Seen]] | None:
     """None unless every question has its answer."""
     if reply is None:
@@ -113,7 +137,10 @@ def _read(
         by_number: dict[int, Sequence[Term | None]] = {int(text_of(row[0] or '""')): row[1:] for row in rows}
         answers = iter([by_number[i] for i in range(len(rows))])
         counts = [int(text_of(next(answers)[0] or '""')) for _ in shapes]
-        seen = [sides.read([next(answers) for _ in _questions(side, limit)], limit) for side in wanted]
+        seen = []
+        for side in wanted:
+            own = [next(answers) for _ in range(2 if _lists_values(side, limit) else 1)]
+            seen.append(sides.read(own, limit, side in quick))
     except (ValueError, KeyError, StopIteration):
         return None
     return [Estimate(rows, rows < _COUNTED) for rows in counts], seen

@@ -11,6 +11,7 @@ arrived intact. Anything less is a sample, which can show that sources overlap b
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from mediator import algebra as al
@@ -26,6 +27,7 @@ _MOST_VALUES = 251
 _TRIPLES_A_NAMESPACE = 10  # with fewer, the list of namespaces would be about as long as the data
 _TERM, _OTHER, _KEY = al.Var("term"), al.Var("other"), al.Var("key")
 # Printable ASCII alone, and no question mark: servers garble other characters as they concatenate.
+_WITH_PATH = re.compile(r"[^/]*//.*[/#]")
 _INTACT = re.compile(r'<[!#-;=@-\[\]-~]*>|"[ ->@-~]*"|_')
 
 
@@ -77,6 +79,19 @@ def questions(side: Side, limit: int, with_values: bool) -> list[al.Op]:
     return found
 
 
+def suits_quick_question(seen: Seen) -> bool:
+    """Whether this sample is all IRIs with a path, whose namespace is what is left without its last part."""
+    return all(_WITH_PATH.fullmatch(each) for each in seen.domain[1] or ())
+
+
+def quick_question(side: Side, limit: int) -> al.Op:
+    """For subjects, the first of `questions` at a third of the cost: it reads each term once, and no group of a
+    regular expression. A term of any other kind gives a key that is not intact, and so an answer that is not whole.
+    """
+    namespace = call("REPLACE", call("STR", _TERM), literal("[^/#]+$"), literal(""))
+    return _keys(side, limit, _most_namespaces(limit), namespace)
+
+
 def _most_namespaces(limit: int) -> int:
     return limit // _TRIPLES_A_NAMESPACE + _TRIPLES_A_NAMESPACE
 
@@ -95,20 +110,21 @@ def _keys(side: Side, limit: int, most_keys: int, key: al.Expression) -> al.Op:
 
     rows = al.Aggregate("COUNT", None)
     triples = al.Slice(al.Project(side.pattern, (_TERM.name,)), 0, limit)
-    by_term = al.Group(triples, (_TERM.name,), (("ofTerm", rows),))
+    by_term: al.Op = al.Group(triples, (_TERM.name,), (("ofTerm", rows),))
+    by_term, of_key = (triples, rows) if side.kind else (by_term, total("ofTerm"))  # a class has each once
     by_key = al.Group(
-        al.Extend(by_term, _KEY.name, key), (_KEY.name,), (("ofKey", total("ofTerm")), ("withKey", rows))
+        al.Extend(by_term, _KEY.name, key), (_KEY.name,), (("ofKey", of_key), ("withKey", rows))
     )
     answers = total("ofKey"), total("withKey"), rows, al.Aggregate("GROUP_CONCAT", _KEY, separator="\n")
     return al.Group(al.Slice(by_key, 0, most_keys), (), tuple(zip(COLUMNS, answers, strict=True)))
 
 
-def read(answers: Sequence[Sequence[Term | None]], limit: int) -> Seen:
+def read(answers: Sequence[Sequence[Term | None]], limit: int, is_quick: bool = False) -> Seen:
     """From the rows for `questions`. Raises ValueError if they are not what was asked for."""
     triples, terms = (int(text_of(each)) if each else 0 for each in answers[0][:2])
-    keys, is_whole = _listed(answers[0], limit, _most_namespaces(limit))
+    keys, is_whole = _listed(answers[0], limit, _most_namespaces(limit), is_quick)
     namespaces = frozenset(key[1:-1] if is_iri(key) else key[0] for key in keys)
-    authorities = frozenset(domains.prefix(key, 0) for key in keys)
+    authorities = frozenset(map(_authority, keys))
     values = None
     if len(answers) > 1:
         keys, has_all_values = _listed(answers[1], limit, _MOST_VALUES)
@@ -116,10 +132,19 @@ def read(answers: Sequence[Sequence[Term | None]], limit: int) -> Seen:
     return Seen(limit, triples, terms, (authorities, namespaces, values), is_whole)
 
 
-def _listed(answer: Sequence[Term | None], limit: int, most_keys: int) -> tuple[list[str], bool]:
+@lru_cache(maxsize=4096)
+def _authority(key: str) -> str:
+    return domains.prefix(key, 0)
+
+
+def _listed(
+    answer: Sequence[Term | None], limit: int, most_keys: int, is_quick: bool = False
+) -> tuple[list[str], bool]:
     """The keys that arrived intact, and whether they are all."""
     triples, count = (int(text_of(each)) if each else 0 for each in (answer[0], answer[2]))
     sent = text_of(answer[3]).split("\n") if answer[3] and count else []
+    if is_quick:
+        sent = [f"<{key}>" if _WITH_PATH.fullmatch(key) else "?" for key in sent]
     keys = [key for key in sent if _INTACT.fullmatch(key)]
     return keys, len(keys) == len(sent) == count < most_keys and count <= triples < limit
 

@@ -13,12 +13,13 @@ from dataclasses import dataclass, field
 from mediator import algebra as al
 from mediator.algebra.walk import patterns
 from mediator.catalog.catalog import Catalog
-from mediator.catalog.sides import Side, sides_of
+from mediator.catalog.sides import Seen, Side, sides_of
 from mediator.execution.run import together
 from mediator.rdf import domains
+from mediator.rdf.frames import Frame
 from mediator.sail.contract import PlanAgain
 
-_MANY_ROWS = 5_000
+_MANY_ROWS = 2_000  # for each source
 
 
 @dataclass
@@ -29,10 +30,10 @@ class Survey:
     sources: Mapping[al.Pattern, Sequence[str]]
     _lock: asyncio.Lock = field(default_factory=asyncio.Lock)
 
-    async def before(self, fetch: al.Fetch, rows: float) -> None:
-        """Raises PlanAgain if it has learnt more. The fetch is about to move this many rows."""
+    async def before(self, fetch: al.Fetch, asked: Sequence[tuple[al.Route, Frame]]) -> None:
+        """Raises PlanAgain if it has learnt more. Each route is about to be asked, with its bindings."""
         run = self.catalog.run
-        if rows < _MANY_ROWS:
+        if sum(self._rows_moved(fetch, *each) for each in asked) < _MANY_ROWS * len(asked):
             return
         async with self._lock:
             joined = self._joined_sides()
@@ -40,12 +41,29 @@ class Survey:
             if run.is_surveyed or own.isdisjoint(joined):
                 return
             run.is_surveyed = True
-            has_learnt = await self._look(joined, closely=False)
+            unsampled = {side: names for side, names in joined.items() if len(self._samples(side, names)) < 2}
+            has_learnt = await self._look(unsampled, closely=False)
             apart = {side: names for side, names in joined.items() if not self._is_shared(side, names)}
             if not own.isdisjoint(apart):
                 has_learnt |= await self._look(apart, closely=True)
             if has_learnt:
                 raise PlanAgain
+
+    def _rows_moved(self, fetch: al.Fetch, route: al.Route, bindings: Frame) -> float:
+        if not bindings.width:
+            return route.rows
+        samples = (
+            self.catalog.knowledge.probes.samples.latest(side)
+            for pattern in patterns(fetch.input)
+            for side, node in sides_of(pattern).items()
+            if isinstance(node, al.Var) and node.name in bindings.columns
+        )
+        fan_out = min((each.value.triples / max(each.value.terms, 1) for each in samples if each), default=1)
+        return min(bindings.height * fan_out, route.rows)
+
+    def _samples(self, side: Side, sources: set[str]) -> list[Seen]:
+        facts = (self.catalog.knowledge.probes.sides.latest((each, side)) for each in sources)
+        return [fact.value for fact in facts if fact and fact.value.triples]
 
     def _joined_sides(self) -> dict[Side, set[str]]:
         """The sides on which a pattern of several sources meets another pattern, each with those sources."""
@@ -59,8 +77,7 @@ class Survey:
 
     def _is_shared(self, side: Side, sources: set[str]) -> bool:
         """Whether two sources were seen to use one namespace there, so that a closer look would prove nothing."""
-        facts = (self.catalog.knowledge.probes.sides.latest((each, side)) for each in sources)
-        namespaces = Counter(each for fact in facts if fact for each in fact.value.domain[1] or ())
+        namespaces = Counter(each for seen in self._samples(side, sources) for each in seen.domain[1] or ())
         return any(count > 1 for each, count in namespaces.items() if each != domains.BLANK)
 
     async def _look(self, sides: Mapping[Side, set[str]], closely: bool) -> bool:
@@ -78,4 +95,4 @@ class Survey:
                 return any(known.whole(source, side, trust) for side in wanted)
             return False
 
-        return any(await together(map(look_at, sorted(set().union(*sides.values())))))
+        return any(await together(map(look_at, sorted(set[str]().union(*sides.values())))))

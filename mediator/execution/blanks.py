@@ -60,7 +60,7 @@ def note_reply(source: str, run: Run) -> None:
 
 def scoped(frame: Frame, source: str, run: Run) -> Frame:
     """A reply, with its labels as the rest of the query sees them."""
-    if _shares_labels(run.sails[source]) or not frame.width:
+    if _shares_labels(run.sails[source]) or not any(map(columns.has_blanks, frame.get_columns())):
         return frame
     return frame.with_columns(columns.relabel(column, "", _prefix(source)) for column in frame.get_columns())
 
@@ -79,9 +79,9 @@ def _sendable(query: al.Op, bindings: Frame, source: str, run: Run) -> Frame:
     """The rows of bindings that the source could match, with its own labels."""
     sail, prefix = run.sails[source], _prefix(source)
     for name in () if _shares_labels(sail) else bindings.columns:
-        is_blank = columns.blanks(bindings[name])
-        if not is_blank.any():
+        if not columns.has_blanks(bindings[name]):
             continue
+        is_blank = columns.blanks(bindings[name])
         is_own = bindings[name].str.starts_with(f"_:{prefix}")
         if sail.stable_blank_nodes:
             unprefixed = columns.relabel(bindings[name], prefix, "")
@@ -96,7 +96,9 @@ def _sendable(query: al.Op, bindings: Frame, source: str, run: Run) -> Frame:
 
 def admitted(reply: Frame, query: al.Op, bindings: Frame, source: str, run: Run) -> Frame:
     """A reply to the subquery, with its labels scoped, and without the rows that are held already."""
-    if not is_fleeting(source, run) or not blank_rows(reply).any():
+    if not any(map(columns.has_blanks, reply.get_columns())):
+        return reply
+    if not is_fleeting(source, run):
         return scoped(reply, source, run)
     reply = scoped(compatible.narrow(reply, [bindings]), source, run)
     has_blank = blank_rows(reply)

@@ -41,7 +41,7 @@ async def fetch(op: al.Fetch, hints: Hints, run: Run) -> Frame:
     asked = await to_ask(op, hints, run)
     remote = [(route, rows) for route, rows in asked if run.sails[route.source].batch_size is not None]
     if run.before_fetch and len(remote) > 1 and not hints.sample:
-        await run.before_fetch(op, sum(_rows_moved(route, rows) for route, rows in remote))
+        await run.before_fetch(op, remote)
     replies: list[Frame] = []
     for wave in _waves(len(asked), hints.sample):
         if hints.sample and sum(each.height for each in replies) >= hints.sample.rows:
@@ -55,10 +55,6 @@ async def fetch(op: al.Fetch, hints: Hints, run: Run) -> Frame:
     if op.overlapping and sum(each.height > 0 for each in replies) > 1:
         frame = await work(frame.height, frames.distinct, frame)
     return frame
-
-
-def _rows_moved(route: al.Route, bindings: Frame) -> float:
-    return min(bindings.height, route.rows) if bindings.width else route.rows
 
 
 def _waves(count: int, sample: Sample | None) -> Iterator[slice]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
@@ -91,8 +91,8 @@ class Run:
     measures: dict[int, Measure] = field(default_factory=dict)
     started: float = field(default_factory=time.time)
     knowledge_age: float | None = None  # seconds, of the oldest fact about a source that the answer relies on
-    # Told of each fetch from several remote sources, and about how many rows it will move: see catalog/survey.py.
-    before_fetch: Callable[[al.Fetch, float], Awaitable[None]] | None = None
+    # Told of each fetch from several remote sources, and of the bindings for each: see catalog/survey.py.
+    before_fetch: Callable[[al.Fetch, Sequence[tuple[al.Route, Frame]]], Awaitable[None]] | None = None
     is_surveyed: bool = False
     declined: Counter[str] = field(default_factory=Counter)  # subqueries, by source
     plan_service: Callable[[al.Service], Awaitable[al.Op]] | None = None

@@ -19,6 +19,9 @@ from mediator.rdf import domains
 from mediator.rdf.domains import UNKNOWN, Domain
 from mediator.sail.contract import Sail
 
+_MOST_GROWTH = 10
+_FEW_ROWS = 50_000
+
 
 @dataclass(frozen=True, eq=False)
 class Fragment:
@@ -106,7 +109,7 @@ def _joined(one: Fragment, other: Fragment, sails: Mapping[str, Sail]) -> Fragme
     is_computed = one.certain & other.certain and all(
         sails[each].computes for each in (*one.sources, *other.sources)
     )
-    if not (is_computed or is_local(one, other)):
+    if not (is_computed or is_local(one, other)) or _multiplies(one, other):
         return None
     routes = tuple(
         _both(route, other.sources[route.source]) for route in one.routes if route.source in other.sources
@@ -116,6 +119,19 @@ def _joined(one: Fragment, other: Fragment, sails: Mapping[str, Sail]) -> Fragme
         return None
     required = frozenset(name for route in routes for name in sails[route.source].requires(op))
     return Fragment(op, routes, one.eligible & other.eligible, bool(is_computed), required)
+
+
+def _multiplies(one: Fragment, other: Fragment) -> bool:
+    """Whether their join is known to be so much larger than they are that it is quicker to fetch the two."""
+    shared, parts, joined = one.certain & other.certain, 0.0, 0.0
+    for left in one.routes:
+        if right := other.sources.get(left.source):
+            values = [each.distinct.get(name) for each in (left, right) for name in shared]
+            if not (left.counted and right.counted and len(shared) == 1 and all(values)):
+                return False
+            parts += left.rows + right.rows
+            joined += left.rows * right.rows / max(filter(None, values))
+    return joined > max(_MOST_GROWTH * parts, _FEW_ROWS)
 
 
 def _both(one: al.Route, other: al.Route) -> al.Route:

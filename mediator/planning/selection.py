@@ -10,6 +10,7 @@ from mediator.catalog.sides import Side, sides_of
 from mediator.execution.run import together
 
 _MANY_SOURCES = 3  # remote ones; with fewer, to know their sides spares less than it costs
+_SOURCES_WORTH_SCOUTS = 6
 
 
 @dataclass
@@ -48,7 +49,8 @@ async def select(
     is_alone = len(by_source) == 1
     if catalog.routing == "summary" and not is_alone:
         await catalog.summarise(list(by_source))
-    useful = _useful_sides(patterns) if sum(map(catalog.is_remote, by_source)) >= _MANY_SOURCES else set()
+    remote = list(filter(catalog.is_remote, by_source))
+    useful = _useful_sides(patterns) if len(remote) >= _MANY_SOURCES else set()
 
     async def find(source: str, own: list[al.Pattern]) -> dict[al.Pattern, Finding]:
         if not catalog.is_remote(source):
@@ -75,7 +77,13 @@ async def select(
                     choices[pattern].routes.append(finding.route)
                     choices[pattern].required |= frozenset(run.sails[source].requires(pattern))
 
-    await together(map(choose, by_source))
+    # A side that is too large at two sources is likely so at the others, which are spared the question.
+    scouts = [remote[0], remote[len(remote) // 2]] if useful and len(remote) >= _SOURCES_WORTH_SCOUTS else []
+    await together(map(choose, scouts))
+    if scouts:
+        is_large = catalog.knowledge.probes.is_beyond_a_glance
+        useful -= {side for side in useful if all(is_large(each, side) for each in scouts)}
+    await together(choose(each) for each in by_source if each not in scouts)
     order = {name: i for i, name in enumerate(catalog.sails)}
     for choice in choices.values():
         choice.routes.sort(key=lambda route: order[route.source])

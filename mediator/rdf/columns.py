@@ -6,6 +6,8 @@ import polars as pl
 
 from mediator.rdf.terms import Term, unescape
 
+_FEW_CELLS = 200  # below this, Polars' set-up costs more than Python's loop
+
 
 def map_distinct(column: pl.Series, change: Callable[[str], Term | None]) -> pl.Series:
     """Apply a function once to each distinct value. Nulls stay."""
@@ -53,9 +55,15 @@ def blanks(column: pl.Series) -> pl.Series:
     return column.str.starts_with("_")
 
 
+def has_blanks(column: pl.Series) -> bool:
+    if len(column) < _FEW_CELLS:
+        return any(term and term[0] == "_" for term in column.to_list())
+    return bool(blanks(column).any())
+
+
 def relabel(column: pl.Series, old: str, new: str) -> pl.Series:
     """Change the start of the blank node labels that start with `old`."""
-    if column.null_count() == len(column) or not blanks(column).any():
+    if not has_blanks(column):
         return column
     return apply(
         column,

@@ -66,6 +66,7 @@ async def serve_on(
 ) -> None:
     """Requests that have begun when it stops get their time to finish."""
     await together(map(engine.sources.started, engine.sources.sails))
+    await engine.parse("ASK {}")  # so that no client waits for the grammar to load
     runner = web.AppRunner(
         application(engine, guards.is_loopback(listener.getsockname()[0])),
         handler_cancellation=True,

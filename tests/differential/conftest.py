@@ -14,5 +14,6 @@ def small_limits(monkeypatch, request):
     monkeypatch.setattr(dialects, "_BLOCK", 2)
     monkeypatch.setattr(probes, "_GLANCE", random.choice([2, 4, 401]))
     monkeypatch.setattr(probes, "_CLOSE_LOOK", random.choice([6, 50_001, 50_001]))
-    monkeypatch.setattr(survey, "_MANY_ROWS", random.choice([1, 4, 5_000]))
+    monkeypatch.setattr(survey, "_MANY_ROWS", random.choice([1, 3, 2_000]))
+    monkeypatch.setattr(selection, "_SOURCES_WORTH_SCOUTS", random.choice([3, 6]))
     monkeypatch.setattr(selection, "_MANY_SOURCES", random.choice([1, 3]))

@@ -1,5 +1,6 @@
 """A generated shop federation: a catalogue, and vendors and review sites that link to it by owl:sameAs."""
 
+import re
 from random import Random
 
 PRODUCTS, LISTED = 2_000, 80  # in the catalogue, and at each vendor or review site
@@ -93,3 +94,24 @@ _QUERIES = {
         { ?review s:rating ?rating; s:reviewer [ s:country ?country ] } GROUP BY ?country""",
 }
 QUERIES = {name: PROLOGUE + text for name, text in _QUERIES.items()}
+
+
+def with_other_constants():
+    """The same questions about other things."""
+    others = {
+        "product7": "product120",
+        "product120": "product1333",
+        "product1333": "product7",
+        "product 1333": "product 7",
+    }
+    others |= {
+        "vendor1.": "vendor2.",
+        "reviews2.": "reviews1.",
+        "kind7": "kind3",
+        "c:JP": "c:DE",
+        "c:DE": "c:JP",
+    }
+    constant = re.compile("|".join(map(re.escape, others)))
+    return {
+        name: PROLOGUE + constant.sub(lambda found: others[found[0]], text) for name, text in _QUERIES.items()
+    }

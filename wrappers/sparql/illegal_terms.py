@@ -40,7 +40,7 @@ IsLegal = Callable[[Term], bool]
 def is_grammatical(term: Term) -> bool:
     """Whether a query can hold it, and mean it."""
     if is_iri(term):
-        return is_absolute_iri(term[1:-1])
+        return _is_valid_iri(term) or is_absolute_iri(term[1:-1])
     if not is_literal(term):
         return True
     suffix = term[term.rindex('"') + 1 :]
@@ -51,13 +51,12 @@ def is_grammatical(term: Term) -> bool:
 
 def is_valid(term: Term) -> bool:
     """Whether it is grammatical, and its IRI or language tag also follows RFC 3987 or BCP 47."""
-    if not is_grammatical(term):
-        return False
     if is_literal(term):
-        return _is_valid_suffix(term[term.rindex('"') + 1 :])
+        return is_grammatical(term) and _is_valid_suffix(term[term.rindex('"') + 1 :])
     return not is_iri(term) or _is_valid_iri(term)
 
 
+@lru_cache(maxsize=8192)  # the same bindings go to many sources
 def _is_valid_iri(term: Term) -> bool:
     try:
         ox.NamedNode(term[1:-1])

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from urllib.parse import urlencode
+from functools import lru_cache
 
 import polars as pl
 from yarl import URL
@@ -72,6 +72,13 @@ def learning() -> Iterator[None]:
         _is_learning.reset(token)
 
 
+def is_learning() -> bool:
+    return _is_learning.get()
+
+
+_written_probe = lru_cache(maxsize=32)(write_select)  # most sources are asked the same
+
+
 @dataclass(frozen=True)
 class Rows:
     """`cap` is the most rows in a reply, if the server said so."""
@@ -117,8 +124,8 @@ class Connection:
             raise self.client.failure(f"{reason}, and blank nodes cannot be matched across replies")
 
     async def select(self, op: al.Op) -> Rows:
-        text, names = write_select(op)
-        shared = self._under_way if _is_learning.get() else self.replies
+        text, names = (_written_probe if is_learning() else write_select)(op)
+        shared = self._under_way if is_learning() else self.replies
         rows = await shared.get(text, lambda: self.table(text))
         if rows.frame.height and names and not set(rows.frame.columns) & set(names.values()):
             raise self.client.failure("its reply has none of the variables that were asked for")
@@ -209,7 +216,9 @@ class Connection:
 
     async def _exchange(self, text: str, format: str, by_post: bool) -> Rows | bool:
         url = self._url if by_post else self._url_for(text)
-        form = urlencode([("query", text), *self._graphs]).encode() if by_post else None
+        form = (
+            URL.build(query=[("query", text), *self._graphs]).raw_query_string.encode() if by_post else None
+        )
         is_final = refusals.may_be_out_of_time if _can_shrink.get() else refusals.says_out_of_time
         with request(text) as record:
             reply = await self.client.send(url, {"Accept": _ACCEPT[format]}, form, record, is_final)

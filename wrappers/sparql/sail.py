@@ -4,26 +4,27 @@ import asyncio
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from mediator import algebra as al
 from mediator.algebra.own_words import is_verbatim
 from mediator.algebra.restrict import restrict
 from mediator.algebra.scope import is_duplicate_free, variables
-from mediator.algebra.walk import walk
+from mediator.algebra.walk import has_path, walk
 from mediator.errors import QueryError, SourceError
 from mediator.execution.run import work
 from mediator.languages.sparql.writer import write_select
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import integer
+from mediator.rdf.terms import Term, integer
 from mediator.sail import Context, Estimate, Sail
 from mediator.sail.contract import Declined
 
 from ..http import Unavailable, public
 from . import dialects, illegal_terms, paging, paths, versions, virtuoso
 from .probes import Prober
-from .protocol import Connection, giving_up_at_time_outs, learning
+from .protocol import Connection, giving_up_at_time_outs, is_learning, learning
 from .refusals import Refused, TimedOut, TooLarge
 from .repeats import Repeats, is_right_despite_repeats, shows_repeats
 from .settings import EndpointSettings
@@ -214,21 +215,19 @@ class EndpointSail(Sail):
         return await self._send(dialects.as_sets(query))
 
     def _in_dialect(self, query: al.Op) -> al.Op:
-        is_virtuoso, is_oxigraph = self._connection.is_virtuoso, self._connection.is_oxigraph
-        is_legal = illegal_terms.is_valid if is_oxigraph or self._is_strict else illegal_terms.is_grammatical
-        sent = illegal_terms.avoiding(query, is_legal, makes_any_iri=is_virtuoso)
-        if is_verbatim(query):
-            return sent
-        sent = virtuoso.written_for(sent) if is_virtuoso else paths.with_no_steps(sent)
-        sent = dialects.with_both_strings(sent) if is_virtuoso else sent
-        sent = dialects.in_blocks(sent) if is_oxigraph else sent
-        return dialects.without_values(sent) if self._takes_values is False else sent
+        server = self._connection
+        dialect = Dialect(
+            server.is_virtuoso, server.is_oxigraph, self._is_strict, self._takes_values is not False
+        )
+        # Most sources are probed with the same query, and it is a long one.
+        sent, illegal = (_remembered if is_learning() else _in_dialect)(query, dialect)
+        if illegal:
+            raise QueryError(f"{illegal} cannot be written in a query for source '{self.context.name}'")
+        return sent
 
     async def _send(self, query: al.Op) -> Frame:
         was_virtuoso, was_strict = self._connection.is_virtuoso, self._is_strict
         sent = self._in_dialect(query)
-        if term := illegal_terms.first_illegal(sent, illegal_terms.is_grammatical):
-            raise QueryError(f"{term} cannot be written in a query for source '{self.context.name}'")
         try:
             frame = await paging.whole(self._connection, sent, self.settings.max_rows)
         except Refused as refusal:
@@ -272,6 +271,32 @@ class EndpointSail(Sail):
         self._repeats.forget()
         self._failures = virtuoso.Failures()
         return None
+
+
+@dataclass(frozen=True)
+class Dialect:
+    is_virtuoso: bool
+    is_oxigraph: bool
+    is_strict: bool
+    takes_values: bool
+
+
+def _in_dialect(query: al.Op, dialect: Dialect) -> tuple[al.Op, Term | None]:
+    """And a term in it that cannot be written, if any."""
+    is_strict = dialect.is_oxigraph or dialect.is_strict
+    is_legal = illegal_terms.is_valid if is_strict else illegal_terms.is_grammatical
+    sent = illegal_terms.avoiding(query, is_legal, makes_any_iri=dialect.is_virtuoso)
+    if not is_verbatim(query):
+        if dialect.is_virtuoso:
+            sent = dialects.with_both_strings(virtuoso.written_for(sent))
+        elif has_path(sent):
+            sent = paths.with_no_steps(sent)
+        sent = dialects.in_blocks(sent) if dialect.is_oxigraph else sent
+    sent = sent if dialect.takes_values else dialects.without_values(sent)
+    return sent, illegal_terms.first_illegal(sent, illegal_terms.is_grammatical)
+
+
+_remembered = lru_cache(maxsize=32)(_in_dialect)
 
 
 def _holds_avoidable_term(query: al.Op) -> bool:
