@@ -40,7 +40,7 @@ def digest(frame):
 
 def single_store(url, queries):
     """The time to receive the reply as TSV, without parsing it."""
-    from mediator.rdf.replies import read_results
+    from mediator.formats.replies import read_results
 
     def ask(text):
         connection = http.client.HTTPConnection(urlsplit(url).netloc)

@@ -92,7 +92,7 @@ def loading():
 def our_writes(source, triples):
     """The time of the closure alone, and the median times of a delete and an insert."""
     from mediator import Mediator
-    from mediator.rules.fixpoint import Closure
+    from mediator.reasoning.fixpoint import Closure
 
     with Mediator({"all": source}) as federation:
         federation.query("ASK { ?s ?p ?o }")
@@ -134,9 +134,9 @@ def queries():
     import pyoxigraph as ox
     from rdflib.plugins.sparql import prepareQuery
 
-    from mediator.federation.config import Origin, configure
-    from mediator.federation.engine import Engine
-    from mediator.federation.preparation import Options
+    from mediator.config.configuration import Origin, configure
+    from mediator.engine.engine import Engine
+    from mediator.engine.preparation import Options
 
     texts, expected, peer = lubm.queries("rq"), lubm.expected("u10_rdfs"), ox.Store()
     peer.bulk_load(path=data.closure(data.TEN, "rdfs"))

@@ -17,9 +17,9 @@ from mediator.errors import (
 )
 
 if TYPE_CHECKING:
-    from mediator.federation.api import Mediator
-    from mediator.federation.client import connect
-    from mediator.federation.results import Result
+    from mediator.api.client import connect
+    from mediator.api.federation import Mediator
+    from mediator.engine.results import Result
 
 __all__ = [
     "ClusterError",
@@ -37,11 +37,11 @@ __all__ = [
     "connect",
 ]
 
-_HOMES = {"Mediator": "api", "connect": "client", "Result": "results"}
+_HOMES = {"Mediator": "api.federation", "connect": "api.client", "Result": "engine.results"}
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that `mediator --help` does not wait for Polars.
     if name not in _HOMES:
         raise AttributeError(f"module 'mediator' has no attribute {name!r}")
-    return getattr(import_module(f"mediator.federation.{_HOMES[name]}"), name)
+    return getattr(import_module(f"mediator.{_HOMES[name]}"), name)

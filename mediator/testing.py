@@ -8,9 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from mediator import algebra as al
 from mediator.algebra import walk
 from mediator.algebra.scope import variables
-from mediator.execution import compatible
-from mediator.execution.steps import apply
-from mediator.rdf import frames
+from mediator.functions.steps import apply
+from mediator.rdf import compatible, frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, is_blank
 from mediator.sail.contract import Sail, is_computed, solve

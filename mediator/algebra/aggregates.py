@@ -9,7 +9,7 @@ from dataclasses import replace
 from mediator import algebra as al
 from mediator.algebra.build import call
 from mediator.algebra.scope import variables
-from mediator.rdf.terms import integer
+from mediator.rdf.terms import Term, integer, literal
 
 
 def needs_all_rows(aggregate: al.Aggregate) -> bool:
@@ -45,3 +45,10 @@ def in_two_steps(op: al.Group) -> tuple[al.Group, Callable[[al.Op], al.Op]]:
         return al.Project(result, variables(op)) if averages else result
 
     return replace(op, aggregates=tuple((part.name, each) for each, part in partial.items())), whole
+
+
+def of_nothing(aggregate: al.Aggregate) -> Term | None:
+    """An aggregate's value for a group without rows."""
+    if aggregate.function in ("COUNT", "SUM", "AVG"):
+        return integer(0)
+    return literal("") if aggregate.function == "GROUP_CONCAT" else None

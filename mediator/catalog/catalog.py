@@ -10,10 +10,10 @@ from mediator.catalog.facts import Fact, Trust
 from mediator.catalog.knowledge import Knowledge
 from mediator.catalog.probes import shape_of
 from mediator.catalog.sides import Seen, Side, sides_of
-from mediator.execution.run import Run
 from mediator.rdf import domains
 from mediator.rdf.terms import is_iri, is_literal
 from mediator.rdf.text import age, counted
+from mediator.sail.calls import Calls
 from mediator.sail.contract import Estimate, Sail, is_computed
 
 _BEYOND_COUNT = 10  # how many times the counted part a pattern is taken to have
@@ -38,7 +38,7 @@ class Catalog:
     visible: Sequence[str]
     routing: str
     knowledge: Knowledge[Any]
-    run: Run
+    run: Calls
     enter: Callable[[str], Awaitable[None]]
     summarise: Callable[[Sequence[str]], Awaitable[None]]
     is_strict: bool = False

@@ -16,8 +16,8 @@ from typing import Any
 from mediator.catalog import summarise, void
 from mediator.catalog.summary import Summary, from_json, to_json
 from mediator.errors import DataError, MediatorError
-from mediator.execution.run import together
 from mediator.rdf.text import counted
+from mediator.runtime.tasks import together
 from mediator.sail.blame import blaming
 from mediator.sail.contract import Sail
 

@@ -14,9 +14,9 @@ from mediator import algebra as al
 from mediator.algebra.walk import patterns
 from mediator.catalog.catalog import Catalog
 from mediator.catalog.sides import Seen, Side, sides_of
-from mediator.execution.run import together
 from mediator.rdf import domains
 from mediator.rdf.frames import Frame
+from mediator.runtime.tasks import together
 from mediator.sail.contract import PlanAgain
 
 _MANY_ROWS = 2_000  # for each source

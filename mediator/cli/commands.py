@@ -123,13 +123,13 @@ def query(
     no_inferred: NoInferred = False,
 ) -> None:
     """Answer a query."""
-    from mediator.cli import asking, session
+    from mediator.cli import query_commands, session
 
-    question = asking.Question(text, file, language, timeout, allow_partial, not no_inferred)
+    question = query_commands.Question(text, file, language, timeout, allow_partial, not no_inferred)
     session.run(
         config,
         source,
-        lambda engine: asking.query(engine, question, format, output, stats),
+        lambda engine: query_commands.query(engine, question, format, output, stats),
         reasoning=reasoning,
         routing=routing,
     )
@@ -156,13 +156,13 @@ def explain(
     no_inferred: NoInferred = False,
 ) -> None:
     """Show which part of a query goes to which source."""
-    from mediator.cli import asking, session
+    from mediator.cli import query_commands, session
 
-    question = asking.Question(text, file, language, timeout, allow_partial, not no_inferred)
+    question = query_commands.Question(text, file, language, timeout, allow_partial, not no_inferred)
     session.run(
         config,
         source,
-        lambda engine: asking.explain(engine, question, format, output, analyze or stats),
+        lambda engine: query_commands.explain(engine, question, format, output, analyze or stats),
         reasoning=reasoning,
         routing=routing,
     )
@@ -171,17 +171,17 @@ def explain(
 @app.command()
 def check(config: Config = None, source: Sources = None, reasoning: Mode = None) -> None:
     """Validate the configuration and reach every source."""
-    from mediator.cli import session, tending
+    from mediator.cli import admin_commands, session
 
-    session.run(config, source, tending.check, reasoning=reasoning)
+    session.run(config, source, admin_commands.check, reasoning=reasoning)
 
 
 @app.command()
 def sources(config: Config = None, source: Sources = None) -> None:
     """Show what each source holds and owns."""
-    from mediator.cli import session, tending
+    from mediator.cli import admin_commands, session
 
-    session.run(config, source, tending.sources)
+    session.run(config, source, admin_commands.sources)
 
 
 @app.command()
@@ -190,9 +190,9 @@ def refresh(
     config: Config = None,
 ) -> None:
     """Rebuild summaries, keyword indexes and materialized views."""
-    from mediator.cli import session, tending
+    from mediator.cli import admin_commands, session
 
-    session.run(config, None, lambda engine: tending.refresh(engine, names or []))
+    session.run(config, None, lambda engine: admin_commands.refresh(engine, names or []))
 
 
 @app.command()
@@ -234,9 +234,9 @@ def load(
     ] = None,
 ) -> None:
     """Add files to a store, all or nothing."""
-    from mediator.cli import session, storing
+    from mediator.cli import session, store_commands
 
-    session.run(config, None, lambda engine: storing.load(engine, store, files, graph))
+    session.run(config, None, lambda engine: store_commands.load(engine, store, files, graph))
 
 
 @app.command()
@@ -244,9 +244,9 @@ def update(
     store: Store, text: Text = None, config: Config = None, file: File = None, timeout: Timeout = None
 ) -> None:
     """Run a SPARQL Update request on a store, all or nothing."""
-    from mediator.cli import session, storing
+    from mediator.cli import session, store_commands
 
-    session.run(config, None, lambda engine: storing.update(engine, store, text, file, timeout))
+    session.run(config, None, lambda engine: store_commands.update(engine, store, text, file, timeout))
 
 
 @app.command()
@@ -265,12 +265,12 @@ def export(
     no_inferred: NoInferred = False,
 ) -> None:
     """Write out all that a source holds."""
-    from mediator.cli import session, storing
+    from mediator.cli import session, store_commands
 
     session.run(
         config,
         source,
-        lambda engine: storing.export(engine, store, format, output, not no_inferred),
+        lambda engine: store_commands.export(engine, store, format, output, not no_inferred),
         reasoning=reasoning,
         routing=routing,
     )
@@ -285,9 +285,9 @@ def why(
     config: Config = None,
 ) -> None:
     """Show how a store came to hold a triple."""
-    from mediator.cli import session, storing
+    from mediator.cli import session, store_commands
 
-    session.run(config, None, lambda engine: storing.why(engine, store, triple))
+    session.run(config, None, lambda engine: store_commands.why(engine, store, triple))
 
 
 def main() -> None:

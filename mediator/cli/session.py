@@ -15,11 +15,11 @@ import typer
 
 from mediator.cli.progress import Bars
 from mediator.cli.terminal import printable
+from mediator.config.configuration import Configuration, Origin, configure, read_tables
+from mediator.config.shorthand import is_url, source_table
+from mediator.engine.engine import Engine
 from mediator.errors import ConfigError, DataError, QueryError
-from mediator.federation.config import Configuration, Origin, configure, read_tables
-from mediator.federation.engine import Engine
-from mediator.federation.shorthand import is_url, source_table
-from mediator.rdf.files import write_file
+from mediator.formats.files import write_file
 from mediator.rdf.text import decode, read_text
 
 _DEFAULT_CONFIG = Path("federation.toml")

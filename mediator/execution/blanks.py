@@ -14,11 +14,10 @@ import polars as pl
 from mediator import algebra as al
 from mediator.algebra.walk import walk
 from mediator.errors import SourceError
-from mediator.execution import compatible
 from mediator.execution.held import Ask, Held, blank_rows, fetch_together, is_split, without_blank_rows
 from mediator.execution.run import Run
-from mediator.execution.subquery import subquery_for
-from mediator.rdf import columns
+from mediator.optimizer.federate.subquery import subquery_for
+from mediator.rdf import columns, compatible
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, is_blank
 from mediator.sail.contract import Sail

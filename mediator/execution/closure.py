@@ -11,11 +11,12 @@ from mediator import algebra as al
 from mediator.algebra.build import union
 from mediator.algebra.scope import required, variables
 from mediator.algebra.walk import walk
-from mediator.execution.join_order import expected
-from mediator.execution.run import Evaluate, Hints, Run, together, work
+from mediator.execution.run import Evaluate, Hints, Run
+from mediator.optimizer.cost import expected
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import is_iri
+from mediator.runtime.tasks import together, work
 from mediator.sail.matching import matches
 
 _ROUND_COST = 100  # rows; a round more is given up for all the steps once it has cost as much as they do

@@ -6,10 +6,11 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.walk import rewrite_expression, subexpressions, walk
-from mediator.execution.expressions import as_terms, truth
-from mediator.execution.run import Evaluate, Hints, Run, work
+from mediator.execution.run import Evaluate, Hints, Run
+from mediator.functions.expressions import as_terms, truth
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
+from mediator.runtime.tasks import work
 
 
 async def answered(

@@ -12,17 +12,18 @@ from mediator.algebra.build import conjuncts
 from mediator.algebra.scope import certain, variables
 from mediator.algebra.walk import expressions, map_expressions
 from mediator.errors import QueryError, SourceError
-from mediator.execution import blanks, compatible
+from mediator.execution import blanks
 from mediator.execution.closure import closure
 from mediator.execution.conditions import answered, keep
-from mediator.execution.expressions import value
 from mediator.execution.fetch import fetch, usable_seeds
 from mediator.execution.join import join, with_equals
-from mediator.execution.run import Hints, Run, Sample, Solver, together, work
-from mediator.execution.steps import apply
-from mediator.rdf import frames
+from mediator.execution.run import Hints, Run, Sample, Solver
+from mediator.functions.expressions import value
+from mediator.functions.steps import apply
+from mediator.rdf import compatible, frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import is_iri
+from mediator.runtime.tasks import together, work
 
 _FIRST_SAMPLE = 100
 _SAMPLE_GROWTH = 20

@@ -8,20 +8,20 @@ from mediator import algebra as al
 from mediator.algebra.scope import certain, variables
 from mediator.algebra.walk import has_path, patterns
 from mediator.errors import QueryError, SourceError
-from mediator.execution import blanks, compatible
-from mediator.execution.run import Hints, Run, Sample, together, work
+from mediator.execution import blanks
+from mediator.execution.run import Hints, Run, Sample
 from mediator.execution.sizes import within_room
-from mediator.execution.subquery import subquery_for
 from mediator.languages.sparql.writer import write_pattern
-from mediator.rdf import frames
+from mediator.optimizer.cost import BINDING_COST, REQUEST_COST
+from mediator.optimizer.federate.subquery import subquery_for
+from mediator.rdf import compatible, frames
 from mediator.rdf.domains import Keyed
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import BUILT_IN_PREFIXES
+from mediator.runtime.tasks import together, work
 from mediator.sail.contract import Declined, PlanAgain, solve
 from mediator.sail.requests import logging_to
 
-REQUEST_COST = 200  # what one more request costs, in rows
-BINDING_COST = 3  # and one binding: it is written, parsed, looked up and answered
 _CONCURRENT_BATCHES = 4
 _MOST_DECLINED = 12  # subqueries of one query at one source, each of which costs that source an error
 

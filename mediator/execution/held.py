@@ -23,8 +23,7 @@ from mediator.algebra.restrict import restrict
 from mediator.algebra.scope import is_duplicate_free, mentioned, variables
 from mediator.algebra.walk import rename, walk
 from mediator.errors import SourceError
-from mediator.execution import compatible
-from mediator.rdf import columns, frames
+from mediator.rdf import columns, compatible, frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import RDF, literal
 from mediator.sail.contract import Sail, solve

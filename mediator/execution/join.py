@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.algebra.scope import variables
-from mediator.execution import compatible
 from mediator.execution.conditions import keep
 from mediator.execution.join_order import Operand, Shape, is_ready, next_operands
-from mediator.execution.run import Evaluate, Hints, Run, together, work
-from mediator.rdf import frames
+from mediator.execution.run import Evaluate, Hints, Run
+from mediator.rdf import compatible, frames
 from mediator.rdf.frames import Frame
+from mediator.runtime.tasks import together, work
 
 
 async def join(

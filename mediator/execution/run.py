@@ -2,30 +2,19 @@
 
 from __future__ import annotations
 
-import asyncio
-import time
 from collections import Counter
-from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 from mediator import algebra as al
-from mediator.errors import (
-    SourceError,
-)
-from mediator.execution import compatible
 from mediator.execution.held import Held
-from mediator.rdf import frames
+from mediator.rdf import compatible, frames
 from mediator.rdf.frames import Frame
-from mediator.sail.blame import blaming
-from mediator.sail.contract import Sail
-from mediator.sail.requests import Request, logging_to
+from mediator.runtime.tasks import work
+from mediator.sail.calls import Calls
+from mediator.sail.requests import Request
 from mediator.sail.settings import MAX_ROWS
-
-T = TypeVar("T")
-
-_LONG_WORK = 5_000  # rows; less than that is done before a thread would have started
 
 
 @dataclass
@@ -77,23 +66,13 @@ class Measure:
 
 
 @dataclass
-class Run:
-    """`sails` is filled as planning meets sources. `missing` says why each source that failed is left out."""
-
-    allow_partial: bool = False
+class Run(Calls):
     max_rows: int = MAX_ROWS
-    sails: dict[str, Sail] = field(default_factory=dict)
     # Past `max_rows` a cluster takes over, so it pays to know that before the rows come.
     can_move: bool = False
-    missing: dict[str, str] = field(default_factory=dict)
-    interrupted: set[str] = field(default_factory=set)  # sources that were at work when a call was cancelled
-    requests: list[Request] = field(default_factory=list)
     measures: dict[int, Measure] = field(default_factory=dict)
-    started: float = field(default_factory=time.time)
-    knowledge_age: float | None = None  # seconds, of the oldest fact about a source that the answer relies on
     # Told of each fetch from several remote sources, and of the bindings for each: see catalog/survey.py.
     before_fetch: Callable[[al.Fetch, Sequence[tuple[al.Route, Frame]]], Awaitable[None]] | None = None
-    is_surveyed: bool = False
     declined: Counter[str] = field(default_factory=Counter)  # subqueries, by source
     plan_service: Callable[[al.Service], Awaitable[al.Op]] | None = None
     # For sources whose blank node labels hold for one reply: see blanks.py.
@@ -104,25 +83,8 @@ class Run:
             self.measures[id(op)] = Measure()
         return self.measures[id(op)]
 
-    def rely_on(self, seconds: float) -> None:
-        self.knowledge_age = max(seconds, self.knowledge_age or 0)
-
     def start_over(self) -> None:
         self.measures, self.interrupted, self.held = {}, set(), {}
-
-    @contextmanager
-    def calling(self, source: str) -> Iterator[None]:
-        """Around each call to a source. With `allow_partial`, its failure ends only the block."""
-        try:
-            with blaming(source), logging_to(self.requests, source):
-                yield
-        except asyncio.CancelledError:
-            self.interrupted.add(source)
-            raise
-        except SourceError as error:
-            if not self.allow_partial:
-                raise
-            self.missing.setdefault(source, error.reason if error.source == source else str(error))
 
     async def join(self, left: Frame, right: Frame) -> Frame:
         def joined() -> Frame:
@@ -147,24 +109,3 @@ class Solver(Protocol):
         read: Callable[[int, Frame], Coroutine[Any, Any, Frame]],
         max_rows: int,
     ) -> Coroutine[Any, Any, Frame]: ...
-
-
-async def work(rows: int, function: Callable[..., T], *arguments: Any) -> T:
-    """Compute on about this many rows, without holding up the event loop."""
-    return function(*arguments) if rows < _LONG_WORK else await asyncio.to_thread(function, *arguments)
-
-
-async def together(coroutines: Iterable[Coroutine[Any, Any, T]]) -> list[T]:
-    """Their results in order. The first failure cancels the others, and is raised as it is."""
-    waiting = list(coroutines)
-    if len(waiting) < 2:
-        return [await each for each in waiting]
-    # Not a TaskGroup: in Python 3.11 a failed one leaves its task marked as cancelled, which defeats a later time-out.
-    tasks = [asyncio.create_task(each) for each in waiting]
-    try:
-        return await asyncio.gather(*tasks)
-    except BaseException:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-        raise

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Self, TypeAlias
 from pydantic import BaseModel, ConfigDict, Field
 
 from mediator.errors import ConfigError
-from mediator.rdf.replies import written_term
+from mediator.formats.replies import written_term
 from mediator.rdf.terms import Term
 
 if TYPE_CHECKING:

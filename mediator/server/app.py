@@ -8,9 +8,9 @@ from contextlib import suppress
 
 from aiohttp import web
 
+from mediator.engine.engine import Engine
 from mediator.errors import MediatorError
-from mediator.execution.run import together
-from mediator.federation.engine import Engine
+from mediator.runtime.tasks import together
 from mediator.server import guards, repositories, sparql, workbench
 from mediator.server.metrics import Metrics
 from mediator.server.requests import ENGINE

@@ -11,6 +11,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 from pydantic import SecretStr
 
+from mediator.config.configuration import ServerSettings
 from mediator.errors import (
     ClusterError,
     InternalError,
@@ -21,7 +22,6 @@ from mediator.errors import (
     SourceError,
     UpdateError,
 )
-from mediator.federation.config import ServerSettings
 from mediator.server.requests import ENGINE
 from mediator.server.workbench import FILES
 

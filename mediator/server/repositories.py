@@ -10,17 +10,17 @@ from aiohttp import web
 from multidict import MultiDict
 
 from mediator import algebra as al
+from mediator.engine.merge import ANY, Merge
+from mediator.engine.preparation import Options
+from mediator.engine.statements import count_statements, prove, read_statements
+from mediator.engine.transactions import read_quads, writing
 from mediator.errors import QueryError
-from mediator.federation.merge import ANY, Merge
-from mediator.federation.preparation import Options
-from mediator.federation.statements import count_statements, prove, read_statements
-from mediator.federation.transactions import read_quads, writing
+from mediator.formats.files import is_packed
+from mediator.formats.writing import write_graph, write_solutions
 from mediator.rdf import frames
-from mediator.rdf.files import is_packed
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.terms import FALSE, TRUE, UNNAMED_GRAPH, Term, iri, is_absolute_iri, is_literal, literal
 from mediator.rdf.text import decode, suggestion
-from mediator.rdf.writing import write_graph, write_solutions
 from mediator.sail.contract import solve
 from mediator.sail.writes import Changes
 from mediator.server import requests

@@ -9,10 +9,10 @@ from aiohttp import web
 from multidict import MultiDict
 
 from mediator import algebra as al
+from mediator.engine.engine import Engine
+from mediator.engine.preparation import Options
 from mediator.errors import DataError, QueryError
-from mediator.federation.engine import Engine
-from mediator.federation.preparation import Options
-from mediator.rdf.replies import written_term
+from mediator.formats.replies import written_term
 from mediator.rdf.terms import UNNAMED_GRAPH, Term, iri, is_absolute_iri
 from mediator.rdf.text import decode
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 
 from aiohttp import web
 
-from mediator.execution.run import work
-from mediator.federation.results import Result
-from mediator.rdf.formats import GRAPH_FORMATS, RESULT_MEDIA_TYPES
+from mediator.engine.results import Result
+from mediator.formats.names import GRAPH_FORMATS, RESULT_MEDIA_TYPES
+from mediator.runtime.tasks import work
 
 #: Media types to format names, the preferred first.
 TABLES = {media_type: name for name, media_type in RESULT_MEDIA_TYPES.items()} | {

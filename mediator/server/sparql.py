@@ -4,11 +4,11 @@ from dataclasses import asdict, replace
 
 from aiohttp import web
 
-from mediator.federation.reports import all_reports
+from mediator.engine.reports import all_reports
+from mediator.formats.writing import write_graph
 from mediator.rdf import frames
 from mediator.rdf.frames import TRIPLE
 from mediator.rdf.terms import RDF, Namespace, iri, is_absolute_iri
-from mediator.rdf.writing import write_graph
 from mediator.server import requests
 from mediator.server.requests import ENGINE
 from mediator.server.responses import GRAPHS, negotiate, offered_for, send, send_result

@@ -11,10 +11,10 @@ from multiprocessing.connection import Connection, wait
 
 from prometheus_client import multiprocess
 
+from mediator.config.configuration import Configuration
+from mediator.engine.engine import Engine
 from mediator.errors import ConfigError, MediatorError
-from mediator.execution.run import together
-from mediator.federation.config import Configuration
-from mediator.federation.engine import Engine
+from mediator.runtime.tasks import together
 from mediator.server import app
 from mediator.server.metrics import SHARED_FOLDER
 

@@ -4,7 +4,7 @@ import pytest
 from mediator.wrappers.sparql import dialects
 
 from mediator.catalog import probes, survey
-from mediator.planning import selection
+from mediator.optimizer.federate import selection
 
 
 @pytest.fixture(autouse=True)

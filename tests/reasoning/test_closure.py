@@ -8,9 +8,9 @@ import pytest
 import rdflib
 
 from mediator import ConfigError
-from mediator.federation.rdflib_terms import to_rdflib
-from mediator.rules import fixpoint
-from mediator.rules.clauses import Clause
+from mediator.rdf.rdflib_terms import to_rdflib
+from mediator.reasoning import fixpoint
+from mediator.reasoning.clauses import Clause
 from tests.support.oracle import seeds
 from tests.support.random_ontologies import ontology
 from tests.support.rows import EX, nquads, rows_of, short, trig

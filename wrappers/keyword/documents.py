@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from mediator.errors import DataError
-from mediator.rdf.files import find_files
+from mediator.formats.files import find_files
 from mediator.rdf.terms import LUCENE, Term, iri, is_absolute_iri, literal
 from mediator.rdf.text import decode, pasted_character, read_text
 from mediator.sail import Context

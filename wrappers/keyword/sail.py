@@ -13,9 +13,9 @@ from pathlib import Path
 from mediator import algebra as al
 from mediator.algebra.build import call, join
 from mediator.errors import DataError, QueryError
-from mediator.execution.steps import apply
+from mediator.formats.files import stamps
+from mediator.functions.steps import apply
 from mediator.rdf import frames
-from mediator.rdf.files import stamps
 from mediator.rdf.frames import TRIPLE, Frame
 from mediator.rdf.terms import SEARCH, XSD, Term, is_literal, literal, text_of
 from mediator.rdf.text import age, counted

@@ -7,12 +7,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from mediator.errors import DataError
-from mediator.rdf.files import find_files
+from mediator.formats.files import find_files
+from mediator.formats.reading import Reader
 from mediator.rdf.frames import Frame
-from mediator.rdf.reading import Reader
 from mediator.rdf.text import counted, read_text
-from mediator.rules.clauses import conjunctions
-from mediator.rules.rule import Rule, read_rule
+from mediator.reasoning.clauses import conjunctions
+from mediator.reasoning.rule import Rule, read_rule
 from mediator.sail import Context
 from mediator.store.contents import encode
 from mediator.store.dictionary import Dictionary

@@ -8,10 +8,10 @@ from typing import Literal
 
 from mediator import algebra as al
 from mediator.errors import UpdateError
-from mediator.rdf.files import find_files, stamps
+from mediator.formats.files import find_files, stamps
 from mediator.rdf.frames import Frame
-from mediator.rules.fixpoint import Closure
-from mediator.rules.program import program_for
+from mediator.reasoning.fixpoint import Closure
+from mediator.reasoning.program import program_for
 from mediator.sail import Context, Sail, SourceSettings
 from mediator.sail.writes import Writer
 from mediator.store.contents import Change, Contents, concat, decode, encode

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mediator import algebra as al
-from mediator.execution.run import work
-from mediator.execution.stored import StoredTriples
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import UNNAMED_GRAPH, Term
-from mediator.rules.fixpoint import Closure
-from mediator.rules.proofs import inconsistencies, prove
+from mediator.reasoning.fixpoint import Closure
+from mediator.reasoning.proofs import inconsistencies, prove
+from mediator.runtime.tasks import work
 from mediator.sail import Sail
 from mediator.sail.writes import Proof
 from mediator.store.contents import Contents
+from mediator.store.sail import StoredTriples
 from mediator.store.triples import Triples
 
 

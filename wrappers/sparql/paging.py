@@ -9,10 +9,10 @@ import polars as pl
 from mediator import algebra as al
 from mediator.algebra.scope import variables
 from mediator.algebra.walk import nested, walk
-from mediator.execution.order import order_by
-from mediator.execution.run import work
+from mediator.functions.order import order_by
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import Frame
+from mediator.runtime.tasks import work
 
 from .protocol import Connection
 from .refusals import Refused

@@ -7,10 +7,10 @@ from collections.abc import Awaitable, Callable, Sequence
 from mediator import algebra as al
 from mediator.algebra.build import union
 from mediator.errors import SourceError
-from mediator.execution.run import together
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import integer, text_of
+from mediator.runtime.tasks import together
 from mediator.sail import Estimate
 
 from ..http import Unavailable

@@ -17,12 +17,12 @@ from yarl import URL
 
 from mediator import algebra as al
 from mediator.errors import DataError, SourceError
-from mediator.execution.run import work
+from mediator.formats.names import RESULT_MEDIA_TYPES
+from mediator.formats.replies import read_results
 from mediator.languages.sparql.writer import write_select
 from mediator.rdf import columns, frames
-from mediator.rdf.formats import RESULT_MEDIA_TYPES
 from mediator.rdf.frames import Frame
-from mediator.rdf.replies import read_results
+from mediator.runtime.tasks import work
 from mediator.sail import Context
 from mediator.sail.requests import request
 

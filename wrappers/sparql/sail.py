@@ -13,11 +13,11 @@ from mediator.algebra.restrict import restrict
 from mediator.algebra.scope import is_duplicate_free, variables
 from mediator.algebra.walk import has_path, walk
 from mediator.errors import QueryError, SourceError
-from mediator.execution.run import work
 from mediator.languages.sparql.writer import write_select
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, integer
+from mediator.runtime.tasks import work
 from mediator.sail import Context, Estimate, Sail
 from mediator.sail.contract import Declined
 

@@ -15,7 +15,7 @@ from urllib.parse import quote, unquote
 import sqlalchemy as sa
 
 from mediator.errors import DataError
-from mediator.execution.functions.values import DECIMAL, Number, number_text
+from mediator.functions.values import DECIMAL, Number, number_text
 from mediator.rdf.terms import FALSE, TRUE, XSD, Term, iri, is_blank, literal, text_of
 from mediator.rdf.text import suggestion
 

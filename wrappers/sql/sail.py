@@ -17,11 +17,11 @@ from mediator.algebra.build import any_of, call, conjuncts
 from mediator.algebra.scope import variables
 from mediator.algebra.walk import nested
 from mediator.errors import ConfigError, DataError
-from mediator.execution.compatible import join, narrow
-from mediator.execution.steps import apply
-from mediator.planning.minting import minted_from
-from mediator.planning.push_filters import named_values
+from mediator.functions.steps import apply
+from mediator.optimizer.rewrite.minting import minted_from
+from mediator.optimizer.rewrite.push_filters import named_values
 from mediator.rdf import frames
+from mediator.rdf.compatible import join, narrow
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import FALSE, RDF, is_absolute_iri
 from mediator.sail import Context, Estimate, Sail, SourceSettings

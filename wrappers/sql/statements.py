@@ -15,7 +15,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from mediator import algebra as al
-from mediator.planning.push_filters import named_values
+from mediator.optimizer.rewrite.push_filters import named_values
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import RDF, XSD, Term, iri, is_literal, text_of
 from mediator.sail.matching import unify

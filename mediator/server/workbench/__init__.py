@@ -5,15 +5,15 @@ from pathlib import Path
 from aiohttp import web
 
 from mediator import algebra as al
+from mediator.config.configuration import Configuration
+from mediator.engine.engine import Engine
+from mediator.engine.merge import ANY, Merge
+from mediator.engine.preparation import Options
 from mediator.errors import MediatorError
-from mediator.execution.run import together
-from mediator.federation.config import Configuration
-from mediator.federation.engine import Engine
-from mediator.federation.merge import ANY, Merge
-from mediator.federation.preparation import Options
-from mediator.rdf.files import find_files
+from mediator.formats.files import find_files
 from mediator.rdf.terms import LUCENE, RDF, Term, is_iri
 from mediator.rdf.text import read_text
+from mediator.runtime.tasks import together
 from mediator.sail.contract import solve
 from mediator.server.requests import ENGINE
 

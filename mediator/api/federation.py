@@ -1,0 +1,267 @@
+"""The Python interface."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
+
+from mediator import algebra as al
+from mediator.config.configuration import Origin, configure, read_tables
+from mediator.config.shorthand import source_table
+from mediator.engine.engine import Engine
+from mediator.engine.explain import plan_text
+from mediator.engine.merge import Merge
+from mediator.engine.preparation import Options
+from mediator.engine.refresh import refresh_sources
+from mediator.engine.results import Result
+from mediator.engine.statements import prove
+from mediator.engine.transactions import Writing
+from mediator.errors import QueryError
+from mediator.formats.files import find_files
+from mediator.languages.parse import parse
+from mediator.rdf import frames
+from mediator.rdf.frames import QUAD, Frame
+from mediator.rdf.terms import Term
+from mediator.runtime.loop import LoopThread
+from mediator.sail.contract import Sail
+from mediator.sail.writes import Changes, Proof
+
+if TYPE_CHECKING:
+    from rdflib.store import Store
+
+
+class QueryOptions(TypedDict, total=False):
+    """`bindings` gives variables values: rdflib terms, or Python values that become literals."""
+
+    bindings: Mapping[str, object] | None
+    language: str | None
+    prefixes: Mapping[str, str] | None
+    base: str | None
+    timeout: float | None
+    allow_partial: bool
+    infer: bool
+
+
+def check_options(options: QueryOptions) -> None:
+    if unknown := options.keys() - QueryOptions.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+
+
+def as_terms(values: Iterable[object]) -> list[Term]:
+    from mediator.rdf.rdflib_terms import from_python
+
+    return list(map(from_python, values))
+
+
+def bound_terms(bindings: Mapping[str, object] | None) -> dict[str, Term]:
+    names = [name.lstrip("?$") for name in bindings or ()]
+    return dict(zip(names, as_terms(bindings.values()), strict=True)) if bindings else {}
+
+
+def _prepared(engine: Engine, text: str, given: QueryOptions) -> tuple[al.Query, Options]:
+    check_options(given)
+    query = parse(
+        text,
+        given.get("language"),
+        {**engine.config.prefixes, **(given.get("prefixes") or {})},
+        given.get("base"),
+    )
+    bindings = bound_terms(given.get("bindings"))
+    return query, Options(
+        bindings, given.get("timeout"), given.get("allow_partial", False), given.get("infer", True)
+    )
+
+
+class _Elsewhere(Sail):
+    """A federation's sources as one source, for callers on other event loops."""
+
+    has_named_graphs = True
+
+    _loop: LoopThread
+    _all: Sail
+
+    async def snapshot(self, infer: bool) -> Sail:
+        view = _Elsewhere(self.settings, self.context)
+        view._loop, view._all = self._loop, await self._loop.wait(self._all.snapshot(infer))
+        view.stable_blank_nodes = self.stable_blank_nodes
+        view.version = (
+            view._all.version if self.stable_blank_nodes else None
+        )  # an endpoint's changes do not show in it
+        return view
+
+    async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
+        return await self._loop.wait(self._all.match(pattern, bindings))
+
+    def accepts(self, query: al.Op) -> bool:
+        return True
+
+    async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
+        return await self._loop.wait(self._all.evaluate(query, bindings))
+
+
+class Mediator(_Elsewhere):
+    """A federation of sources. It is a source itself, and safe to share between threads and event loops.
+
+    A source is a file, folder or glob (or a list of them), an endpoint's URL, an rdflib `Graph`, a
+    `SPARQLWrapper`, a `Sail`, or a table as in the configuration. A view is a CONSTRUCT query or a table.
+    The other keywords are the keys of `[federation]`.
+    """
+
+    def __init__(
+        self,
+        sources: Mapping[str, object],
+        *,
+        views: Mapping[str, str | Mapping[str, Any]] | None = None,
+        prefixes: Mapping[str, str] | None = None,
+        **federation: Any,
+    ) -> None:
+        tables = {
+            "sources": {name: source_table(name, each) for name, each in sources.items()},
+            "views": {
+                name: {"query": each} if isinstance(each, str) else each
+                for name, each in (views or {}).items()
+            },
+            "prefixes": {name: str(base) for name, base in (prefixes or {}).items()},
+            "federation": federation,
+        }
+        self._run_on(Engine(configure(tables, Origin())))
+
+    @classmethod
+    def open(cls, file: str | os.PathLike[str] = "federation.toml") -> Self:
+        federation = cls.__new__(cls)
+        federation._run_on(Engine(configure(*read_tables(Path(file)))))
+        return federation
+
+    def _run_on(self, engine: Engine) -> None:
+        self._engine, self._loop = engine, LoopThread()
+        self._all = Merge(engine, Options())
+        self.stable_blank_nodes = all(each.stable_blank_nodes for each in engine.sources.sails.values())
+
+    def query(self, text: str, **options: Unpack[QueryOptions]) -> Result:
+        return self._loop.block(self._engine.query(*_prepared(self._engine, text, options)))
+
+    async def aquery(self, text: str, **options: Unpack[QueryOptions]) -> Result:
+        return await self._loop.wait(self._engine.query(*_prepared(self._engine, text, options)))
+
+    def explain(self, text: str, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> str:
+        """The plan, for people to read. `analyze` runs the query, and adds rows, requests and time."""
+        return plan_text(
+            self._loop.block(self._engine.explain(*_prepared(self._engine, text, options), analyze))
+        )
+
+    def refresh(self, *names: str) -> None:
+        """Rebuild summaries and indexes: of these sources, or of all.
+
+        The first failure is raised at the end.
+        """
+        for outcome in self._loop.block(refresh_sources(self._engine, names)).values():
+            if isinstance(outcome, Exception):
+                raise outcome
+
+    def transaction(self, store: str) -> Transaction:
+        """For a `with` block, which commits at its end, or rolls back if it raises."""
+        return Transaction(self._engine, self._loop, self._loop.block(Writing.begin(self._engine, store)))
+
+    def update(self, store: str, text: str, **options: Unpack[QueryOptions]) -> Changes:
+        """Run a SPARQL Update request as one transaction."""
+        with self.transaction(store) as transaction:
+            transaction.update(text, **options)
+            return transaction.commit()
+
+    def why(self, store: str, subject: object, predicate: object, object: object) -> Proof | None:
+        """How the store came to hold a triple; None if it does not."""
+        return self._loop.block(prove(self._engine, store, as_terms((subject, predicate, object))))
+
+    def as_store(self) -> Store:
+        """For `rdflib.Graph(store=...)`."""
+        from mediator.api.rdflib_store import FederationStore
+
+        return FederationStore(self)
+
+    def close(self) -> None:
+        if not self._loop.is_closed:
+            self._loop.close(self._engine.close())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *failure: object) -> None:
+        await asyncio.to_thread(self.close)
+
+
+class Transaction:
+    """Changes to one store, which nobody else sees before the commit. Its own queries do."""
+
+    def __init__(self, engine: Engine, loop: LoopThread, writing: Writing) -> None:
+        self._engine, self._loop, self._writing = engine, loop, writing
+        self._is_open = True
+
+    def add(self, triples: Iterable[Sequence[object]]) -> None:
+        """Triples, or quads whose fourth term names a graph."""
+        self._loop.block(self._writing.change(added=_quads(triples)))
+
+    def remove(self, triples: Iterable[Sequence[object]]) -> None:
+        self._loop.block(self._writing.change(removed=_quads(triples)))
+
+    def load(self, *files: str | os.PathLike[str], graph: str | None = None) -> None:
+        from rdflib import URIRef
+
+        name = as_terms([URIRef(graph)])[0] if graph else None
+        self._loop.block(self._writing.load(find_files(map(str, files), Path()), name))
+
+    def update(self, text: str, **options: Unpack[QueryOptions]) -> None:
+        check_options(options)
+        given = Options(
+            bound_terms(options.get("bindings")), options.get("timeout"), infer=options.get("infer", True)
+        )
+        self._loop.block(
+            self._writing.update(text, given, options.get("base"), prefixes=options.get("prefixes"))
+        )
+
+    def query(self, text: str, **options: Unpack[QueryOptions]) -> Result:
+        """Over this store alone."""
+        return self._loop.block(self._writing.query(*_prepared(self._engine, text, options)))
+
+    def commit(self) -> Changes:
+        self._is_open = False
+        return self._loop.block(self._writing.commit())
+
+    def rollback(self) -> None:
+        self._is_open = False
+        self._loop.block(self._writing.rollback())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *details: object) -> None:
+        if self._is_open and failure:
+            self.rollback()
+        elif self._is_open:
+            self.commit()
+
+
+def _quads(statements: Iterable[Sequence[object]]) -> Frame:
+    rows = []
+    for statement in statements:
+        terms = as_terms(each for each in statement if each is not None)
+        terms = (
+            terms[:3] if terms[3:] == ["<urn:x-rdflib:default>"] else terms
+        )  # as a Dataset's quads have it
+        is_legal = (
+            len(terms) in (3, 4)
+            and terms[1][0] == "<"
+            and all(each[0] != '"' for each in (terms[0], *terms[3:]))
+        )
+        if not is_legal or any(each is None for each in statement[:3]):
+            raise QueryError(f"{tuple(statement)!r} is not an RDF triple or quad")
+        rows.append([*terms, None][:4])
+    return frames.from_rows(QUAD, rows)

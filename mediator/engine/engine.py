@@ -1,0 +1,253 @@
+"""The mediator proper: it plans and runs queries over its sources, on one event loop."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+import sys
+import time
+from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from mediator import algebra as al
+from mediator.algebra.walk import depth
+from mediator.catalog.facts import Fact, Trust
+from mediator.catalog.knowledge import Gathered, Knowledge
+from mediator.catalog.summaries import Summaries
+from mediator.config.configuration import USUAL_DEPTH, Configuration
+from mediator.engine.executor import Executor, Placement
+from mediator.engine.explain import describe_plan
+from mediator.engine.merge import ANY, Merge
+from mediator.engine.preparation import Options, Preparation, enter
+from mediator.engine.results import Result, Statistics
+from mediator.engine.sources import Sources
+from mediator.errors import QueryError, QueryTimeout
+from mediator.execution.run import Run
+from mediator.languages.parse import TOO_DEEP, parse
+from mediator.languages.sparql.writer import write_pattern, write_query
+from mediator.rdf import frames
+from mediator.rdf.frames import Frame
+from mediator.reasoning.schema import Schema, gather
+from mediator.runtime.deadline import Deadline
+from mediator.runtime.tasks import together, work
+from mediator.sail.contract import PlanAgain, Sail
+from mediator.sail.requests import within
+from mediator.sail.settings import Progress, no_progress
+
+_FRAMES_A_LEVEL = 12  # of Python's stack, for each level of a query
+_PATIENCE = 0.75  # the share of its time for which a query that may be partial waits for a slow source
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`rows` are the solutions, or for CONSTRUCT the triples; none if the query was only planned."""
+
+    query: al.Query
+    placement: Placement
+    run: Run
+    unfolded: dict[al.Pattern, list[str]]
+    rows: Frame
+    started: float
+    planning: float
+
+    @property
+    def value(self) -> Frame | bool:
+        if self.query.form == "ASK":
+            return self.rows.height > 0
+        if self.query.form == "CONSTRUCT":
+            return self.rows
+        shown = frames.project(self.rows, dict.fromkeys(name for _, name in self.query.columns))
+        return (
+            pl.DataFrame([shown[name].alias(heading) for heading, name in self.query.columns])
+            if shown.width
+            else shown
+        )
+
+    def statistics(self) -> Statistics:
+        requests = self.run.requests
+        sizes = len(requests), sum(each.rows for each in requests), sum(each.bytes for each in requests)
+        return Statistics(
+            self.rows.height, time.perf_counter() - self.started, *sizes, self.run.knowledge_age
+        )
+
+
+class Engine:
+    def __init__(self, config: Configuration, progress: Progress = no_progress) -> None:
+        self.config = config
+        if config.federation.max_depth > USUAL_DEPTH:
+            sys.setrecursionlimit(max(sys.getrecursionlimit(), config.federation.max_depth * _FRAMES_A_LEVEL))
+        self.sources = Sources(
+            config,
+            progress,
+            lambda names: Merge(self, Options(scope=tuple(names), timeout=math.inf)),
+            lambda view: partial(self._computing, view),
+        )
+        settings = config.federation
+        self.summaries = Summaries(
+            self.sources.sails, config.state, settings.summary_timeout, settings.summary_ttl
+        )
+        trusts_summaries = settings.routing == "summary" or "summary_ttl" in settings.model_fields_set
+        self.knowledge = Knowledge[Schema](
+            self.summaries, settings.max_staleness, settings.summary_ttl if trusts_summaries else None
+        )
+        self.executor = Executor(config.federation)
+
+    async def parse(
+        self,
+        text: str,
+        language: str | None = None,
+        base: str | None = None,
+        prefixes: Mapping[str, str] | None = None,
+    ) -> al.Query:
+        return await work(
+            len(text), parse, text, language, {**self.config.prefixes, **(prefixes or {})}, base
+        )
+
+    async def solve(self, query: al.Query, options: Options, seeds: tuple[Frame, ...] | None = ()) -> Outcome:
+        """With `seeds` None, only plan."""
+        if depth(query.pattern) > self.config.federation.max_depth:
+            raise QueryError(TOO_DEEP)
+        seconds, started = options.timeout or self.config.federation.timeout, time.perf_counter()
+        run = Run(options.allow_partial, dict(options.snapshots), max_rows=self.config.federation.max_rows)
+        for share in (_PATIENCE, 1 - _PATIENCE) if options.allow_partial else (1,):
+            try:
+                async with asyncio.timeout(seconds * share if seconds < 1e9 else None) as timeout:
+                    deadline = Deadline(timeout)
+                    with within(deadline.left):
+                        return await self._attempt(query, options, seeds, run, deadline, started)
+            except TimeoutError:
+                late = sorted(run.interrupted)
+                run.missing = dict.fromkeys(late, "it did not answer in time") | run.missing
+                run.start_over()
+            except RecursionError:
+                raise QueryError(TOO_DEEP) from None
+        waiting = f", waiting for {', '.join(f'source {name!r}' for name in late)}" if late else ""
+        raise QueryTimeout(f"the query did not finish in {seconds:g} s{waiting}")
+
+    async def _attempt(
+        self,
+        query: al.Query,
+        options: Options,
+        seeds: tuple[Frame, ...] | None,
+        run: Run,
+        deadline: Deadline,
+        started: float,
+    ) -> Outcome:
+        routing = self.config.federation.routing
+        reasons = self.config.federation.reasoning != "none" and options.infer and options.scope is None
+        schema = await self._current_schema(options, run, deadline) if reasons else None
+        guests: dict[str, Sail] = {}
+        try:
+            while True:
+                preparation = Preparation(
+                    self.sources, self.knowledge, routing, options, run, deadline, schema, guests
+                )
+                with suppress(PlanAgain):
+                    prepared, plan = await preparation.plan(query)
+                    placement, rows = self.executor.place(plan, run), frames.empty(())
+                    planning = time.perf_counter() - started
+                    if seeds is not None:
+                        placement, rows = await self.executor.run(prepared, placement, seeds, run, deadline)
+                    return Outcome(prepared, placement, run, preparation.steps, rows, started, planning)
+                run.start_over()
+        finally:
+            for guest in guests.values():
+                await guest.stop()
+
+    async def _current_schema(self, options: Options, run: Run, deadline: Deadline) -> Schema:
+        """Gathered again when a local source has changed, or what the others said may no longer be relied on."""
+        sails, versions, trusts = self.sources.sails, dict[str, str](), dict[str, Trust]()
+
+        async def look_at(name: str) -> None:
+            with run.calling(name):
+                await enter(self.sources, name, run, True, deadline)
+                if (version := run.sails[name].version) is not None:
+                    versions[name] = version
+                else:
+                    trusts[name] = await self.knowledge.trust(name, run.sails[name], run.started)
+
+        behind = self.sources.behind(self.sources.visible)
+        await together(look_at(name) for name in behind if name in sails and not sails[name].computes)
+        kept = self.knowledge.schema
+        if not (kept and kept.holds(versions, trusts)):
+            facts = {name: Fact(None, time.time(), trust.revision) for name, trust in trusts.items()}
+            schema, older_by = await self._gather_schema(options, run, deadline)
+            kept = Gathered(schema, versions, facts, older_by)
+            self.knowledge.schema = None if run.missing else kept
+        if trusts:
+            run.rely_on(kept.age(trusts))
+        return kept.value
+
+    async def _gather_schema(self, options: Options, run: Run, deadline: Deadline) -> tuple[Schema, float]:
+        """And the age of the oldest fact that it relied on."""
+        plain = Options(
+            timeout=math.inf,
+            allow_partial=options.allow_partial,
+            scope=tuple(self.sources.visible),
+            snapshots=run.sails,
+            keeps_unknowns=True,
+            is_strict=True,
+        )
+        ages = [0.0]
+
+        async def solve(op: al.Op) -> Frame:
+            inner = replace(run, sails=dict(run.sails), measures={}, held={})
+            outcome = await self._attempt(al.Query("SELECT", op), plain, (), inner, deadline, 0)
+            ages.append(inner.knowledge_age or 0)
+            return self.sources.detached(outcome.rows)
+
+        return await gather(self.config.federation.reasoning, solve), max(ages)
+
+    async def _computing(self, view: str) -> tuple[str, Callable[[], Awaitable[Frame]]]:
+        merge = await Merge(
+            self, Options(scope=(view,), timeout=math.inf, is_raw=True, keeps_unknowns=True)
+        ).snapshot(True)
+
+        async def triples() -> Frame:
+            return self.sources.detached(await merge.match(ANY, frames.unit()))
+
+        return merge.version or "", triples
+
+    def forget(self) -> None:
+        """What was learnt from probes and of the schema."""
+        self.knowledge.forget()
+        self.executor.forget()
+
+    async def query(self, query: al.Query, options: Options) -> Result:
+        outcome = await self.solve(query, options)
+        is_graph = outcome.query.form == "CONSTRUCT"
+        return Result(
+            outcome.value, is_graph, dict(query.prefixes), outcome.run.missing, outcome.statistics()
+        )
+
+    async def explain(self, query: al.Query, options: Options, analyze: bool) -> dict[str, Any]:
+        outcome, prefixes = await self.solve(query, options, () if analyze else None), dict(query.prefixes)
+        found = describe_plan(outcome.placement.plan, outcome.run, prefixes, analyze)
+        found["unfolded"] = [
+            {"pattern": write_pattern(pattern, prefixes), "rules": list(dict.fromkeys(rules))}
+            for pattern, rules in outcome.unfolded.items()
+        ]
+        found |= {
+            "sparql": write_query(query),
+            "runs": outcome.placement.reason or None,
+            "missing": outcome.run.missing,
+            "knowledge_age": outcome.run.knowledge_age,
+            "planning_seconds": outcome.planning,
+        }
+        if analyze:
+            found["statistics"] = vars(outcome.statistics())
+            found["requests"] = [
+                {"source": each.source, "query": each.text, "start": each.started - outcome.started}
+                | {"seconds": each.seconds, "rows": each.rows, "bytes": each.bytes}
+                for each in outcome.run.requests
+            ]
+        return found
+
+    async def close(self) -> None:
+        await self.executor.close()
+        await self.sources.stop()

@@ -1,0 +1,171 @@
+"""What each source and view holds, and what is wrong with it."""
+
+import asyncio
+import itertools
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from mediator import algebra as al
+from mediator.algebra.scope import variables
+from mediator.algebra.walk import substitute
+from mediator.catalog.summary import Summary
+from mediator.engine.engine import Engine, Outcome
+from mediator.engine.merge import ANY, Merge
+from mediator.engine.preparation import Options
+from mediator.errors import ConfigError, MediatorError, QueryError, SourceError
+from mediator.languages.sparql.writer import write_pattern
+from mediator.optimizer.federate.selection import Choice
+from mediator.rdf.terms import abbreviate
+from mediator.rdf.text import age
+from mediator.reasoning.schema import NOT_APPLIED
+from mediator.reasoning.views import View
+from mediator.runtime.tasks import together
+from mediator.sail.blame import blaming
+from mediator.sail.contract import solve
+
+
+@dataclass
+class Report:
+    """Of a source or a view. `error` says why it cannot be used; `problems` what is wrong with its data."""
+
+    name: str
+    type: str
+    visible: bool
+    owns: Sequence[str] = ()
+    reads: Sequence[str] = ()
+    seconds: float = 0  # that it took to describe itself
+    facts: dict[str, str] = field(default_factory=dict)
+    summary: dict[str, Any] | None = None
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    error: str | None = None
+    is_misconfigured: bool = False
+
+    def fail(self, error: MediatorError) -> None:
+        self.error = error.reason if isinstance(error, SourceError) else str(error)
+        self.is_misconfigured = isinstance(error, ConfigError | QueryError)
+
+
+async def all_reports(engine: Engine) -> list[Report]:
+    names = dict.fromkeys((*engine.sources.sails, *engine.sources.views))
+    return await together(
+        _view(engine, name) if name in engine.sources.views else _source(engine, name) for name in names
+    )
+
+
+async def _source(engine: Engine, name: str) -> Report:
+    settings = engine.sources.sails[name].settings
+    report = Report(name, settings.type, settings.visible, settings.owns, settings.reads())
+    if (summary := engine.summaries.latest(name)) and summary.is_estimate:
+        too_large = engine.summaries.account(name, summary)
+        report.facts = {"size": f"{age(summary.age)} ago it was {too_large}"}
+    elif summary:
+        report.summary = _brief(summary, dict(engine.config.prefixes))
+    try:
+        sail = await engine.sources.started(name)
+        started = time.perf_counter()
+        async with asyncio.timeout(engine.config.federation.timeout):
+            with blaming(name):
+                report.facts, report.problems = await sail.describe() | report.facts, await sail.problems()
+                report.seconds = time.perf_counter() - started
+                await sail.revision()  # so that a `version_query` that fails is reported
+                if report.summary:
+                    trust = await engine.knowledge.trust(name, sail, time.time())
+                    report.summary["fresh"] = engine.knowledge.summary(name, trust) is not None
+    except MediatorError as error:
+        report.fail(error)
+    except TimeoutError:
+        report.error = "it did not answer in time"
+    return report
+
+
+def _brief(summary: Summary, prefixes: dict[str, str]) -> dict[str, Any]:
+    predicates, classes = (
+        {
+            abbreviate(term, prefixes): part.triples
+            for term, part in sorted(table.items(), key=lambda each: -each[1].triples)
+        }
+        for table in (summary.predicates, summary.classes)
+    )
+    authorities = sorted(each for each in summary.whole.subjects.domain[0] or () if len(each) > 1)
+    facts = {"age": summary.age, "fresh": False, "triples": summary.whole.triples}
+    return facts | {"predicates": predicates, "classes": classes, "subjects": authorities}
+
+
+async def _view(engine: Engine, name: str) -> Report:
+    view, prefixes = engine.sources.views[name], engine.config.prefixes
+    gives = (
+        abbreviate(each.predicate, dict(prefixes))
+        if isinstance(each.predicate, str)
+        else write_pattern(each, prefixes)
+        for each in view.rule.head
+    )
+    facts = {
+        "over": ", ".join(view.over or ["all visible sources"]),
+        "gives": ", ".join(dict.fromkeys(gives)),
+    }
+    report = Report(
+        name,
+        "view",
+        name in engine.sources.visible,
+        reads=view.over or list(engine.sources.sails),
+        facts=facts,
+    )
+    try:
+        planned = await engine.solve(
+            al.Query("SELECT", ANY), Options(scope=(name,), allow_partial=True, is_raw=True), None
+        )
+        report.notes += await _doubts(engine, view, planned)
+        if kept := engine.sources.sails.get(name):
+            report.facts, report.problems = facts | await kept.describe(), await kept.problems()
+    except MediatorError as error:
+        report.fail(error)
+    return report
+
+
+async def _doubts(engine: Engine, view: View, planned: Outcome) -> list[str]:
+    """What is likely to be a slip of the pen."""
+    plan, prefixes = planned.placement.plan, engine.config.prefixes
+    given = {name for each in view.rule.head for name in each.variables}
+    notes = [
+        f"its template has ?{name}, which its body never binds"
+        for name in sorted(given - set(variables(view.rule.body)))
+    ]
+
+    async def is_unmatched(pattern: al.Pattern, choice: Choice) -> bool:
+        if len(choice.eligible) != 1 or not choice.routes or choice.routes[0].counted:
+            return bool(choice.eligible and not choice.routes)
+        # The planner takes the only source for a pattern on trust.
+        source = choice.routes[0].source
+        with suppress(MediatorError, TimeoutError):
+            async with asyncio.timeout(engine.config.federation.timeout):
+                with blaming(source):
+                    (estimate,) = await planned.run.sails[source].probe([pattern])
+            return bool(estimate and estimate.counted and not estimate.rows)
+        return False
+
+    if not planned.run.missing:
+        found = await together(is_unmatched(*each) for each in plan.choices.items())
+        verdict = "it is empty: " * (plan.root == al.NOTHING)
+        unmatched = itertools.compress(plan.choices, found)
+        notes += [
+            f"{verdict}no source has a match for {write_pattern(each, prefixes)}" for each in unmatched
+        ][:1]
+    return notes
+
+
+async def unapplied_axioms(engine: Engine) -> list[str]:
+    """The kinds of axiom in the sources that reasoning across them leaves aside, each with an example."""
+    if engine.config.federation.reasoning != "owl-rl":
+        return []
+    options = Options(scope=tuple(engine.sources.visible), allow_partial=True)
+    found = await together(solve(Merge(engine, options), al.Slice(each, 0, 1)) for each in NOT_APPLIED)
+    examples = (
+        substitute(each, rows.row(0, named=True))
+        for each, rows in zip(NOT_APPLIED, found, strict=True)
+        if rows.height
+    )
+    return [write_pattern(each, engine.config.prefixes) for each in examples]

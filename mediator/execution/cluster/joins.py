@@ -1,0 +1,89 @@
+"""Joins and their kin. A side that fits in a partition goes to each part of the other; else both are shuffled."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+from mediator.execution.cluster.job import Job
+from mediator.execution.cluster.partitions import CELL
+from mediator.execution.cluster.sets import by_keys
+from mediator.execution.cluster.tables import Table, concat
+from mediator.functions.expressions import as_terms
+from mediator.rdf import compatible, frames
+from mediator.rdf.frames import Frame
+from mediator.runtime.tasks import together
+
+_SLACK = 4  # partitions that one task's result may fill
+
+
+async def _meetings(left: Table, right: Table, job: Job) -> list[tuple[Table, list[Table]]]:
+    """Each part of `left` once, with the parts of `right` that may be compatible with it."""
+    keys, others = sorted(left.shape.bound & right.shape.bound), right.batches(job.size)
+    if job.count(right) == 1 or not keys:
+        # Without a variable that all rows bind, any row may meet any other.
+        return [(each, others) for each in left.batches(job.size)]
+    count = job.count(left, right)
+    ones, twos = await together(by_keys(each, keys, count, job) for each in (left, right))
+    return [(one, [two] if two.rows else []) for one, two in zip(ones, twos, strict=True) if one.rows]
+
+
+async def join(left: Table, right: Table, job: Job) -> Table:
+    names, most = tuple(dict.fromkeys(left.variables + right.variables)), job.run.max_rows
+    if not (left.rows and right.rows):
+        return Table(names)
+    if set(left.variables).isdisjoint(right.variables):
+        frames.require_room(left.rows * right.rows, most)
+    left, right = sorted((left, right), key=lambda each: -each.size)
+    pairs = [(one, other) for one, others in await _meetings(left, right, job) for other in others]
+    parts = await job.stage((partial(_join_if_small, job.size, most), pair) for pair in pairs)
+    shares = [
+        (partial(_join_share, i, part.facts.note), pair)
+        for pair, part in zip(pairs, parts, strict=True)
+        for i in range(part.facts.note or 0)
+    ]
+    return Table.of(names, (*parts, *await job.stage(shares)))
+
+
+def _join_if_small(size: int, most: int, left: Frame, right: Frame) -> Frame | tuple[Frame, int]:
+    """Or else no rows, and the number of tasks that are to share the work."""
+    rows = compatible.join_size(left, right)
+    frames.require_room(rows, most)
+    width = sum(each.estimated_size() / each.height + CELL * each.width for each in (left, right))
+    shares = min(math.ceil(rows * width / size), max(left.height, right.height))
+    return (frames.empty(()), shares) if shares > _SLACK else compatible.join(left, right)
+
+
+def _join_share(share: int, shares: int, left: Frame, right: Frame) -> Frame:
+    shorter, longer = sorted((left, right), key=len)
+    if not longer.width:
+        return compatible.join(shorter, frames.sliced(longer, 0, len(range(share, longer.height, shares))))
+    # Sorted, since a partition that is computed again may have another order.
+    return compatible.join(shorter, longer.sort(longer.columns).gather_every(shares, share))
+
+
+async def minus(left: Table, right: Table, context: Sequence[str], job: Job) -> Table:
+    right = right.project(name for name in right.variables if name in left.variables)
+    if not right.rows or set(right.variables) <= set(context):
+        return left
+
+    async def without(rows: Table, others: Sequence[Table]) -> Table:
+        for other in others:
+            rows = Table.of(
+                left.variables, await job.stage([(partial(compatible.minus, context=context), (rows, other))])
+            )
+        return rows
+
+    return concat(
+        await together(without(*each) for each in await _meetings(left, right, job)), left.variables
+    )
+
+
+async def marked(table: Table, found: Table, key: str, answer: str, job: Job) -> Table:
+    """With a column `answer`: whether the row's `key` is one of `found`. Every row of both binds the key."""
+    meetings = await _meetings(table, found, job)
+    calls = ((partial(_mark, key, answer), (rows, concat(others, [key]))) for rows, others in meetings)
+    return Table.of((*table.variables, answer), await job.stage(calls))
+
+
+def _mark(key: str, answer: str, rows: Frame, found: Frame) -> Frame:
+    return rows.with_columns(as_terms(rows[key].is_in(found[key].implode())).alias(answer))

@@ -1,1 +1,0 @@
-"""Configuration, and the mediator that ties the other layers together."""

@@ -1,0 +1,206 @@
+"""Writing graphs and query results, in chunks."""
+
+import codecs
+import json
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from xml.sax.saxutils import quoteattr
+
+import polars as pl
+import pyoxigraph as ox
+
+from mediator.errors import DataError
+from mediator.formats.names import GRAPH_FORMATS
+from mediator.rdf import columns, frames
+from mediator.rdf.frames import Frame
+
+_CHUNK = 10_000
+_ROW_GROUP = 32 * 2**20  # bytes
+_XML_START = '<?xml version="1.0"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#">\n'
+_NOT_XML = r"[\x00-\x08\x0B\x0C\x0E-\x1F\x{FFFE}\x{FFFF}]"
+
+
+def write_graph(quads: Frame, format: str, prefixes: Mapping[str, str]) -> Iterator[bytes]:
+    """A format without graph names gets the union of the graphs."""
+    target = GRAPH_FORMATS[format]
+    if "graph" in quads.columns and not target.supports_datasets:
+        quads = frames.distinct(frames.project(quads, frames.TRIPLE))
+    if format in ("nt", "nq"):
+        yield from _nquads(quads)
+        return
+    if format == "rdfxml":
+        _require_xml(frames.project(quads, ["object"]))
+    # Sorted, so that the statements about one subject are written together.
+    text = b"".join(
+        _nquads(quads.sort([name for name in ("graph", "subject", "predicate") if name in quads]))
+    )
+    used = {prefix: base for prefix, base in prefixes.items() if f"<{base}".encode() in text}
+    try:
+        parsed = ox.parse(text, ox.RdfFormat.N_QUADS, lenient=True)
+        yield ox.serialize(parsed, format=target, prefixes=used) or b""
+    except (OSError, ValueError, SyntaxError) as error:
+        raise DataError(f"the graph cannot be written as {format}: {error}") from None
+
+
+def _nquads(quads: Frame) -> Iterator[bytes]:
+    line = pl.concat_str(pl.all(), separator=" ", ignore_nulls=True) + " .\n"
+    for chunk in quads.iter_slices(_CHUNK):
+        yield chunk.select(line.str.join("")).item().encode()
+
+
+def write_boolean(answer: bool, format: str) -> Iterator[bytes]:
+    word = "true" if answer else "false"
+    if format == "parquet":
+        yield from _parquet(pl.DataFrame({"boolean": [answer]}))
+    elif format == "json":
+        yield f'{{"head":{{}},"boolean":{word}}}\n'.encode()
+    elif format == "xml":
+        yield f"{_XML_START}<head/>\n<boolean>{word}</boolean>\n</sparql>\n".encode()
+    else:
+        yield f"{word}\n".encode()
+
+
+def write_solutions(frame: Frame, format: str) -> Iterator[bytes]:
+    return _WRITERS[format](frame)
+
+
+def _rows(
+    frame: Frame,
+    cell: Callable[[pl.Series], pl.Series],
+    layout: tuple[str, str, str],
+    between_rows: str = "",
+) -> Iterator[bytes]:
+    """`layout` is what stands before, between and after a row's cells. A null cell is left out."""
+    before, between, after = layout
+    for number, chunk in enumerate(frame.iter_slices(_CHUNK)):
+        if chunk.width:
+            cells = pl.DataFrame([cell(column).alias(str(i)) for i, column in enumerate(chunk.get_columns())])
+            row = before + pl.concat_str(pl.all(), separator=between, ignore_nulls=True) + after
+            text = cells.select(row.str.join(between_rows)).item()
+        else:
+            text = between_rows.join([before + after] * chunk.height)
+        yield ((between_rows if number else "") + text).encode()
+
+
+def _tsv(frame: Frame) -> Iterator[bytes]:
+    yield ("\t".join(f"?{name}" for name in frame.columns) + "\n").encode()
+    yield from _rows(frame, lambda column: column.fill_null(""), ("", "\t", "\n"))
+
+
+def _csv_field(text: pl.Expr) -> pl.Expr:
+    quoted = '"' + text.str.replace_all('"', '""', literal=True) + '"'
+    return pl.when(text.str.contains('[",\r\n]')).then(quoted).otherwise(text).fill_null("")
+
+
+def _csv(
+    frame: Frame, guard: Callable[[pl.Series, pl.Series], pl.Series] = lambda texts, terms: texts
+) -> Iterator[bytes]:
+    def cell(column: pl.Series) -> pl.Series:
+        return columns.apply(
+            guard(column.zip_with(columns.blanks(column), columns.texts(column)), column), _csv_field
+        )
+
+    headings = pl.Series(frame.columns, dtype=pl.String)
+    yield (",".join(columns.apply(guard(headings, headings), _csv_field)) + "\r\n").encode()
+    yield from _rows(frame, cell, ("", ",", "\r\n"))
+
+
+def _excel(frame: Frame) -> Iterator[bytes]:
+    """CSV for spreadsheets: marked as UTF-8, and with an apostrophe wherever a formula could start."""
+
+    def guard(texts: pl.Series, terms: pl.Series) -> pl.Series:
+        # Where the list separator is a semicolon or a tab, a cell starts after those too.
+        guarded = texts.str.replace_all(
+            r"(^|[;\t\r\n])([\s\x22]*[=+\-@\uFF1D\uFF0B\uFF0D\uFF20])", "${1}'${2}"
+        )
+        return texts.zip_with(terms.str.contains(r'^"[+\-]?[0-9.]+(?:[eE][+\-]?[0-9]+)?"\^\^'), guarded)
+
+    yield codecs.BOM_UTF8
+    yield from _csv(frame, guard)
+
+
+def _by_kind(term: pl.Expr, iri: str, blank: str, literal: str) -> pl.Expr:
+    return (
+        pl.when(term.str.starts_with("<"))
+        .then(pl.lit(iri))
+        .when(term.str.starts_with("_"))
+        .then(pl.lit(blank))
+        .otherwise(pl.lit(literal))
+    )
+
+
+def _annotation(term: pl.Expr, language: str, datatype: str) -> pl.Expr:
+    suffix = columns.suffix(term)
+    return (
+        pl.when(suffix.str.starts_with("@"))
+        .then(language + suffix.str.strip_prefix("@") + '"')
+        .when(suffix.str.starts_with("^"))
+        .then(datatype + suffix.str.strip_prefix("^^<").str.strip_suffix(">") + '"')
+        .otherwise(pl.lit(""))
+    )
+
+
+def _json(frame: Frame) -> Iterator[bytes]:
+    def cell(column: pl.Series) -> pl.Series:
+        # Every escape of canonical N-Triples is one of JSON too.
+        return columns.apply(
+            column,
+            lambda term: pl.concat_str(
+                pl.lit(json.dumps(column.name) + ':{"type":"'),
+                _by_kind(term, "uri", "bnode", "literal"),
+                '","value":"' + columns.escaped_text(term) + '"',
+                _annotation(term, ',"xml:lang":"', ',"datatype":"') + "}",
+            ),
+        )
+
+    yield f'{{"head":{{"vars":{json.dumps(frame.columns)}}},"results":{{"bindings":[\n'.encode()
+    yield from _rows(frame, cell, ("{", ",", "}"), ",\n")
+    yield b"\n]}}\n"
+
+
+def _require_xml(frame: Frame) -> None:
+    for column in frame.get_columns():
+        escaped = column.filter(column.str.contains("\\", literal=True))
+        if columns.texts(escaped).str.contains(_NOT_XML).any():
+            raise DataError("a literal holds a control character that XML cannot; choose another format")
+
+
+def _xml(frame: Frame) -> Iterator[bytes]:
+    def cell(column: pl.Series) -> pl.Series:
+        term = pl.col("term")
+        tag = _by_kind(term, "uri", "bnode", "literal")
+        text = pl.col("text").str.replace_many(["&", "<", ">", "\r"], ["&amp;", "&lt;", "&gt;", "&#13;"])
+        attribute = _annotation(term, ' xml:lang="', ' datatype="').str.replace_all("&", "&amp;")
+        element = f"<binding name={quoteattr(column.name)}><" + tag + attribute + ">" + text + "</" + tag
+        both = pl.DataFrame({"term": column, "text": columns.texts(column)})
+        return both.select(element + "></binding>").to_series()
+
+    _require_xml(frame)
+    head = "".join(f"<variable name={quoteattr(name)}/>" for name in frame.columns)
+    yield f"{_XML_START}<head>{head}</head>\n<results>\n".encode()
+    yield from _rows(frame, cell, ("<result>", "", "</result>\n"))
+    yield b"</results>\n</sparql>\n"
+
+
+def _parquet(frame: Frame) -> Iterator[bytes]:
+    """Each cell is a term in N-Triples form, so nothing is lost."""
+    if frame.height and not frame.width:
+        raise DataError("Parquet cannot hold rows without variables; choose another format")
+    row = frame.head(_CHUNK).estimated_size() // max(1, min(frame.height, _CHUNK))
+    try:
+        with tempfile.TemporaryFile() as file:
+            frame.lazy().sink_parquet(file, row_group_size=max(1, int(_ROW_GROUP / (row + 64))))
+            file.seek(0)
+            yield from iter(lambda: file.read(2**20), b"")
+    except (OSError, pl.exceptions.ComputeError) as error:
+        raise DataError(f"the rows cannot be kept in {tempfile.gettempdir()}: {error}") from None
+
+
+_WRITERS: dict[str, Callable[[Frame], Iterator[bytes]]] = {
+    "excel": _excel,
+    "parquet": _parquet,
+    "tsv": _tsv,
+    "csv": _csv,
+    "json": _json,
+    "xml": _xml,
+}

@@ -1,0 +1,1 @@
+"""SPARQL's functions, aggregates and order, over terms and over frames."""

@@ -1,0 +1,18 @@
+"""SPARQL's functions, each defined once, on terms. One that has no value for its arguments raises."""
+
+from collections.abc import Callable
+
+from mediator.functions import comparison, dates, numbers, regex, strings, terms
+from mediator.rdf.terms import Term
+
+NO_VALUE = (ValueError, ArithmeticError)
+
+ON_TERMS: dict[str, Callable[..., Term]] = {
+    **comparison.FUNCTIONS,
+    **dates.FUNCTIONS,
+    **numbers.FUNCTIONS,
+    **strings.FUNCTIONS,
+    **terms.FUNCTIONS,
+}
+
+ON_COLUMNS = regex.FUNCTIONS

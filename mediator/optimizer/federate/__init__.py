@@ -1,0 +1,1 @@
+"""Passes that read the catalog, and decide what each source is sent."""

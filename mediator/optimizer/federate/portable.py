@@ -1,0 +1,44 @@
+"""Which subqueries mean the same at a source as they do here."""
+
+from collections.abc import Iterable, Mapping
+
+from mediator import algebra as al
+from mediator.algebra.correlate import is_join_safe
+from mediator.algebra.scope import variables
+from mediator.algebra.walk import expressions, nested, operands, subexpressions, walk
+from mediator.rdf.terms import is_blank
+from mediator.sail.contract import Sail
+
+
+def is_portable(op: al.Op) -> bool:
+    return all(map(_is_portable, walk(op)))
+
+
+def _is_portable(op: al.Op) -> bool:
+    match op:
+        case al.Same() | al.AnyOf() | al.Expanded() | al.Outer() | al.Fixpoint() | al.Fetch() | al.Service():
+            return False
+        case al.Closure() | al.Path():
+            return op.path is not None and not any(
+                isinstance(end, str) and is_blank(end) for end in (op.subject, op.object)
+            )
+        case al.Slice():
+            return op.per is None
+        case al.Minus():
+            return not op.context
+        case al.Values():
+            return not any(term and is_blank(term) for row in op.rows for term in row)
+    for part in (part for expression in expressions(op) for part in subexpressions(expression)):
+        if isinstance(part, str) and is_blank(part):
+            return False
+        if isinstance(part, al.Call) and (part.function.startswith("#") or part.function == "BNODE"):
+            return False
+    # Servers differ on EXISTS wherever substituting is not the same as joining.
+    patterns = nested(op)
+    outer = frozenset(name for each in operands(op) for name in variables(each)) if patterns else frozenset()
+    return all(is_join_safe(pattern, outer) for pattern in patterns)
+
+
+def is_accepted(op: al.Op, routes: Iterable[al.Route], sails: Mapping[str, Sail]) -> bool:
+    """Whether every source on the routes can be sent it."""
+    return is_portable(op) and all(sails[route.source].accepts(op) for route in routes)

@@ -1,0 +1,35 @@
+"""Sources that share no row each aggregate their own, and the parts are combined."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from mediator import algebra as al
+from mediator.algebra.aggregates import in_two_steps, needs_all_rows
+from mediator.algebra.scope import is_volatile
+from mediator.algebra.walk import expressions, nested, rewrite
+from mediator.optimizer.federate.portable import is_accepted
+from mediator.sail.contract import Sail
+
+
+def push_aggregates(plan: al.Op, sails: Mapping[str, Sail]) -> al.Op:
+    return rewrite(plan, lambda op: _in_parts(op, sails) if isinstance(op, al.Group) else op)
+
+
+def _in_parts(op: al.Group, sails: Mapping[str, Sail]) -> al.Op:
+    steps: list[al.Extend] = []
+    fetch = op.input
+    while isinstance(fetch, al.Extend):
+        steps.append(fetch)
+        fetch = fetch.input
+    if not isinstance(fetch, al.Fetch) or fetch.overlapping or fetch.required:
+        return op
+    nodes: list[al.Op] = [op, *steps]
+    if any(nested(each) or any(map(is_volatile, expressions(each))) for each in nodes):
+        return op
+    if any(needs_all_rows(each) for _, each in op.aggregates):
+        return op
+    rows = fetch.input
+    for step in reversed(steps):
+        rows = replace(step, input=rows)
+    query, whole = in_two_steps(replace(op, input=rows))
+    return whole(replace(fetch, input=query)) if is_accepted(query, fetch.routes, sails) else op

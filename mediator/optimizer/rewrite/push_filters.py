@@ -1,0 +1,121 @@
+"""Filters move down, and those that name a variable's values become bindings.
+
+    { ?a :p ?b } UNION { ?a :q ?b } FILTER(?a = :x && ?b > 1)
+
+becomes a union in which each branch has `VALUES ?a { :x }` and `FILTER(?b > 1)`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mediator import algebra as al
+from mediator.algebra.build import all_of, conjuncts, join, where
+from mediator.algebra.scope import certain, is_volatile, mentioned, used_by, variables
+from mediator.algebra.walk import map_children, map_nested, rewrite_expression, subexpressions
+from mediator.optimizer.rewrite.minting import minted_from
+from mediator.rdf.terms import Term
+
+
+def push_filters(op: al.Op) -> al.Op:
+    return _push(op, [])
+
+
+def _push(op: al.Op, conditions: Sequence[al.Expression]) -> al.Op:
+    if isinstance(op, al.Filter):
+        nested = map_nested(op, push_filters)
+        assert isinstance(nested, al.Filter)
+        own = conjuncts(nested.condition)
+        movable = [each for each in own if not is_volatile(each)]
+        return where(_push(op.input, [*conditions, *movable]), (each for each in own if is_volatile(each)))
+    if isinstance(op, al.LeftJoin) and op.condition is not None:
+        inner, rest = _split(conjuncts(op.condition), op.right, op)
+        op = al.LeftJoin(op.left, where(op.right, inner), all_of(rest) if rest else None)
+    if not conditions:
+        return map_children(op, push_filters)
+    below: list[al.Expression] = []
+    match op:
+        case al.Union():
+            return al.Union(tuple(_push(each, conditions) for each in op.operands))
+        case al.LeftJoin() | al.Minus():
+            below, conditions = _split(conditions, op.left, op)
+            op = replace(op, left=where(op.left, below))
+        case al.Extend() | al.Project() | al.Distinct() | al.OrderBy() | al.Group():
+            if isinstance(op, al.Extend):
+                conditions = [_through(op, each) for each in conditions]
+                conditions += [each for condition in conditions for each in _implied(op, condition)]
+            below, conditions = _split(conditions, op.input, op)
+            op = replace(op, input=where(op.input, below))
+        case al.Join():
+            parts = []
+            for part in op.operands:
+                if isinstance(part, al.Union | al.Project | al.Distinct | al.Group | al.LeftJoin | al.Extend):
+                    inner, _ = _split([each for each in conditions if not named_values(each)], part, op)
+                    below += inner
+                    part = where(part, inner)
+                parts.append(part)
+            op, conditions = al.Join(tuple(parts)), [each for each in conditions if each not in below]
+    bound, kept, tables = certain(op), [], []
+    for condition in conditions:
+        found = named_values(condition)
+        if found and found[0] in bound:
+            tables.append(al.Values((found[0],), tuple((term,) for term in found[1])))
+        else:
+            kept.append(condition)
+    return where(join(*tables, map_children(op, push_filters)), kept)
+
+
+def _split(
+    conditions: Sequence[al.Expression], operand: al.Op, op: al.Op
+) -> tuple[list[al.Expression], list[al.Expression]]:
+    """Those that see the same values in `operand` as in `op`, and the rest."""
+    above, below = set(variables(op)), set(variables(operand))
+    if isinstance(op, al.Join) or (isinstance(op, al.LeftJoin) and operand is op.right):
+        same = certain(operand)
+    elif isinstance(op, al.LeftJoin):
+        same = certain(operand).union(below.difference(variables(op.right)))
+    else:
+        same = frozenset(op.keys if isinstance(op, al.Group) else above & below)
+
+    def moves(condition: al.Expression) -> bool:
+        used = used_by(condition)
+        # Without keys a Group has a row even for no solutions, so a constant condition must stay above it.
+        return bool(used & same) and used & (above | below) <= same and not is_volatile(condition)
+
+    return [each for each in conditions if moves(each)], [each for each in conditions if not moves(each)]
+
+
+def _through(op: al.Extend, condition: al.Expression) -> al.Expression:
+    """The condition in terms of what the variable is a copy of."""
+    variable = al.Var(op.variable)
+    if not isinstance(op.expression, al.Var) or any(
+        isinstance(part, al.Exists) and op.variable in mentioned(part.pattern)
+        for part in subexpressions(condition)
+    ):
+        return condition
+    return rewrite_expression(condition, lambda part: op.expression if part == variable else part)
+
+
+def _implied(op: al.Extend, condition: al.Expression) -> list[al.Expression]:
+    """From a condition that names the IRI which `op` mints: a condition on the value that it is minted from."""
+    found = named_values(condition)
+    return minted_from(op.expression, found[1]) if found and found[0] == op.variable else []
+
+
+def named_values(condition: al.Expression) -> tuple[str, tuple[Term, ...]] | None:
+    """If the condition holds just when a variable is one of some terms: the variable and the terms."""
+    match condition:
+        case al.Call("SAMETERM" | "=", (str() as term, al.Var() as variable)):
+            return named_values(al.Call(condition.function, (variable, term)))
+        case al.Call("SAMETERM", (al.Var(name), str() as term)):
+            return name, (term,)
+        case al.Call("=" | "IN", (al.Var(name), *terms)):
+            # A typed literal equals other terms too: 1 = 1.0.
+            plain = [
+                each for each in terms if isinstance(each, str) and not (each[0] == '"' and each[-1] == ">")
+            ]
+            return (name, tuple(dict.fromkeys(plain))) if len(plain) == len(terms) else None
+        case al.Call("||", alternatives):
+            found = [each for each in map(named_values, alternatives) if each]
+            if len(found) == len(alternatives) and len({name for name, _ in found}) == 1:
+                return found[0][0], tuple(dict.fromkeys(term for _, terms in found for term in terms))
+    return None

@@ -1,1 +1,0 @@
-"""From algebra to a plan: normalising, source selection, decomposition, explain."""

@@ -1,0 +1,200 @@
+"""Rules in the form that the fixpoint runs: conjunctions of encoded patterns."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from mediator import algebra as al
+from mediator.algebra.build import conjuncts
+from mediator.algebra.scope import is_volatile, used_by, variables
+from mediator.algebra.signatures import is_extension
+from mediator.algebra.walk import patterns, subexpressions
+from mediator.errors import ConfigError
+from mediator.functions.expressions import truth
+from mediator.rdf import frames
+from mediator.rdf.terms import is_blank
+from mediator.reasoning.rule import Rule
+from mediator.store.dictionary import Dictionary, Ids
+from mediator.store.matching import Atom, Goal, Slot, Table, may_match, solve
+from mediator.store.triples import Triple, Triples
+
+_NOT_MONOTONE = "so that a new triple could undo what it derived"
+_REFUSALS: dict[type, str] = {
+    al.LeftJoin: f"has an optional part, {_NOT_MONOTONE}",
+    al.Minus: f"has a MINUS, {_NOT_MONOTONE}",
+    al.Group: f"aggregates, {_NOT_MONOTONE}",
+    al.Slice: f"has a LIMIT or OFFSET, {_NOT_MONOTONE}",
+    al.Extend: "computes new terms, so it might never end",
+    al.Path: "has a property path; write it as a recursive rule",
+    al.Closure: "has a property path; write it as a recursive rule",
+    al.Graph: "names a graph, but rules work on the default graph",
+    al.Service: "reads another source, whose changes the store cannot follow",
+}
+
+
+@dataclass(frozen=True)
+class Conjunction:
+    parts: tuple[al.Pattern | al.Values, ...] = ()
+    conditions: tuple[al.Expression, ...] = ()
+
+
+def conjunctions(
+    rule: Rule, subject: str = "the rule '{}'", advice: str = "a view can do that"
+) -> list[Conjunction]:
+    """Its body as alternatives. Raises ConfigError for a rule that could not end or be maintained."""
+
+    def refuse(reason: str) -> ConfigError:
+        return ConfigError(f"{subject.format(rule.name)} {reason}; {advice}")
+
+    def read(op: al.Op) -> list[Conjunction]:
+        match op:
+            case al.Pattern():
+                return [Conjunction((op,))]
+            case al.Values((_,), rows) if (None,) not in rows:
+                return [Conjunction((op,))]
+            case al.Values(names, rows):
+                cells = (
+                    [(name, term) for name, term in zip(names, row, strict=True) if term] for row in rows
+                )
+                return [
+                    Conjunction(tuple(al.Values((name,), ((term,),)) for name, term in row)) for row in cells
+                ]
+            case al.Union():
+                return [each for operand in op.operands for each in read(operand)]
+            case al.Join():
+                return [
+                    Conjunction(
+                        tuple(part for each in chosen for part in each.parts),
+                        tuple(condition for each in chosen for condition in each.conditions),
+                    )
+                    for chosen in itertools.product(*map(read, op.operands))
+                ]
+            case al.Filter():
+                for part in subexpressions(op.condition):
+                    if isinstance(part, al.Exists):
+                        raise refuse(f"has a nested query, {_NOT_MONOTONE}")
+                    if isinstance(part, al.Call) and (is_volatile(part) or part.function == "NOW"):
+                        raise refuse("calls a function whose value changes")
+                    if isinstance(part, al.Call) and is_extension(part.function):
+                        raise ConfigError(
+                            f"the rule '{rule.name}' calls the unknown function {part.function}"
+                        )
+                own = tuple(conjuncts(op.condition))
+                return [Conjunction(each.parts, each.conditions + own) for each in read(op.input)]
+            case al.Project() | al.Distinct() | al.OrderBy():
+                return read(op.input)
+        raise refuse(_REFUSALS[type(op)])
+
+    if rule.dataset:
+        raise refuse(_REFUSALS[al.Graph])
+    # A rule that is written out for a list names blank nodes of the data.
+    named = {node for each in patterns(rule.body) for node in each.nodes}
+    if any(
+        isinstance(node, str) and is_blank(node) and node not in named
+        for each in rule.head
+        for node in each.nodes
+    ):
+        raise refuse("makes new blank nodes, so it might never end")
+    return read(rule.body)
+
+
+@dataclass(frozen=True, eq=False)
+class Clause:
+    """`facts` are its premises without variables, and `listed` its VALUES."""
+
+    name: str
+    head: tuple[Atom, ...]
+    premises: tuple[Atom, ...]
+    facts: Triples
+    listed: tuple[Goal, ...]
+    different: tuple[tuple[Slot, Slot], ...]
+    conditions: tuple[al.Expression, ...]
+    dictionary: Dictionary
+
+    def can_match(self, triples: Triples) -> bool:
+        """A quick test, which most rules fail for most data."""
+        return all(may_match(each, triples) for each in self.premises) and not (
+            self.facts and self.facts - triples
+        )
+
+    def solutions(self, over: Sequence[Triples], given: Table | None = None) -> Table:
+        """With each premise matched in its own set of triples."""
+        table = solve([*map(Goal, self.premises, over), *self.listed], given or Table(), self.different)
+        for condition in self.conditions:
+            if table.height:
+                names = sorted(used_by(condition).intersection(table.columns))
+                rows = pl.DataFrame([self.dictionary.decode(table[name], name) for name in names])
+                mask = truth(condition, rows if names else frames.unit()).fill_null(False).to_numpy()
+                table = table.where(mask if names else mask.repeat(table.height))
+        return table
+
+    def instances(self, table: Table, head: Sequence[Atom]) -> Iterator[list[Ids]]:
+        """Columns of the head's triples. A blank predicate is kept, as OWL needs; a literal one is not."""
+        for each in head if table.height else ():
+            columns = [table[slot] for slot in each]
+            is_literal = self.dictionary.starts_with(columns[0], '"')
+            if isinstance(each[1], str):
+                is_literal |= self.dictionary.starts_with(columns[1], '"')
+            yield [column[~is_literal] for column in columns] if is_literal.any() else columns
+
+    def premises_of(self, table: Table, row: int) -> list[Triple]:
+        def filled(each: Atom) -> Triple:
+            subject, predicate, value = (
+                int(table[slot][row]) if isinstance(slot, str) else slot for slot in each
+            )
+            return subject, predicate, value
+
+        return [*self.facts, *map(filled, self.premises)]
+
+
+def compile_rule(rule: Rule, dictionary: Dictionary) -> Iterator[Clause]:
+    def slot(node: al.Node) -> Slot:
+        return node.name if isinstance(node, al.Var) else dictionary.id(node)
+
+    def atom(pattern: al.Pattern) -> Atom:
+        return slot(pattern.subject), slot(pattern.predicate), slot(pattern.object)
+
+    for body in conjunctions(rule):
+        matched = [each for each in body.parts if isinstance(each, al.Pattern)]
+        dictionary.add(
+            [node for each in (*matched, *rule.head) for node in each.nodes if isinstance(node, str)]
+        )
+        bound = set(variables(al.Join(body.parts)))
+        different, conditions = [], []
+        for condition in body.conditions:
+            match condition:
+                case al.Call("!", (al.Call("SAMETERM", (al.Var() as one, al.Var() | str() as other)),)) if (
+                    used_by(condition) <= bound
+                ):
+                    dictionary.add([other] if isinstance(other, str) else [])
+                    different.append((slot(one), slot(other)))
+                case _:
+                    conditions.append(condition)
+        listed = (
+            Goal(
+                (0, 0, each.variables[0]),
+                Triples.of((0, 0, i) for i in dictionary.add([str(row[0]) for row in each.rows])),
+            )
+            for each in body.parts
+            if isinstance(each, al.Values)
+        )
+        head = tuple(atom(each) for each in rule.head if bound.issuperset(each.variables))
+        if head or not rule.head:
+            premises = tuple(dict.fromkeys(atom(each) for each in matched if each.variables))
+            facts = Triples.of(
+                [dictionary.id(str(node)) for node in each.nodes] for each in matched if not each.variables
+            )
+            yield Clause(
+                rule.name,
+                head,
+                premises,
+                facts,
+                tuple(listed),
+                tuple(different),
+                tuple(conditions),
+                dictionary,
+            )

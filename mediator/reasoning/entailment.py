@@ -1,0 +1,249 @@
+"""The layer that reasons across sources: the store's rules, specialised to the schema and unfolded.
+
+With `:Student rdfs:subClassOf :Person` and `:teaches rdfs:domain :Person`,
+
+    ?x a :Person    becomes    { ?x a :Person } UNION { ?x a :Student } UNION { ?x :teaches ?y }
+
+What is recursive, or asks for any class or predicate, goes to a fixpoint instead.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mediator import algebra as al
+from mediator.algebra.build import call, join, union, where
+from mediator.algebra.walk import substitute
+from mediator.rdf.terms import RDF, is_blank, is_iri, is_literal
+from mediator.reasoning.schema import Schema
+from mediator.store.matching import Atom, Goal, Slot, Table, solve
+
+_MOST_PATTERNS = 1_500  # in one unfolding; past that a fixpoint is cheaper
+_MOST_CLASSES = 60  # that get a pattern each; more go into one table
+
+
+@dataclass(frozen=True)
+class _Instance:
+    """A rule without its schema premises, whose values stand in the rest. With a filter it has no `body`."""
+
+    name: str
+    head: al.Pattern
+    body: tuple[al.Pattern, ...] | None
+
+
+@dataclass(frozen=True)
+class _Way:
+    """A pattern whose matches are the goal's, if the variables `resources` are not literals."""
+
+    pattern: al.Pattern
+    resources: frozenset[str]
+
+
+class _Recursive(Exception):
+    """The goal at this depth needs a rule inside itself."""
+
+    def __init__(self, depth: int) -> None:
+        self.depth = depth
+
+
+@dataclass
+class Entailment:
+    schema: Schema
+    steps: dict[al.Pattern, list[str]]
+    _rules: dict[str, None] = field(default_factory=dict)
+    _instances: dict[tuple[al.Node, al.Node | None], list[_Instance]] = field(default_factory=dict)
+    _size: int = 0
+
+    def matches(self, goal: al.Pattern) -> al.Op:
+        if goal.scope is not None:  # one source's own answer
+            return goal
+        self._rules, self._size = {}, 0
+        op = self._unfolded(goal, frozenset(), ())
+        if op != goal:
+            self.steps.setdefault(goal, []).extend(self._rules or ["the schema"])
+        return op
+
+    def _is_open(self, goal: al.Pattern) -> bool:
+        any_class = goal.predicate == RDF.type and isinstance(goal.object, al.Var)
+        return any_class or isinstance(goal.predicate, al.Var) or goal.predicate in self.schema.predicates
+
+    def _fixpoint(self, goal: al.Pattern) -> al.Op:
+        self._rules["a fixpoint"] = None
+        triple = al.Pattern(al.fresh("s"), al.fresh("p"), al.fresh("o"))
+        return al.Fixpoint(goal, (triple,), triple.variables, self.schema.recursion)
+
+    def _unfolded(
+        self, goal: al.Pattern, implying: frozenset[al.Pattern], within: tuple[_Instance, ...]
+    ) -> al.Op:
+        """Any of `implying` would answer the goal above by itself, so no derivation from one is needed."""
+        if isinstance(goal.subject, str) and is_literal(goal.subject):
+            return al.NOTHING
+        if self._is_open(goal):
+            return self._fixpoint(goal)
+        try:
+            ways, others = self._ways(goal, implying)
+            implying |= {way.pattern for way in ways if way.resources <= ways[0].resources}
+            branches = self._stated(ways)
+            for way, instance in others:
+                if instance.body is None:
+                    raise _Recursive(len(within))
+                if branch := self._by_rule(way, instance, implying, within):
+                    branches.append(branch)
+                    self._rules[instance.name] = None
+        except _Recursive as recursion:
+            if recursion.depth != len(within):
+                raise
+            return self._fixpoint(goal)
+        return goal if branches == [goal] else al.Distinct(al.Project(union(*branches), goal.variables))
+
+    def _ways(
+        self, goal: al.Pattern, implying: frozenset[al.Pattern]
+    ) -> tuple[list[_Way], list[tuple[_Way, _Instance]]]:
+        """All that rules with one premise lead to from the goal; and the other rules that apply on the way."""
+        ways, others, seen, own = [_Way(goal, _subject(goal))], [], set[object](), set(goal.variables)
+
+        def key(way: _Way) -> object:
+            nodes = [
+                None if isinstance(node, al.Var) and node.name not in own else node
+                for node in way.pattern.nodes
+            ]
+            return *nodes, *(
+                isinstance(node, al.Var) and node.name in way.resources for node in way.pattern.nodes
+            )
+
+        seen.add(key(ways[0]))
+        for way in ways:
+            for instance in [] if self._is_open(way.pattern) else self._specialised(way.pattern):
+                names = _renaming(instance.head, way.pattern)
+                if names is None or instance.body is None or len(instance.body) != 1:
+                    others.append((way, instance))
+                    continue
+                premise = substitute(
+                    instance.body[0], {**{name: al.fresh() for name in instance.body[0].variables}, **names}
+                )
+                new = _Way(premise, way.resources | _subject(premise))
+                is_possible = not (isinstance(premise.subject, str) and is_literal(premise.subject))
+                if is_possible and premise not in implying and key(new) not in seen:
+                    seen.add(key(new))
+                    ways.append(new)
+                    self._rules[instance.name] = None
+        return ways, others
+
+    def _stated(self, ways: Sequence[_Way]) -> list[al.Op]:
+        branches: list[al.Op] = []
+        classes: dict[al.Node, list[al.Node]] = {}
+        for way in ways:
+            pattern, is_open = way.pattern, self._is_open(way.pattern)
+            known = None if is_open else self.schema.matches(pattern)
+            found: list[al.Op] = (
+                [al.Values(pattern.variables, tuple(known.rows()) if known.width else ((),))]
+                if known is not None and known.height
+                else []
+            )
+            if is_open:
+                found.append(self._fixpoint(pattern))
+            elif pattern.predicate == RDF.type and len(ways) > _MOST_CLASSES and is_iri(str(pattern.object)):
+                classes.setdefault(pattern.subject, []).append(pattern.object)
+            elif not is_blank(str(pattern.object if pattern.predicate == RDF.type else pattern.predicate)):
+                found.append(pattern)
+            branches += [
+                where(each, _not_literal(way.resources.intersection(pattern.variables) - _subject(pattern)))
+                for each in found
+            ]
+        for subject, kinds in classes.items():
+            kind = al.fresh("class")
+            branches.append(
+                join(
+                    al.Values((kind.name,), tuple((str(each),) for each in kinds)),
+                    al.Pattern(subject, RDF.type, kind),
+                )
+            )
+        self._size += len(branches)
+        if self._size > _MOST_PATTERNS:
+            raise _Recursive(0)
+        return branches
+
+    def _by_rule(
+        self, way: _Way, instance: _Instance, implying: frozenset[al.Pattern], within: tuple[_Instance, ...]
+    ) -> al.Op | None:
+        names: dict[str, al.Node] = {}
+        values: dict[str, al.Node] = {}
+        for node, wanted in zip(instance.head.nodes, way.pattern.nodes, strict=True):
+            if isinstance(node, al.Var):
+                if names.setdefault(node.name, wanted) != wanted:
+                    raise _Recursive(len(within))
+            elif (values.setdefault(wanted.name, node) if isinstance(wanted, al.Var) else wanted) != node:
+                return None
+        if any(name in way.resources and is_literal(str(term)) for name, term in values.items()):
+            return None
+        names = {name: al.fresh() for each in instance.body or () for name in each.variables} | names
+        premises = [substitute(each, names) for each in instance.body or ()]
+        if not implying.isdisjoint(premises) and not values:
+            return None
+        if instance in within:
+            raise _Recursive(within.index(instance))
+        tables = (al.Values((name,), ((str(term),),)) for name, term in values.items())
+        body = join(
+            *tables,
+            *(
+                self._unfolded(each, frozenset() if values else implying, (*within, instance))
+                for each in premises
+            ),
+        )
+        subjects = frozenset[str]().union(*map(_subject, premises))
+        return where(body, _not_literal(way.resources.intersection(way.pattern.variables) - subjects))
+
+    def _specialised(self, goal: al.Pattern) -> list[_Instance]:
+        key = str(goal.predicate), str(goal.object) if goal.predicate == RDF.type else None
+        if key not in self._instances:
+            self._instances[key] = list(dict.fromkeys(_specialise(self.schema, *key)))
+        return self._instances[key]
+
+
+def _specialise(schema: Schema, predicate: str, kind: str | None) -> Iterator[_Instance]:
+    """The rules that give triples of this predicate, and of this class if it is rdf:type."""
+    program, triples = schema.closure.program, schema.closure.triples
+    wanted = program.dictionary.add([predicate] if kind is None else [predicate, kind])
+
+    def pattern(atom: Atom, table: Table, row: int) -> al.Pattern:
+        def node(slot: Slot) -> al.Node:
+            if isinstance(slot, str) and slot not in table.columns:
+                return al.Var(slot)
+            return program.dictionary.term(int(table[slot][row]) if isinstance(slot, str) else slot)
+
+        return al.Pattern(node(atom[0]), node(atom[1]), node(atom[2]))
+
+    for clause in program.clauses(triples, any_predicates=True):
+        rest = [each for each in clause.premises if not schema.is_given(each)]
+        for head in clause.head if rest else ():  # what follows from the schema alone is in its closure
+            given: dict[str, int] = {}
+            if all(
+                (given.setdefault(slot, term) if isinstance(slot, str) else slot) == term
+                for slot, term in zip(head[1:], wanted, strict=False)
+            ):
+                goals = [Goal(each, triples) for each in clause.premises if schema.is_given(each)]
+                start = Table(1, {name: np.array([term]) for name, term in given.items()})
+                table = solve([*goals, *clause.listed], start, clause.different)
+                for row in range(table.height):
+                    body = None if clause.conditions else tuple(pattern(each, table, row) for each in rest)
+                    yield _Instance(clause.name, pattern(head, table, row), body)
+
+
+def _renaming(head: al.Pattern, goal: al.Pattern) -> Mapping[str, al.Node] | None:
+    """The goal's nodes for the head's variables, if that is all it takes to make them the same."""
+    names: dict[str, al.Node] = {}
+    pairs = zip(head.nodes, goal.nodes, strict=True)
+    is_same = all(
+        (names.setdefault(node.name, wanted) if isinstance(node, al.Var) else node) == wanted
+        for node, wanted in pairs
+    )
+    return names if is_same else None
+
+
+def _subject(pattern: al.Pattern) -> frozenset[str]:
+    return frozenset([pattern.subject.name] if isinstance(pattern.subject, al.Var) else [])
+
+
+def _not_literal(names: frozenset[str]) -> list[al.Expression]:
+    return [call("!", call("ISLITERAL", al.Var(name))) for name in sorted(names)]

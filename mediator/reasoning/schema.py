@@ -1,0 +1,145 @@
+"""The schema of a whole federation: gathered from every source and view, and closed."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from mediator import algebra as al
+from mediator.algebra.build import call, join, union
+from mediator.rdf import frames
+from mediator.rdf.frames import TRIPLE, Frame
+from mediator.rdf.terms import OWL, RDF, RDFS, Term, is_iri
+from mediator.reasoning.demand import Recursion
+from mediator.reasoning.fixpoint import Closure
+from mediator.reasoning.program import program_for
+from mediator.reasoning.rule import built_in
+from mediator.store import queries
+from mediator.store.dictionary import Dictionary
+from mediator.store.matching import Atom
+from mediator.store.triples import Triples
+
+_LISTS = (OWL.intersectionOf, OWL.unionOf, OWL.oneOf, OWL.propertyChainAxiom)
+_RDFS = (RDFS.subClassOf, RDFS.subPropertyOf, RDFS.domain, RDFS.range)
+_OWL = "equivalentClass equivalentProperty inverseOf onProperty someValuesFrom allValuesFrom hasValue"
+_PREDICATES = {"rdfs": _RDFS, "owl-rl": (*_RDFS, *(OWL[name] for name in _OWL.split()), *_LISTS)}
+_CLASSES = {
+    "rdfs": (RDFS.ContainerMembershipProperty, RDFS.Datatype),
+    "owl-rl": (
+        OWL.Class,
+        OWL.ObjectProperty,
+        OWL.DatatypeProperty,
+        OWL.SymmetricProperty,
+        OWL.TransitiveProperty,
+    ),
+}
+
+# Equality would make every pattern depend on every other.
+_EQUALITY = (
+    "eq-sym eq-trans eq-rep-s eq-rep-p eq-rep-o prp-fp prp-ifp prp-key cls-maxc2 cls-maxqc3 cls-maxqc4"
+)
+NOT_APPLIED = (
+    *(
+        al.Pattern(al.Var("s"), OWL[name], al.Var("o"))
+        for name in ["sameAs", "hasKey", "maxCardinality", "maxQualifiedCardinality"]
+    ),
+    *(
+        al.Pattern(al.Var("s"), OWL[name], al.Var("o"))
+        for name in ["differentFrom", "disjointWith", "complementOf", "propertyDisjointWith"]
+    ),
+    *(
+        al.Pattern(al.Var("s"), RDF.type, OWL[name + "Property"])
+        for name in ["Functional", "InverseFunctional", "Irreflexive", "Asymmetric"]
+    ),
+    *(
+        al.Pattern(al.Var("s"), RDF.type, OWL[name])
+        for name in ["AllDifferent", "AllDisjointClasses", "AllDisjointProperties"]
+    ),
+)
+
+_S, _P, _O = map(al.Var, TRIPLE)
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """`closure` holds every triple of the `predicates`, and every member of the `classes`."""
+
+    closure: Closure
+    predicates: frozenset[Term]
+    classes: frozenset[Term]
+
+    @cached_property
+    def recursion(self) -> Recursion:
+        return Recursion(self.closure, [None], self.is_given, self.predicates)
+
+    @cached_property
+    def _given(self) -> tuple[set[int], set[tuple[int, int]]]:
+        add = self.closure.program.dictionary.add
+        return set(add(list(self.predicates))), {
+            (add([RDF.type])[0], each) for each in add(list(self.classes))
+        }
+
+    def is_given(self, premise: Atom) -> bool:
+        return premise[1] in self._given[0] or premise[1:] in self._given[1]
+
+    def matches(self, pattern: al.Pattern) -> Frame:
+        return queries.answer(
+            pattern, frames.unit(), self.closure.triples, self.closure.program.dictionary, 2**62
+        )
+
+
+async def gather(reasoning: str, solve: Callable[[al.Op], Awaitable[Frame]]) -> Schema:
+    """A subproperty of rdfs:subClassOf and the like is schema too, so it may take more than one query."""
+    predicates, classes = set(_PREDICATES[reasoning]), set(_CLASSES[reasoning])
+    while True:
+        triples = await solve(al.Project(union(*_branches(sorted(predicates), sorted(classes))), TRIPLE))
+        closure = await asyncio.to_thread(_closed, reasoning, frames.project(triples, TRIPLE))
+        schema = Schema(closure, frozenset(_PREDICATES[reasoning]), frozenset(_CLASSES[reasoning]))
+        wider = (
+            _below(schema, predicates, (RDFS.subPropertyOf, OWL.inverseOf)),
+            _below(schema, classes, (RDFS.subClassOf,)),
+        )
+        if wider == (predicates, classes):
+            return schema
+        predicates, classes = wider
+
+
+def _below(schema: Schema, terms: set[Term], links: Sequence[Term]) -> set[Term]:
+    found = (schema.matches(al.Pattern(_S, link, term))[_S.name] for link in links for term in terms)
+    return terms | {each for column in found for each in column if is_iri(each)}
+
+
+def _closed(reasoning: str, triples: Frame) -> Closure:
+    dictionary = Dictionary()
+    own = built_in("members") if reasoning == "rdfs" else ()
+    encoded = [dictionary.encode(triples[name], add=True) for name in TRIPLE]
+    return Closure.of(
+        program_for(reasoning, own, dictionary, _EQUALITY.split()), Triples.from_columns([encoded])
+    )
+
+
+def _branches(predicates: Sequence[Term], classes: Sequence[Term]) -> Iterator[al.Op]:
+    def triples(subject: al.Node, predicate: Term, value: al.Node) -> al.Op:
+        constants = [
+            (each.name, node) for each, node in ((_P, predicate), (_O, value)) if isinstance(node, str)
+        ]
+        return join(
+            al.Values(tuple(name for name, _ in constants), (tuple(term for _, term in constants),)),
+            al.Pattern(subject, predicate, value),
+        )
+
+    yield from (triples(_S, each, _O) for each in predicates)
+    yield from (triples(_S, RDF.type, each) for each in classes)
+    if OWL.onProperty in predicates:
+        start, owner = al.fresh(), al.fresh()
+        cells = (
+            join(al.Pattern(owner, each, start), al.Path(start, al.PathOperator("*", (RDF.rest,)), _S))
+            for each in _LISTS
+        )
+        yield from (join(each, triples(_S, link, _O)) for each in cells for link in (RDF.first, RDF.rest))
+    # No later request could name a class that is a blank node, so its stated members are fetched now.
+    uses = [al.Pattern(_O, each, al.fresh()) for each in predicates]
+    yield join(
+        al.Distinct(al.Project(al.Filter(union(*uses), call("ISBLANK", _O)), (_O.name,))),
+        triples(_S, RDF.type, _O),
+    )

@@ -1,0 +1,91 @@
+"""Every wrapper passes the suite that third parties can import."""
+
+import pytest
+import rdflib
+
+from mediator import Mediator
+from mediator.rdf.terms import LUCENE
+from mediator.sail import Context, Sail, matches
+from mediator.sail.rdflib_source import GraphSail
+from mediator.sail.registry import sail_class, source_types
+from mediator.testing import check_sail
+from tests.support.rows import EX, nquads, rows_of, saved, trig
+from tests.support.servers import stand_in
+from tests.wrappers import test_service, test_sql
+
+TRIPLES = trig(':a :p :b, :a, "x"@en; :q 1, [ :p :b ] . :b :p :c; :q 1, "y" .')
+
+
+def made(table):
+    kind = sail_class(table["type"])
+    return kind(kind.Settings(**table), Context("it", prefixes={"ex": EX}))
+
+
+def test_no_wrapper_is_left_out():
+    assert {name for name, each in source_types().items() if each.value.startswith("mediator.")} == {
+        "memory",
+        "sparql",
+        "keyword",
+        "service",
+        "sql",
+    }
+
+
+def test_memory_a_graph_and_the_mediator(tmp_path):
+    file = str(saved(tmp_path / "a.nt", TRIPLES))
+    check_sail(made({"type": "memory", "files": [file]}), TRIPLES)
+    check_sail(GraphSail(rdflib.Graph().parse(data=nquads(TRIPLES), format="nt")), TRIPLES)
+    with Mediator({"a": file}) as federation:
+        check_sail(federation, TRIPLES)
+
+
+def test_sparql(endpoints):
+    check_sail(made({"type": "sparql", "url": endpoints[0].hold(TRIPLES)}), TRIPLES)
+
+
+@pytest.mark.parametrize("engine", ["whoosh", "tantivy"])
+def test_keyword(engine, tmp_path):
+    (tmp_path / "a.jsonl").write_text('{"id": "urn:a", "t": "red fox"}\n{"id": "urn:b", "t": "red hen"}')
+    hits = [
+        ("<urn:a>", LUCENE.keyword, '"red"'),
+        ("<urn:b>", LUCENE.keyword, '"red"'),
+        ("<urn:a>", LUCENE.keyword, '"fox"'),
+    ]
+    check_sail(
+        made(
+            {
+                "type": "keyword",
+                "index": str(tmp_path / "i"),
+                "documents": [str(tmp_path / "a.jsonl")],
+                "engine": engine,
+            }
+        ),
+        hits,
+    )
+
+
+def test_a_service():
+    with stand_in(test_service.answer) as server:
+        check_sail(
+            made(test_service.service(server.url)),
+            trig(f'[] :echo "x" . [] :echo 2 . :t1 <{EX}api/label> "One" .'),
+        )
+
+
+def test_a_database(tmp_path):
+    url = f"sqlite:///{tmp_path}/a.db"
+    test_sql.execute(url, test_sql.SCHEMA)
+    with Mediator({"db": test_sql.source(url)}) as federation:
+        check_sail(made(test_sql.source(url)), rows_of(federation.query(test_sql.ALL)))
+
+
+@pytest.mark.parametrize(
+    "fault", [lambda rows: rows.head(1), lambda rows: rows.vstack(rows), lambda rows: rows.with_row_index()]
+)
+def test_the_suite_finds_faults(fault):
+    class Faulty(Sail):
+        async def match(self, pattern, bindings):
+            return fault(matches(pattern, TRIPLES))
+
+    with pytest.raises(AssertionError):
+        check_sail(Faulty(), TRIPLES)
