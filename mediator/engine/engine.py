@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import math
 import sys
 import time
@@ -33,10 +32,10 @@ from mediator.languages.sparql.writer import write_pattern, write_query
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.reasoning.schema import Schema, gather
-from mediator.runtime.deadline import Deadline
+from mediator.runtime import budget
+from mediator.runtime.memory import Pool
 from mediator.runtime.tasks import together, work
 from mediator.sail.contract import PlanAgain, Sail
-from mediator.sail.requests import within
 from mediator.sail.settings import Progress, no_progress
 
 _FRAMES_A_LEVEL = 12  # of Python's stack, for each level of a query
@@ -95,6 +94,7 @@ class Engine:
         self.knowledge = Knowledge[Schema](
             self.summaries, settings.max_staleness, settings.summary_ttl if trusts_summaries else None
         )
+        self.pool = Pool(settings.max_memory_mb)
         self.executor = Executor(config.federation)
 
     async def parse(
@@ -116,11 +116,9 @@ class Engine:
         run = Run(options.allow_partial, dict(options.snapshots), max_rows=self.config.federation.max_rows)
         for share in (_PATIENCE, 1 - _PATIENCE) if options.allow_partial else (1,):
             try:
-                async with asyncio.timeout(seconds * share if seconds < 1e9 else None) as timeout:
-                    deadline = Deadline(timeout)
-                    with within(deadline.left):
-                        return await self._attempt(query, options, seeds, run, deadline, started)
-            except TimeoutError:
+                async with budget.spending(seconds * share, self.pool, run.max_rows):
+                    return await self._attempt(query, options, seeds, run, started)
+            except budget.OutOfTime:
                 late = sorted(run.interrupted)
                 run.missing = dict.fromkeys(late, "it did not answer in time") | run.missing
                 run.start_over()
@@ -135,37 +133,34 @@ class Engine:
         options: Options,
         seeds: tuple[Frame, ...] | None,
         run: Run,
-        deadline: Deadline,
         started: float,
     ) -> Outcome:
         routing = self.config.federation.routing
         reasons = self.config.federation.reasoning != "none" and options.infer and options.scope is None
-        schema = await self._current_schema(options, run, deadline) if reasons else None
+        schema = await self._current_schema(options, run) if reasons else None
         guests: dict[str, Sail] = {}
         try:
             while True:
-                preparation = Preparation(
-                    self.sources, self.knowledge, routing, options, run, deadline, schema, guests
-                )
+                preparation = Preparation(self.sources, self.knowledge, routing, options, run, schema, guests)
                 with suppress(PlanAgain):
                     prepared, plan = await preparation.plan(query)
                     placement, rows = self.executor.place(plan, run), frames.empty(())
                     planning = time.perf_counter() - started
                     if seeds is not None:
-                        placement, rows = await self.executor.run(prepared, placement, seeds, run, deadline)
+                        placement, rows = await self.executor.run(prepared, placement, seeds, run)
                     return Outcome(prepared, placement, run, preparation.steps, rows, started, planning)
                 run.start_over()
         finally:
             for guest in guests.values():
                 await guest.stop()
 
-    async def _current_schema(self, options: Options, run: Run, deadline: Deadline) -> Schema:
+    async def _current_schema(self, options: Options, run: Run) -> Schema:
         """Gathered again when a local source has changed, or what the others said may no longer be relied on."""
         sails, versions, trusts = self.sources.sails, dict[str, str](), dict[str, Trust]()
 
         async def look_at(name: str) -> None:
             with run.calling(name):
-                await enter(self.sources, name, run, True, deadline)
+                await enter(self.sources, name, run, True)
                 if (version := run.sails[name].version) is not None:
                     versions[name] = version
                 else:
@@ -176,14 +171,14 @@ class Engine:
         kept = self.knowledge.schema
         if not (kept and kept.holds(versions, trusts)):
             facts = {name: Fact(None, time.time(), trust.revision) for name, trust in trusts.items()}
-            schema, older_by = await self._gather_schema(options, run, deadline)
+            schema, older_by = await self._gather_schema(options, run)
             kept = Gathered(schema, versions, facts, older_by)
             self.knowledge.schema = None if run.missing else kept
         if trusts:
             run.rely_on(kept.age(trusts))
         return kept.value
 
-    async def _gather_schema(self, options: Options, run: Run, deadline: Deadline) -> tuple[Schema, float]:
+    async def _gather_schema(self, options: Options, run: Run) -> tuple[Schema, float]:
         """And the age of the oldest fact that it relied on."""
         plain = Options(
             timeout=math.inf,
@@ -197,7 +192,7 @@ class Engine:
 
         async def solve(op: al.Op) -> Frame:
             inner = replace(run, sails=dict(run.sails), measures={}, held={})
-            outcome = await self._attempt(al.Query("SELECT", op), plain, (), inner, deadline, 0)
+            outcome = await self._attempt(al.Query("SELECT", op), plain, (), inner, 0)
             ages.append(inner.knowledge_age or 0)
             return self.sources.detached(outcome.rows)
 

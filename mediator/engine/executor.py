@@ -18,7 +18,7 @@ from mediator.optimizer.federate.placement import sorting_here
 from mediator.optimizer.plan import Plan
 from mediator.rdf.frames import Frame
 from mediator.rdf.text import counted
-from mediator.runtime.deadline import Deadline
+from mediator.runtime import budget
 from mediator.runtime.tasks import work
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class Executor:
         return Placement(moved, True, f"on the cluster ({self._settings.cluster}): {reason}")
 
     async def run(
-        self, query: al.Query, placement: Placement, seeds: tuple[Frame, ...], run: Run, deadline: Deadline
+        self, query: al.Query, placement: Placement, seeds: tuple[Frame, ...], run: Run
     ) -> tuple[Placement, Frame]:
         """Where it ran in the end; and the solutions, or for CONSTRUCT the triples."""
         if not placement.is_on_cluster:
@@ -71,9 +71,9 @@ class Executor:
             placement = self._on_cluster(
                 placement.plan, f"in this process it passed {counted(self._room, 'row')}"
             )
-        with deadline.paused():
+        with budget.paused():
             cluster = await self.cluster()
-        return placement, await cluster.execute(query, placement.plan.root, seeds, run, deadline.left())
+        return placement, await cluster.execute(query, placement.plan.root, seeds, run, budget.time_left())
 
     async def _in_process(self, query: al.Query, plan: Plan, seeds: tuple[Frame, ...], run: Run) -> Frame:
         if self._settings.cluster is not None:

@@ -30,7 +30,7 @@ from mediator.reasoning.entailment import Entailment
 from mediator.reasoning.schema import Schema
 from mediator.reasoning.unfolding import unfold
 from mediator.reasoning.views import View, Views
-from mediator.runtime.deadline import Deadline
+from mediator.runtime import budget
 from mediator.runtime.tasks import together
 from mediator.sail.contract import Sail
 from mediator.sail.registry import sail_class
@@ -65,10 +65,10 @@ class Options:
         return self.is_raw or not self.infer
 
 
-async def enter(sources: Sources, name: str, run: Run, infer: bool, deadline: Deadline) -> None:
+async def enter(sources: Sources, name: str, run: Run, infer: bool) -> None:
     """Start a source if need be, and fix the snapshot of it that this run sees."""
     if name not in run.sails:
-        with deadline.paused():
+        with budget.paused():
             snapshot = await (await sources.started(name)).snapshot(infer)
         run.sails.setdefault(name, snapshot)
 
@@ -111,11 +111,10 @@ class Preparation:
         routing: str,
         options: Options,
         run: Run,
-        deadline: Deadline,
         schema: Schema | None,
         guests: dict[str, Sail],
     ) -> None:
-        self._sources, self._options, self._run, self._deadline = sources, options, run, deadline
+        self._sources, self._options, self._run = sources, options, run
         self._sails = {
             name: each
             for name, each in sources.sails.items()
@@ -272,7 +271,7 @@ class Preparation:
         return name
 
     async def _enter(self, source: str) -> None:
-        await enter(self._sources, source, self._run, self._options.infer, self._deadline)
+        await enter(self._sources, source, self._run, self._options.infer)
 
     async def _summarise(self, sources: Sequence[str]) -> None:
         summaries, catalog = self._catalog.knowledge.summaries, self._catalog
@@ -286,5 +285,5 @@ class Preparation:
         names = [each for each in sources if summaries.applies_to(each)]
         lacking = await together(map(lacks_summary, names))
         if wanted := [name for name, lacks in zip(names, lacking, strict=True) if lacks]:
-            with self._deadline.paused():
+            with budget.paused():
                 await summaries.ensure(wanted)

@@ -18,6 +18,7 @@ from mediator.rdf.terms import Term, is_blank
 from mediator.rdf.text import read_text, suggestion
 from mediator.reasoning.rule import Rule, read_rule
 from mediator.reasoning.views import View, inverted
+from mediator.runtime import budget
 from mediator.sail.blame import blaming
 from mediator.sail.contract import Sail
 from mediator.sail.registry import build_sail
@@ -138,7 +139,8 @@ class Sources:
         """Whoever stops waiting, the start goes on for the others. One that failed is tried again."""
         task = self._starting.get(name)
         if task is None or (task.done() and (task.cancelled() or task.exception())):
-            task = self._starting[name] = asyncio.create_task(self.sails[name].start())
+            with budget.exempt():
+                task = self._starting[name] = asyncio.create_task(self.sails[name].start())
         with blaming(name):
             await asyncio.shield(task)
         return self.sails[name]

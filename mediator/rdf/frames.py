@@ -3,7 +3,7 @@
 A frame without columns still has a height, which Polars' own `select` and `unique` lose; use these.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import polars as pl
@@ -12,6 +12,11 @@ from mediator.errors import LimitError
 from mediator.rdf.terms import Term
 
 Frame: TypeAlias = pl.DataFrame
+
+#: The rows that an operator passes on at a time. Read it as `frames.BATCH_ROWS`, since tests make it tiny.
+BATCH_ROWS = 65_536
+
+_CELL = 16  # bytes, beside its text
 
 TRIPLE = ("subject", "predicate", "object")
 QUAD = (*TRIPLE, "graph")  # graph is null for the unnamed graph
@@ -68,6 +73,16 @@ def concat(frames: Iterable[Frame], variables: Iterable[str]) -> Frame:
     if len(parts) > 1:
         return pl.concat(parts)
     return parts[0] if parts else empty(names)
+
+
+def size(frame: Frame) -> int:
+    """In bytes. Text that several cells share counts for each."""
+    return int(frame.estimated_size()) + _CELL * frame.width * frame.height
+
+
+def batches(frame: Frame) -> Iterator[Frame]:
+    for start in range(0, frame.height, BATCH_ROWS):
+        yield sliced(frame, start, BATCH_ROWS) if frame.height > BATCH_ROWS else frame
 
 
 def require_room(rows: int, most: int) -> None:

@@ -1,7 +1,8 @@
 """Work that runs beside other work."""
 
 import asyncio
-from collections.abc import Callable, Coroutine, Iterable
+import itertools
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Iterator
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -12,6 +13,12 @@ _LONG_WORK = 5_000  # rows; less than that is done before a thread would have st
 async def work(rows: int, function: Callable[..., T], *arguments: Any) -> T:
     """Compute on about this many rows, without holding up the event loop."""
     return function(*arguments) if rows < _LONG_WORK else await asyncio.to_thread(function, *arguments)
+
+
+async def each_of(items: Iterator[T], rows: int) -> AsyncIterator[T]:
+    """The items of a generator that computes on about this many rows for each."""
+    while found := await work(rows, lambda: list(itertools.islice(items, 1))):
+        yield found.pop()
 
 
 async def together(coroutines: Iterable[Coroutine[Any, Any, T]]) -> list[T]:

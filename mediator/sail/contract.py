@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import AsyncGenerator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -92,6 +92,13 @@ class Sail(ABC):
         Where the subquery is a `Slice`, the bindings apply before it.
         """
         raise NotImplementedError
+
+    async def stream(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
+        """The same solutions as `match` or `evaluate` gives, in batches. The caller may close it at any batch.
+
+        A source whose answers can be large defines this, so that they need not be held whole.
+        """
+        yield await solve(self, query, bindings)
 
     def requires(self, query: al.Op) -> Sequence[str]:
         """The variables of a pattern, or of an accepted subquery, that `bindings` must give."""

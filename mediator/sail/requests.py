@@ -1,8 +1,7 @@
-"""The record of what a query sent over the network, and the time that it has left for more."""
+"""The record of what a query sent over the network."""
 
-import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -42,22 +41,3 @@ def request(text: str) -> Iterator[Request]:
         yield entry
     finally:
         entry.seconds = time.perf_counter() - entry.started
-
-
-_time_left: ContextVar[Callable[[], float]] = ContextVar("time left", default=lambda: math.inf)
-
-
-@contextmanager
-def within(seconds_left: Callable[[], float]) -> Iterator[None]:
-    """Requests made inside have this deadline, as well as any that they had."""
-    outer = _time_left.get()
-    token = _time_left.set(lambda: min(outer(), seconds_left()))
-    try:
-        yield
-    finally:
-        _time_left.reset(token)
-
-
-def time_left() -> float:
-    """Seconds until the running query's deadline."""
-    return _time_left.get()()
