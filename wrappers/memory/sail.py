@@ -15,8 +15,8 @@ from mediator.reasoning.program import program_for
 from mediator.sail import Context, Sail, SourceSettings
 from mediator.sail.writes import Writer
 from mediator.store.contents import Change, Contents, concat, decode, encode
+from mediator.store.database import Database
 
-from .database import Database
 from .loading import read_files, read_rules
 from .state import Snapshot, State
 from .transaction import Transaction
