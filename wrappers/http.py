@@ -19,9 +19,8 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretSt
 from yarl import URL
 
 from mediator.errors import ConfigError, SourceError
-from mediator.runtime.budget import time_left
 from mediator.sail import Context, SourceSettings
-from mediator.sail.requests import Request
+from mediator.sail.running import Request, time_left
 
 _USER_AGENT = f"rdf-mediator/{version('rdf-mediator')} (SPARQL federation engine)"
 _RETRIED = {429, 502, 503, 504}

@@ -57,7 +57,7 @@ class Catalog:
         return computing or [name for name in names if not self.sails[name].computes]
 
     def is_remote(self, source: str) -> bool:
-        return self.sails[source].batch_size is not None
+        return self.sails[source].is_remote
 
     async def trust(self, source: str) -> Trust:
         if source not in self._trusts:

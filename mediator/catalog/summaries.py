@@ -31,7 +31,7 @@ class Summaries:
     def __init__(self, sails: Mapping[str, Sail], state: Path | None, timeout: float, ttl: float) -> None:
         self._timeout, self._ttl = timeout, ttl
         self._sails = {
-            name: sail for name, sail in sails.items() if sail.batch_size and summarise.can_summarise(sail)
+            name: sail for name, sail in sails.items() if sail.is_remote and summarise.can_summarise(sail)
         }
         self._files = {name: _file(state, name, sail) for name, sail in self._sails.items() if state}
         self._known: dict[

@@ -20,9 +20,9 @@ from mediator.reasoning.rule import Rule, read_rule
 from mediator.reasoning.views import View, inverted
 from mediator.runtime import budget
 from mediator.sail.blame import blaming
-from mediator.sail.contract import Sail
+from mediator.sail.contract import Context, Sail
 from mediator.sail.registry import build_sail
-from mediator.sail.settings import Context, Progress
+from mediator.sail.settings import Progress
 
 _GUEST_LABEL = "_:" + b"http".hex()  # of an endpoint that SERVICE named by its URL
 

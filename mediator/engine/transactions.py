@@ -30,8 +30,8 @@ from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.terms import Term
 from mediator.runtime.tasks import work
 from mediator.sail.blame import blaming
-from mediator.sail.contract import solve
-from mediator.sail.writes import Changes, Writer
+from mediator.sail.contract import Writer, solve
+from mediator.sail.writes import Changes
 
 _NO_QUADS = frames.empty(QUAD)
 

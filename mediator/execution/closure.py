@@ -73,7 +73,7 @@ async def _steps(
     if origins is None:
         return await evaluate(step, hints.whole(), run)
     routes = [route for node in walk(step) if isinstance(node, al.Fetch) for route in node.routes]
-    remote = {route.source for route in routes if run.sails[route.source].batch_size is not None}
+    remote = {route.source for route in routes if run.sails[route.source].is_remote}
     is_size_known = not required(step) and all(each.counted for each in routes if each.source in remote)
     is_size_known &= not any(isinstance(node, al.AnyOf) for node in walk(step))  # which would take every node
     found: list[Frame] = []

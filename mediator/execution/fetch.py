@@ -39,7 +39,7 @@ async def to_ask(op: al.Fetch, hints: Hints, run: Run) -> list[tuple[al.Route, F
 
 async def fetch(op: al.Fetch, hints: Hints, run: Run) -> Frame:
     asked = await to_ask(op, hints, run)
-    remote = [(route, rows) for route, rows in asked if run.sails[route.source].batch_size is not None]
+    remote = [(route, rows) for route, rows in asked if run.sails[route.source].is_remote]
     if run.before_fetch and len(remote) > 1 and not hints.sample:
         await run.before_fetch(op, remote)
     replies: list[Frame] = []
@@ -144,7 +144,7 @@ async def _replies(
 
     async def ask(batch: Frame) -> Frame:
         run.measure(op).bindings += batch.height * (batch.width > 0)
-        if sample is None and run.can_move and sail.batch_size is not None:
+        if sample is None and run.can_move and sail.is_remote:
             return await within_room(op, query, route, batch, run)
         if sample is None or not sail.accepts(limited := al.Slice(query, 0, sample.rows)):
             return await solve(sail, query, batch)
@@ -152,9 +152,9 @@ async def _replies(
         sample.is_cut |= reply.height >= sample.rows
         return reply
 
-    if sail.batch_size is None or not bindings.width:
+    if not sail.is_remote or not bindings.width:
         return [await ask(bindings)]
-    extra_requests = math.ceil(bindings.height / sail.batch_size) - 1
+    extra_requests = math.ceil(bindings.height / sail.batch_size) - 1 if sail.batch_size else 0
     cost = bindings.height * BINDING_COST + extra_requests * REQUEST_COST
     # With both ends open, a path is costly whatever its LIMIT.
     may_go_whole = not op.required and not sample and not has_path(query)

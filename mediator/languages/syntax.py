@@ -118,3 +118,9 @@ def at(text: str, position: int, message: str) -> QueryError:
     shown = "".join(character if character.isprintable() else " " for character in shown)
     caret = " " * (position - start) + "^"
     return QueryError(f"line {line}, column {column}: {message}\n  {shown}\n  {caret}", line, column)
+
+
+def query_form(text: str) -> str:
+    """SELECT, ASK, CONSTRUCT, DESCRIBE or UPDATE, by SPARQL's grammar alone: prefixes need not be declared."""
+    tree = parse_tree(text, "sparql")
+    return str(tree.children[1].data).upper() if tree.data == "query" else "UPDATE"

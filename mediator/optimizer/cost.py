@@ -43,4 +43,4 @@ def expected(op: al.Op, run: Calls) -> float:
 
 
 def is_remote(route: al.Route, run: Calls) -> bool:
-    return route.source in run.sails and run.sails[route.source].batch_size is not None
+    return route.source in run.sails and run.sails[route.source].is_remote

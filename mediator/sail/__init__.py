@@ -1,21 +1,33 @@
-"""The contract that a source fulfils: all that a wrapper needs to import."""
+"""The contract that a source fulfils: all that a simple wrapper needs to import.
+
+A wrapper that does more imports toolkits from here: `terms`, `frames`, `queries`, `sparql`, `files`, `running` and
+`messages`. What they list in `__all__` stays supported, and the wrappers that ship with mediator use nothing else.
+"""
 
 from mediator.algebra import Pattern, Var
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import iri, literal
-from mediator.sail.contract import Estimate, Sail
+from mediator.rdf.terms import Term, iri, literal
+from mediator.sail.contract import Context, Declined, Estimate, Sail, Writer, solve
 from mediator.sail.matching import matches
-from mediator.sail.settings import Context, SourceSettings
+from mediator.sail.settings import SourceSettings, Table
+from mediator.sail.writes import Changes, Proof
 
 __all__ = [
+    "Changes",
     "Context",
+    "Declined",
     "Estimate",
     "Frame",
     "Pattern",
+    "Proof",
     "Sail",
     "SourceSettings",
+    "Table",
+    "Term",
     "Var",
+    "Writer",
     "iri",
     "literal",
     "matches",
+    "solve",
 ]

@@ -23,8 +23,7 @@ from mediator.errors import (
     SourceError,
     UpdateError,
 )
-from mediator.sail.contract import PlanAgain, Sail
-from mediator.sail.writes import Writer
+from mediator.sail.contract import PlanAgain, Sail, Writer
 
 _SETTLED = (SourceError, QueryError, ClusterError, ConfigError, LimitError, UpdateError)
 

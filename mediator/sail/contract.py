@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncGenerator, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import AsyncGenerator, Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, cast
 
 from mediator import algebra as al
-from mediator.errors import SourceError, UpdateError
+from mediator.errors import ConfigError, SourceError, UpdateError
+from mediator.formats.replies import written_term
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import RDF, Term
-from mediator.sail.settings import Context, SourceSettings
-from mediator.sail.writes import Proof, Writer
+from mediator.sail.settings import MAX_ROWS, Progress, SourceSettings, no_progress
+from mediator.sail.writes import Changes, Proof
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +34,39 @@ class Declined(SourceError):
     """The source has just learnt that it cannot answer a subquery that it accepted, and accepts it no longer."""
 
 
+def _alone(names: Sequence[str]) -> Sail:
+    raise ConfigError(f"there is no federation to find {', '.join(names)} in")
+
+
+@dataclass(frozen=True)
+class Context:
+    """The federation around a source."""
+
+    name: str = ""
+    directory: Path = Path()  # relative paths in the settings start here
+    prefixes: Mapping[str, str] = field(default_factory=dict)
+    union_default_graph: bool = True
+    max_rows: int = MAX_ROWS  # the most rows to hold in one table
+    max_staleness: float = 60  # seconds for which a reply may be remembered
+    progress: Progress = no_progress
+    merge: Callable[[Sequence[str]], Sail] = _alone  # the sources and views that `reads` names, as one
+    is_fleeting: Callable[[Term], bool] = lambda term: False  # whether it is a label that held for one reply
+
+    def term(self, text: str, key: str) -> Term:
+        """The term that a setting writes as `<IRI>`, a bare IRI or a prefixed name."""
+        try:
+            return written_term(text, self.prefixes)
+        except ValueError as error:
+            raise ConfigError(f"sources.{self.name}.{key}: {error}") from None
+
+
+class _RemoteIfBatched:
+    """The default of `Sail.is_remote`. Unlike a property, it gives way to a value that an instance sets."""
+
+    def __get__(self, sail: Sail | None, kind: type[Sail]) -> bool:
+        return (kind if sail is None else sail).batch_size is not None
+
+
 class Sail(ABC):
     """A source of triples. Only `match` is required; the rest lets the planner do better.
 
@@ -41,7 +76,11 @@ class Sail(ABC):
 
     Settings: ClassVar[type[SourceSettings]] = SourceSettings
 
-    #: The most rows of bindings in one call. None says that calls are cheap and take any number.
+    #: Whether a call is dear, as one over a network is. The planner then remembers what it learns of the source,
+    #: and weighs each request to it. A Sail that does not say is taken to be remote if it has a `batch_size`.
+    is_remote: bool = cast(bool, _RemoteIfBatched())
+
+    #: The most rows of bindings in one call. None says that it takes any number.
     batch_size: int | None = None
 
     #: False if a blank node's label means something only inside one reply.
@@ -154,6 +193,26 @@ class Sail(ABC):
     async def rebuild(self) -> str | None:
         """Rebuild what it derives from other data, and say what was done; None if there is nothing."""
         return None
+
+
+class Writer(ABC):
+    """An open transaction. Until it ends, nobody else sees its changes and nobody else writes."""
+
+    @abstractmethod
+    def reader(self, infer: bool) -> Sail:
+        """The source with the changes so far."""
+
+    @abstractmethod
+    async def change(self, removed: Frame, added: Frame) -> None:
+        """Remove quads, then add quads. A quad without a graph is removed from the whole default graph."""
+
+    @abstractmethod
+    async def commit(self) -> Changes:
+        """Returns once the changes are durable. If it raises, nothing has changed."""
+
+    @abstractmethod
+    async def rollback(self) -> None:
+        """Does nothing if the transaction has ended."""
 
 
 def is_computed(sail: Sail, pattern: al.Pattern) -> bool:

@@ -4,9 +4,9 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
 from mediator.errors import ConfigError
-from mediator.sail.contract import Sail
+from mediator.sail.contract import Context, Sail
 from mediator.sail.replicas import Replicas
-from mediator.sail.settings import Context, SourceSettings
+from mediator.sail.settings import SourceSettings
 
 
 @cache

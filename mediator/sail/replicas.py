@@ -9,8 +9,7 @@ from typing import Any, TypeVar
 from mediator import algebra as al
 from mediator.errors import SourceError
 from mediator.rdf.frames import Frame
-from mediator.sail.contract import Declined, Estimate, Sail
-from mediator.sail.settings import Context
+from mediator.sail.contract import Context, Declined, Estimate, Sail
 
 T = TypeVar("T")
 
@@ -39,6 +38,7 @@ class Replicas(Sail):
         self._copies, self._first = [_Copy(each) for each in copies], copies[0]
         self.has_named_graphs, self.endpoint = self._first.has_named_graphs, self._first.endpoint
         self.batch_size, self.is_portable = self._first.batch_size, self._first.is_portable
+        self.is_remote = self._first.is_remote
 
     async def _call(self, ask: Callable[[Sail], Awaitable[T]]) -> T:
         untried, reasons = list(self._copies), []

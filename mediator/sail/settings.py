@@ -1,21 +1,12 @@
-"""What a source is built from: its table in the configuration, and the federation around it."""
+"""What a source is built from: its table in the configuration."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Self, TypeAlias
+from typing import Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
-
-from mediator.errors import ConfigError
-from mediator.formats.replies import written_term
-from mediator.rdf.terms import Term
-
-if TYPE_CHECKING:
-    from mediator.sail.contract import Sail
 
 MAX_ROWS = 50_000_000
 
@@ -51,27 +42,3 @@ class SourceSettings(Table):
 @contextmanager
 def no_progress(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
     yield lambda amount: None
-
-
-def _alone(names: Sequence[str]) -> Sail:
-    raise ConfigError(f"there is no federation to find {', '.join(names)} in")
-
-
-@dataclass(frozen=True)
-class Context:
-    name: str = ""
-    directory: Path = Path()  # relative paths in the settings start here
-    prefixes: Mapping[str, str] = field(default_factory=dict)
-    union_default_graph: bool = True
-    max_rows: int = MAX_ROWS  # the most rows to hold in one table
-    max_staleness: float = 60  # seconds for which a reply may be remembered
-    progress: Progress = no_progress
-    merge: Callable[[Sequence[str]], Sail] = _alone  # the sources and views that `reads` names, as one
-    is_fleeting: Callable[[Term], bool] = lambda term: False  # whether it is a label that held for one reply
-
-    def term(self, text: str, key: str) -> Term:
-        """The term that a setting writes as `<IRI>`, a bare IRI or a prefixed name."""
-        try:
-            return written_term(text, self.prefixes)
-        except ValueError as error:
-            raise ConfigError(f"sources.{self.name}.{key}: {error}") from None

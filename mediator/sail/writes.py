@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from mediator.rdf.frames import Frame
 from mediator.rdf.terms import BUILT_IN_PREFIXES, Term, abbreviate
 from mediator.rdf.text import branches, counted
-
-if TYPE_CHECKING:
-    from mediator.sail.contract import Sail
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,23 +61,3 @@ class Changes:
 
     def __str__(self) -> str:
         return f"added {counted(self.added, 'triple')}, removed {self.removed:,}"
-
-
-class Writer(ABC):
-    """An open transaction. Until it ends, nobody else sees its changes and nobody else writes."""
-
-    @abstractmethod
-    def reader(self, infer: bool) -> Sail:
-        """The source with the changes so far."""
-
-    @abstractmethod
-    async def change(self, removed: Frame, added: Frame) -> None:
-        """Remove quads, then add quads. A quad without a graph is removed from the whole default graph."""
-
-    @abstractmethod
-    async def commit(self) -> Changes:
-        """Returns once the changes are durable. If it raises, nothing has changed."""
-
-    @abstractmethod
-    async def rollback(self) -> None:
-        """Does nothing if the transaction has ended."""

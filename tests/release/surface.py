@@ -12,6 +12,7 @@ import typing
 from contextlib import redirect_stdout, suppress
 from importlib import import_module
 from importlib.metadata import distribution
+from importlib.util import find_spec
 from unittest import mock
 
 from pydantic import BaseModel
@@ -19,8 +20,25 @@ from pydantic import BaseModel
 import mediator
 
 WRAPPERS = ("keyword", "memory", "service", "sparql", "sql")
+TOOLKITS = ("files", "frames", "messages", "queries", "running", "sparql", "terms")
 MODULES = ("mediator", "mediator.sail", "mediator.algebra", "mediator.testing")
 MODULES += tuple(f"mediator.wrappers.{each}" for each in WRAPPERS)
+MODULES += tuple(sorted(f"mediator.sail.{each}" for each in TOOLKITS if find_spec(f"mediator.sail.{each}")))
+
+# Release 0.1.0 exported these beside `mediator.algebra.__all__`. The planner's later nodes are not public.
+PLANNERS_NAMES = {
+    "ERROR",
+    "NOTHING",
+    "UNIT",
+    "Dataset",
+    "Fetch",
+    "Fixpoint",
+    "Outer",
+    "Query",
+    "Route",
+    "Same",
+}
+PLANNERS_NAMES |= {"fresh", "is_hidden"}
 
 
 def surface():
@@ -43,8 +61,8 @@ def python_names():
     for path in MODULES:
         module = import_module(path)
         names = set(module.__all__)
-        if path == "mediator.algebra":  # it also exports by `import name as name`
-            names |= {name for name, each in vars(module).items() if not inspect.ismodule(each)}
+        if path == "mediator.algebra":
+            names |= PLANNERS_NAMES & vars(module).keys()
         for name in sorted(filter(_is_public, names)):
             yield from described(f"{path}.{name}", getattr(module, name))
     yield "name mediator.sail.contract.Sail", ""  # the manual sends authors of wrappers there

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import httpx
 import pytest
-from mediator.wrappers.memory import database
 
 from mediator import DataError, Mediator, QueryError, SourceError, UpdateError
+from mediator.store import database
 from tests.support.commands import mediator
 from tests.support.rows import EX, PREFIXES, saved, short
 from tests.support.servers import mediator_server

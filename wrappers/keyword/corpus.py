@@ -9,9 +9,9 @@ from urllib.parse import unquote
 from whoosh.index import EmptyIndexError
 
 from mediator.errors import DataError
-from mediator.rdf.terms import Term, text_of
-from mediator.rdf.text import suggestion
-from mediator.sail.blame import failing_as
+from mediator.sail import Term
+from mediator.sail.messages import failing_as, suggestion
+from mediator.sail.terms import text_of
 
 from . import analysis
 from .documents import subject_for

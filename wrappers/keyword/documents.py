@@ -9,12 +9,12 @@ from pathlib import Path
 from urllib.parse import quote
 
 from mediator.errors import DataError
-from mediator.formats.files import find_files
-from mediator.rdf.terms import LUCENE, Term, iri, is_absolute_iri, literal
-from mediator.rdf.text import decode, pasted_character, read_text
-from mediator.sail import Context
-from mediator.sail.blame import failing_as
+from mediator.sail import Context, Term, iri, literal
+from mediator.sail.files import decode, find_files, read_text
+from mediator.sail.messages import failing_as, pasted_character
+from mediator.sail.terms import is_absolute_iri
 
+from .patterns import LUCENE
 from .settings import KeywordSettings
 
 _EXTENSIONS = (".txt", ".md", ".markdown", ".html", ".htm", ".jsonl", ".ndjson")

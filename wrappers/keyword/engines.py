@@ -3,16 +3,12 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from mediator.errors import ConfigError
-from mediator.sail.blame import failing_as
+from mediator.sail.messages import failing_as
 
-
-class Entry(NamedTuple):
-    id: str
-    tokens: str  # separated by spaces
-    stored: str
+from .entries import Entry
 
 
 class Reader(Protocol):

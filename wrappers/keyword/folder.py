@@ -17,13 +17,13 @@ from pathlib import Path
 import polars as pl
 
 from mediator.errors import DataError
-from mediator.rdf.frames import Frame
-from mediator.rdf.terms import split_literal
-from mediator.sail import Context
-from mediator.sail.blame import blaming, failing_as
+from mediator.sail import Context, Frame
+from mediator.sail.messages import blaming, failing_as
+from mediator.sail.terms import split_literal
 
 from . import analysis
-from .engines import Entry, engine
+from .engines import engine
+from .entries import Entry
 from .settings import KeywordSettings
 
 FORMAT_VERSION = 1

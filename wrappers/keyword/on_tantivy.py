@@ -7,7 +7,7 @@ from typing import Any
 import tantivy
 from tantivy import Occur, Query
 
-from .engines import Entry
+from .entries import Entry
 
 
 def _index(folder: Path) -> tantivy.Index:

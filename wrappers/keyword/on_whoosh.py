@@ -7,7 +7,7 @@ from typing import Any
 
 from whoosh import analysis, fields, index, matching, query
 
-from .engines import Entry
+from .entries import Entry
 
 _MOST_LOOKED_UP = 2_000  # documents to search among; more are quicker to check afterwards
 

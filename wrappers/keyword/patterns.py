@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 
 from mediator import algebra as al
-from mediator.rdf.terms import LUCENE, RDF, SEARCH
+from mediator.sail.terms import RDF, Namespace
+
+LUCENE = Namespace("http://www.openrdf.org/contrib/lucene#")
+SEARCH = Namespace("http://www.openrdf.org/contrib/lucenesail#")
 
 PREDICATES = (LUCENE.keyword, SEARCH.matches, SEARCH.query, SEARCH.property, SEARCH.score, SEARCH.snippet)
 

@@ -11,23 +11,18 @@ from functools import partial
 from pathlib import Path
 
 from mediator import algebra as al
-from mediator.algebra.build import call, join
 from mediator.errors import DataError, QueryError
-from mediator.formats.files import stamps
-from mediator.functions.steps import apply
-from mediator.rdf import frames
-from mediator.rdf.frames import TRIPLE, Frame
-from mediator.rdf.terms import SEARCH, XSD, Term, is_literal, literal, text_of
-from mediator.rdf.text import age, counted
-from mediator.sail import Context, Estimate, Sail
-from mediator.sail.blame import failing_as
-from mediator.sail.contract import solve
-from mediator.sail.matching import unify
+from mediator.sail import Context, Estimate, Frame, Sail, Term, frames, literal, solve
+from mediator.sail.files import stamps
+from mediator.sail.frames import TRIPLE, apply, unify
+from mediator.sail.messages import age, counted, failing_as
+from mediator.sail.queries import call, join
+from mediator.sail.terms import XSD, is_literal, text_of
 
 from . import analysis, documents, folder
 from .corpus import Corpus, External, Own
 from .engines import engine
-from .patterns import PREDICATES, Request, request_of
+from .patterns import PREDICATES, SEARCH, Request, request_of
 from .searching import Compiler, field_names
 from .settings import KeywordSettings
 from .syntax import parse_search

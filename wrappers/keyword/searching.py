@@ -9,8 +9,9 @@ from typing import Any
 from whoosh.support.levenshtein import damerau_levenshtein
 
 from mediator.errors import QueryError
-from mediator.rdf.terms import Term, abbreviate
-from mediator.rdf.text import suggestion
+from mediator.sail import Term
+from mediator.sail.messages import suggestion
+from mediator.sail.terms import abbreviate
 
 from . import analysis
 from .corpus import Corpus

@@ -13,7 +13,7 @@ from mediator.rdf.frames import Frame
 from mediator.reasoning.fixpoint import Closure
 from mediator.reasoning.program import program_for
 from mediator.sail import Context, Sail, SourceSettings
-from mediator.sail.writes import Writer
+from mediator.sail.contract import Writer
 from mediator.store.contents import Change, Contents, concat, decode, encode
 from mediator.store.database import Database
 

@@ -11,7 +11,8 @@ from mediator.rdf.frames import Frame
 from mediator.rdf.terms import abbreviate
 from mediator.rdf.text import counted
 from mediator.sail import Sail
-from mediator.sail.writes import Changes, Writer
+from mediator.sail.contract import Writer
+from mediator.sail.writes import Changes
 from mediator.store.contents import Change, concat, encode, triples_of
 from mediator.store.triples import Triples
 

@@ -8,7 +8,8 @@ from urllib.parse import quote
 from xml.etree import ElementTree
 
 from mediator.errors import DataError
-from mediator.rdf.terms import FALSE, TRUE, XSD, Term, iri, literal
+from mediator.sail import Term, iri, literal
+from mediator.sail.terms import FALSE, TRUE, XSD
 
 from .settings import ServiceSettings
 

@@ -10,14 +10,11 @@ from yarl import URL
 
 from mediator import algebra as al
 from mediator.errors import DataError, QueryError
-from mediator.rdf import frames
-from mediator.rdf.frames import Frame
-from mediator.rdf.terms import Term, abbreviate, is_blank, is_iri, text_of
-from mediator.rdf.text import counted, suggestion
-from mediator.runtime.tasks import together, work
-from mediator.sail import Context, Estimate, Sail, matches
-from mediator.sail.matching import unify
-from mediator.sail.requests import request
+from mediator.sail import Context, Estimate, Frame, Sail, Term, frames, matches
+from mediator.sail.frames import unify
+from mediator.sail.messages import counted, suggestion
+from mediator.sail.running import request, together, work
+from mediator.sail.terms import abbreviate, is_blank, is_iri, text_of
 
 from ..http import Client, public
 from ..sharing import Shared

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from mediator.rdf.terms import is_absolute_iri
-from mediator.sail.settings import Table
+from mediator.sail import Table
+from mediator.sail.terms import is_absolute_iri
 
 from ..http import HttpSettings, checked_url
 

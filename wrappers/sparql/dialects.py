@@ -3,10 +3,22 @@
 import itertools
 
 from mediator import algebra as al
-from mediator.algebra.build import all_of, any_of, call, join, union
-from mediator.algebra.scope import certain, is_duplicate_free, variables
-from mediator.algebra.walk import map_children, map_operands, rewrite, walk
-from mediator.rdf.terms import XSD, Term, is_string
+from mediator.sail import Term
+from mediator.sail.queries import (
+    all_of,
+    any_of,
+    call,
+    certain,
+    is_duplicate_free,
+    join,
+    map_children,
+    map_operands,
+    rewrite,
+    union,
+    variables,
+    walk,
+)
+from mediator.sail.terms import XSD, is_string
 
 _BLOCK = 1_000  # rows of VALUES
 

@@ -19,17 +19,27 @@ from functools import lru_cache
 import pyoxigraph as ox
 
 from mediator import algebra as al
-from mediator.algebra.build import all_of, any_of, call, join, union, where
-from mediator.algebra.scope import certain, variables
-from mediator.algebra.walk import expressions, rewrite, subexpressions, walk
-from mediator.rdf.terms import (
+from mediator.sail import Term, literal
+from mediator.sail.queries import (
+    all_of,
+    any_of,
+    call,
+    certain,
+    expressions,
+    join,
+    rewrite,
+    subexpressions,
+    union,
+    variables,
+    walk,
+    where,
+)
+from mediator.sail.terms import (
     RDF,
-    Term,
     is_absolute_iri,
     is_iri,
     is_language_tag,
     is_literal,
-    literal,
     split_literal,
     unescape,
 )

@@ -7,12 +7,9 @@ are taken as whole only if they add up to the total that the server gives.
 import polars as pl
 
 from mediator import algebra as al
-from mediator.algebra.scope import variables
-from mediator.algebra.walk import nested, walk
-from mediator.functions.order import order_by
-from mediator.rdf import columns, frames
-from mediator.rdf.frames import Frame
-from mediator.runtime.tasks import work
+from mediator.sail import Frame, frames
+from mediator.sail.queries import nested, variables, walk
+from mediator.sail.running import work
 
 from .protocol import Connection
 from .refusals import Refused
@@ -29,7 +26,7 @@ def _looks_like_a_cap(rows: int) -> bool:
 
 
 def _numbers(connection: Connection, counts: pl.Series) -> pl.Series:
-    numbers = columns.texts(counts).cast(pl.Int64, strict=False)
+    numbers = frames.texts(counts).cast(pl.Int64, strict=False)
     if numbers.has_nulls() or not numbers.is_between(0, _MOST_COUNTED).all():
         raise connection.client.failure("it may have cut its reply, and gave no usable number for a COUNT")
     return numbers
@@ -68,7 +65,7 @@ async def _modified(connection: Connection, query: al.Op, size: int, enough: int
             )
         case al.OrderBy() if not nested(query):
             frame = await _modified(connection, query.input, size)
-            return await work(frame.height, order_by, frame, query.conditions)
+            return await work(frame.height, frames.apply, query, frame)
         case al.Project() | al.Distinct() if any(isinstance(node, al.OrderBy) for node in walk(query)):
             frame = frames.project(await _modified(connection, query.input, size), variables(query))
             return frames.distinct(frame) if isinstance(query, al.Distinct) else frame

@@ -1,8 +1,7 @@
 """The path of no steps from a constant, which some servers leave out unless they hold that constant."""
 
 from mediator import algebra as al
-from mediator.algebra.build import union
-from mediator.algebra.walk import map_children
+from mediator.sail.queries import map_children, union
 
 
 def with_no_steps(op: al.Op) -> al.Op:

@@ -5,13 +5,11 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 
 from mediator import algebra as al
-from mediator.algebra.build import union
 from mediator.errors import SourceError
-from mediator.rdf import frames
-from mediator.rdf.frames import Frame
-from mediator.rdf.terms import integer, text_of
-from mediator.runtime.tasks import together
-from mediator.sail import Estimate
+from mediator.sail import Estimate, Frame, frames
+from mediator.sail.queries import union
+from mediator.sail.running import together
+from mediator.sail.terms import integer, text_of
 
 from ..http import Unavailable
 from .protocol import Connection, learning

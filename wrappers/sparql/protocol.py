@@ -17,14 +17,9 @@ from yarl import URL
 
 from mediator import algebra as al
 from mediator.errors import DataError, SourceError
-from mediator.formats.names import RESULT_MEDIA_TYPES
-from mediator.formats.replies import read_results
-from mediator.languages.sparql.writer import write_select
-from mediator.rdf import columns, frames
-from mediator.rdf.frames import Frame
-from mediator.runtime.tasks import work
-from mediator.sail import Context
-from mediator.sail.requests import request
+from mediator.sail import Context, Frame, frames
+from mediator.sail.running import request, work
+from mediator.sail.sparql import RESULT_MEDIA_TYPES, read_results, write_select
 
 from ..http import Client, Reply, TooLong, Unavailable, public
 from ..sharing import Shared
@@ -273,5 +268,5 @@ def _is_result(reply: Reply) -> bool:
 
 def _blank_nodes(frame: Frame) -> pl.Series:
     terms = [each for each in frame.get_columns() if each.dtype == pl.String]
-    found = [each.filter(columns.blanks(each)) for each in terms]
+    found = [each.filter(each.str.starts_with("_")) for each in terms]
     return pl.concat(found) if found else pl.Series(dtype=pl.String)

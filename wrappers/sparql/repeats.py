@@ -11,14 +11,11 @@ import re
 import time
 
 from mediator import algebra as al
-from mediator.algebra.scope import is_volatile
-from mediator.algebra.walk import expressions, walk
 from mediator.errors import SourceError
-from mediator.languages.sparql.writer import write_select
-from mediator.rdf import frames
-from mediator.rdf.frames import Frame
-from mediator.rdf.terms import integer
-from mediator.sail import Context
+from mediator.sail import Context, Frame, frames
+from mediator.sail.queries import expressions, is_volatile, walk
+from mediator.sail.sparql import write_select
+from mediator.sail.terms import integer
 
 from ..http import Unavailable
 from ..sharing import Shared

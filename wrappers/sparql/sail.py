@@ -8,18 +8,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from mediator import algebra as al
-from mediator.algebra.own_words import is_verbatim
-from mediator.algebra.restrict import restrict
-from mediator.algebra.scope import is_duplicate_free, variables
-from mediator.algebra.walk import has_path, walk
 from mediator.errors import QueryError, SourceError
-from mediator.languages.sparql.writer import write_select
-from mediator.rdf import frames
-from mediator.rdf.frames import Frame
-from mediator.rdf.terms import Term, integer
-from mediator.runtime.tasks import work
-from mediator.sail import Context, Estimate, Sail
-from mediator.sail.contract import Declined
+from mediator.sail import Context, Declined, Estimate, Frame, Sail, Term, frames
+from mediator.sail.queries import has_path, is_duplicate_free, restrict, variables, walk
+from mediator.sail.running import work
+from mediator.sail.sparql import is_verbatim, write_select
+from mediator.sail.terms import integer
 
 from ..http import Unavailable, public
 from . import dialects, illegal_terms, paging, paths, versions, virtuoso
@@ -44,6 +38,7 @@ class EndpointSail(Sail):
     is_portable = True
 
     settings: EndpointSettings
+    is_remote = True
     batch_size: int
 
     def __init__(self, settings: EndpointSettings, context: Context) -> None:

@@ -6,9 +6,9 @@ server is asked to echo terms on which writers of TSV go wrong, once in TSV and 
 """
 
 from mediator import algebra as al
-from mediator.languages.sparql.writer import write_select
-from mediator.rdf.frames import Frame
-from mediator.rdf.terms import XSD, iri, literal
+from mediator.sail import Frame, iri, literal
+from mediator.sail.sparql import write_select
+from mediator.sail.terms import XSD
 
 _TEXTS = (
     "C:\\temp",

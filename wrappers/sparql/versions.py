@@ -4,18 +4,18 @@ import hashlib
 import json
 
 from mediator.errors import QueryError
-from mediator.languages.syntax import parse_tree
-from mediator.rdf.frames import Frame
-from mediator.rdf.terms import is_blank
+from mediator.sail import Frame
+from mediator.sail.sparql import query_form
+from mediator.sail.terms import is_blank
 
 
 def checked_version_query(text: str) -> str:
     """For a settings validator. Only the grammar is checked: a server may have prefixes of its own."""
     try:
-        tree = parse_tree(text, "sparql")
+        form = query_form(text)
     except QueryError as error:
         raise ValueError(str(error)) from None
-    if tree.data != "query" or tree.children[1].data not in ("select", "ask"):
+    if form not in ("SELECT", "ASK"):
         raise ValueError("expected a SELECT or ASK query")
     return text
 

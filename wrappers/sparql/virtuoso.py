@@ -15,20 +15,23 @@ from dataclasses import replace
 import polars as pl
 
 from mediator import algebra as al
-from mediator.algebra.build import all_of, call, conjuncts
-from mediator.algebra.scope import certain, variables
-from mediator.algebra.walk import (
+from mediator.sail import Frame, literal
+from mediator.sail.queries import (
+    all_of,
+    call,
+    certain,
+    conjuncts,
     expressions,
     map_expressions,
     nested,
     operands,
     rewrite,
     rewrite_expression,
+    variables,
     walk,
 )
-from mediator.languages.sparql.writer import write_select
-from mediator.rdf.frames import Frame
-from mediator.rdf.terms import FALSE, TRUE, XSD, integer, is_iri, literal
+from mediator.sail.sparql import write_select
+from mediator.sail.terms import FALSE, TRUE, XSD, integer, is_iri
 
 _PLAIN = al.Pattern | al.Join | al.Filter | al.LeftJoin | al.Union | al.Extend | al.Values
 _ORDERINGS = ("<", "<=", ">", ">=")

@@ -15,9 +15,9 @@ from urllib.parse import quote, unquote
 import sqlalchemy as sa
 
 from mediator.errors import DataError
-from mediator.functions.values import DECIMAL, Number, number_text
-from mediator.rdf.terms import FALSE, TRUE, XSD, Term, iri, is_blank, literal, text_of
-from mediator.rdf.text import suggestion
+from mediator.sail import Term, iri, literal
+from mediator.sail.messages import suggestion
+from mediator.sail.terms import FALSE, TRUE, XSD, is_blank, text_of
 
 _UNSAFE = re.compile(r"[^\w.~\-]")
 _ROW_IDS = {"sqlite": "_rowid_", "postgresql": "ctid"}
@@ -51,8 +51,8 @@ def term_of(value: Any, kind: type | None) -> Term | None:
         and math.isfinite(value)
         and (kind is Decimal or isinstance(value, Decimal))
     ):
-        text = number_text(Number(DECIMAL, Decimal(str(value))))
-        return literal(text if "." in text else text + ".0", XSD.decimal)
+        whole, _, fraction = f"{Decimal(str(value or 0)):f}".partition(".")
+        return literal(f"{whole}.{fraction.rstrip('0') or '0'}", XSD.decimal)
     if isinstance(value, int):
         return literal(str(value), XSD.integer)
     if isinstance(value, float | Decimal):

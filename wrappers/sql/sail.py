@@ -13,19 +13,12 @@ import sqlalchemy as sa
 from pydantic import Field, SecretStr
 
 from mediator import algebra as al
-from mediator.algebra.build import any_of, call, conjuncts
-from mediator.algebra.scope import variables
-from mediator.algebra.walk import nested
 from mediator.errors import ConfigError, DataError
-from mediator.functions.steps import apply
-from mediator.optimizer.rewrite.minting import minted_from
-from mediator.optimizer.rewrite.push_filters import named_values
-from mediator.rdf import frames
-from mediator.rdf.compatible import join, narrow
-from mediator.rdf.frames import Frame
-from mediator.rdf.terms import FALSE, RDF, is_absolute_iri
-from mediator.sail import Context, Estimate, Sail, SourceSettings
-from mediator.sail.requests import request
+from mediator.sail import Context, Estimate, Frame, Sail, SourceSettings, frames
+from mediator.sail.frames import apply, join, narrow
+from mediator.sail.queries import any_of, call, conjuncts, minted_from, named_values, nested, variables
+from mediator.sail.running import request
+from mediator.sail.terms import FALSE, RDF, is_absolute_iri
 
 from .mapping import Mapping, reflect
 from .statements import Statement, readings, statements
@@ -60,6 +53,7 @@ def _parts(query: al.Op) -> tuple[list[_STEPS], list[al.Pattern], list[al.Values
 
 class SqlSail(Sail):
     Settings = SqlSettings
+    is_remote = True
     batch_size = 2_000
 
     settings: SqlSettings

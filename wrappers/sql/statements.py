@@ -15,10 +15,10 @@ import polars as pl
 import sqlalchemy as sa
 
 from mediator import algebra as al
-from mediator.optimizer.rewrite.push_filters import named_values
-from mediator.rdf.frames import Frame
-from mediator.rdf.terms import RDF, XSD, Term, iri, is_literal, text_of
-from mediator.sail.matching import unify
+from mediator.sail import Frame, Term, iri
+from mediator.sail.frames import unify
+from mediator.sail.queries import named_values
+from mediator.sail.terms import RDF, XSD, is_literal, text_of
 
 from .mapping import Mapping, Property, Rows, having_text, kind_of, term_of
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 
 from mediator.errors import SourceError
 from mediator.sail.blame import blaming
-from mediator.sail.contract import Sail
+from mediator.sail.contract import Context, Sail
 from mediator.sail.registry import build_sail
-from mediator.sail.settings import Context, SourceSettings
+from mediator.sail.settings import SourceSettings
 
 
 @dataclass(frozen=True)

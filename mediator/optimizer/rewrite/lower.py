@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from mediator import algebra as al
 from mediator.algebra.build import join, union
 from mediator.algebra.correlate import correlate
+from mediator.algebra.minting import constant_start
 from mediator.algebra.own_words import (
     calls_own_function,
     has_own_words,
@@ -30,7 +31,6 @@ from mediator.algebra.walk import (
 )
 from mediator.errors import QueryError
 from mediator.optimizer.rewrite import verbatim
-from mediator.optimizer.rewrite.minting import constant_start
 from mediator.optimizer.rewrite.paths import Steps, expand
 from mediator.rdf.terms import XSD, Term, is_absolute_iri, is_blank, literal
 

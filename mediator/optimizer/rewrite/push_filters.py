@@ -10,10 +10,10 @@ from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.algebra.build import all_of, conjuncts, join, where
+from mediator.algebra.conditions import named_values
+from mediator.algebra.minting import minted_from
 from mediator.algebra.scope import certain, is_volatile, mentioned, used_by, variables
 from mediator.algebra.walk import map_children, map_nested, rewrite_expression, subexpressions
-from mediator.optimizer.rewrite.minting import minted_from
-from mediator.rdf.terms import Term
 
 
 def push_filters(op: al.Op) -> al.Op:
@@ -99,23 +99,3 @@ def _implied(op: al.Extend, condition: al.Expression) -> list[al.Expression]:
     """From a condition that names the IRI which `op` mints: a condition on the value that it is minted from."""
     found = named_values(condition)
     return minted_from(op.expression, found[1]) if found and found[0] == op.variable else []
-
-
-def named_values(condition: al.Expression) -> tuple[str, tuple[Term, ...]] | None:
-    """If the condition holds just when a variable is one of some terms: the variable and the terms."""
-    match condition:
-        case al.Call("SAMETERM" | "=", (str() as term, al.Var() as variable)):
-            return named_values(al.Call(condition.function, (variable, term)))
-        case al.Call("SAMETERM", (al.Var(name), str() as term)):
-            return name, (term,)
-        case al.Call("=" | "IN", (al.Var(name), *terms)):
-            # A typed literal equals other terms too: 1 = 1.0.
-            plain = [
-                each for each in terms if isinstance(each, str) and not (each[0] == '"' and each[-1] == ">")
-            ]
-            return (name, tuple(dict.fromkeys(plain))) if len(plain) == len(terms) else None
-        case al.Call("||", alternatives):
-            found = [each for each in map(named_values, alternatives) if each]
-            if len(found) == len(alternatives) and len({name for name, _ in found}) == 1:
-                return found[0][0], tuple(dict.fromkeys(term for _, terms in found for term in terms))
-    return None

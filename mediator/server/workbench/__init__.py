@@ -85,7 +85,7 @@ async def _terms(engine: Engine, name: str) -> tuple[list[Term], list[Term]]:
         return [each for each in sail.computes if each.endswith(">")], []
 
     async def distinct(pattern: al.Pattern, variable: str) -> list[Term]:
-        rows = pattern if sail.batch_size is None else al.Slice(pattern, 0, _SAMPLE)
+        rows = al.Slice(pattern, 0, _SAMPLE) if sail.is_remote else pattern
         try:
             query = al.Slice(al.Distinct(al.Project(rows, (variable,))), 0, _MOST_TERMS)
             return (await solve(Merge(engine, Options(scope=(name,), timeout=5)), query))[variable].to_list()

@@ -1,0 +1,7 @@
+"""Working for a query: within its time and memory, off the event loop, and on its record of requests."""
+
+from mediator.runtime.budget import check, holding, time_left
+from mediator.runtime.tasks import each_of, together, work
+from mediator.sail.requests import Request, request
+
+__all__ = ["Request", "check", "each_of", "holding", "request", "time_left", "together", "work"]

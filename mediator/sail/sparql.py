@@ -1,0 +1,9 @@
+"""For a source that speaks SPARQL: writing its requests, and reading its replies."""
+
+from mediator.algebra.own_words import is_verbatim
+from mediator.formats.names import RESULT_MEDIA_TYPES
+from mediator.formats.replies import read_results
+from mediator.languages.sparql.writer import write_select
+from mediator.languages.syntax import query_form
+
+__all__ = ["RESULT_MEDIA_TYPES", "is_verbatim", "query_form", "read_results", "write_select"]
