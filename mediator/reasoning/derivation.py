@@ -12,13 +12,6 @@ from mediator.algebra.walk import operands, rename
 from mediator.rdf.terms import is_blank, is_iri, is_literal, literal
 
 
-def can_unify(head: al.Pattern, goal: al.Pattern) -> bool:
-    return all(
-        isinstance(one, al.Var) or isinstance(other, al.Var) or one == other
-        for one, other in zip(head.nodes, goal.nodes, strict=False)
-    )
-
-
 def derive(goal: al.Pattern, head: al.Pattern, body: al.Op, rule: str, row: Sequence[str]) -> al.Op:
     """The matches of `goal` among the triples that `head` makes of the body's solutions, with repeats.
 

@@ -7,13 +7,14 @@ With `:Student rdfs:subClassOf :Person` and `:teaches rdfs:domain :Person`,
 What is recursive, or asks for any class or predicate, goes to a fixpoint instead.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mediator import algebra as al
 from mediator.algebra.build import call, join, union, where
+from mediator.algebra.unify import Ambiguous, match, unify
 from mediator.algebra.walk import substitute
 from mediator.rdf.terms import RDF, is_blank, is_iri, is_literal
 from mediator.reasoning.schema import Schema
@@ -115,7 +116,7 @@ class Entailment:
         seen.add(key(ways[0]))
         for way in ways:
             for instance in [] if self._is_open(way.pattern) else self._specialised(way.pattern):
-                names = _renaming(instance.head, way.pattern)
+                names = match(instance.head.nodes, way.pattern.nodes)
                 if names is None or instance.body is None or len(instance.body) != 1:
                     others.append((way, instance))
                     continue
@@ -167,14 +168,14 @@ class Entailment:
     def _by_rule(
         self, way: _Way, instance: _Instance, implying: frozenset[al.Pattern], within: tuple[_Instance, ...]
     ) -> al.Op | None:
-        names: dict[str, al.Node] = {}
-        values: dict[str, al.Node] = {}
-        for node, wanted in zip(instance.head.nodes, way.pattern.nodes, strict=True):
-            if isinstance(node, al.Var):
-                if names.setdefault(node.name, wanted) != wanted:
-                    raise _Recursive(len(within))
-            elif (values.setdefault(wanted.name, node) if isinstance(wanted, al.Var) else wanted) != node:
-                return None
+        """The matches of the way's pattern that this rule derives; None if it adds none."""
+        try:
+            unified = unify(instance.head, way.pattern)
+        except Ambiguous:
+            raise _Recursive(len(within)) from None
+        if unified is None:
+            return None
+        names, values = unified
         if any(name in way.resources and is_literal(str(term)) for name, term in values.items()):
             return None
         names = {name: al.fresh() for each in instance.body or () for name in each.variables} | names
@@ -228,17 +229,6 @@ def _specialise(schema: Schema, predicate: str, kind: str | None) -> Iterator[_I
                 for row in range(table.height):
                     body = None if clause.conditions else tuple(pattern(each, table, row) for each in rest)
                     yield _Instance(clause.name, pattern(head, table, row), body)
-
-
-def _renaming(head: al.Pattern, goal: al.Pattern) -> Mapping[str, al.Node] | None:
-    """The goal's nodes for the head's variables, if that is all it takes to make them the same."""
-    names: dict[str, al.Node] = {}
-    pairs = zip(head.nodes, goal.nodes, strict=True)
-    is_same = all(
-        (names.setdefault(node.name, wanted) if isinstance(node, al.Var) else node) == wanted
-        for node, wanted in pairs
-    )
-    return names if is_same else None
 
 
 def _subject(pattern: al.Pattern) -> frozenset[str]:

@@ -9,12 +9,13 @@ from mediator import algebra as al
 from mediator.algebra.build import call, conjuncts, join, union
 from mediator.algebra.scope import used_by, variables
 from mediator.algebra.signatures import UNKNOWN
+from mediator.algebra.unify import can_unify
 from mediator.algebra.walk import operands, patterns, rewrite, walk
 from mediator.errors import ConfigError
 from mediator.rdf.terms import SESAME, Term, is_blank, literal
 from mediator.reasoning.clauses import conjunctions
 from mediator.reasoning.demand import Recursion
-from mediator.reasoning.derivation import can_unify, derive
+from mediator.reasoning.derivation import derive
 from mediator.reasoning.fixpoint import Closure
 from mediator.reasoning.program import Program
 from mediator.reasoning.rule import Rule, built_in

@@ -3,6 +3,7 @@
 from mediator.algebra.build import all_of, any_of, call, conjuncts, join, union, where
 from mediator.algebra.conditions import named_values
 from mediator.algebra.minting import minted_from
+from mediator.algebra.modifiers import peel
 from mediator.algebra.restrict import restrict
 from mediator.algebra.scope import certain, is_duplicate_free, is_volatile, variables
 from mediator.algebra.walk import (
@@ -37,6 +38,7 @@ __all__ = [
     "named_values",
     "nested",
     "operands",
+    "peel",
     "restrict",
     "rewrite",
     "rewrite_expression",

@@ -13,7 +13,7 @@ import time
 from mediator import algebra as al
 from mediator.errors import SourceError
 from mediator.sail import Context, Frame, frames
-from mediator.sail.queries import expressions, is_volatile, walk
+from mediator.sail.queries import expressions, is_volatile, peel, walk
 from mediator.sail.sparql import write_select
 from mediator.sail.terms import integer
 
@@ -54,9 +54,7 @@ def is_right_despite_repeats(query: al.Op, reply: Frame) -> bool:
 def _below_top(query: al.Op) -> al.Op:
     if isinstance(query, al.Slice):
         query = query.input
-    while isinstance(query, al.Distinct | al.Project | al.OrderBy | al.Extend):
-        query = query.input
-    return query
+    return peel(query, al.Distinct, al.Project, al.OrderBy, al.Extend)[1]
 
 
 def _hides_repeats(query: al.Op) -> bool:

@@ -25,6 +25,7 @@ from mediator.sail.queries import (
     map_expressions,
     nested,
     operands,
+    peel,
     rewrite,
     rewrite_expression,
     variables,
@@ -211,6 +212,4 @@ class Failures:
 
 
 def _without_modifiers(query: al.Op) -> al.Op:
-    while isinstance(query, al.Slice | al.Distinct | al.Project):
-        query = query.input
-    return query
+    return peel(query, al.Slice, al.Distinct, al.Project)[1]

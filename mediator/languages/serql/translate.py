@@ -8,6 +8,7 @@ from lark import Token, Tree
 
 from mediator import algebra as al
 from mediator.algebra.build import where
+from mediator.algebra.modifiers import peel
 from mediator.algebra.scope import used_by
 from mediator.algebra.walk import rewrite_expression
 from mediator.languages import tokens
@@ -34,9 +35,7 @@ def translate(tree: Syntax, prefixes: Mapping[str, str], base: str | None) -> al
         query = _queries(tree, replace(values, outer=outer))
         if query.form != "SELECT":
             raise Misplaced(tree, "a nested query must be a SELECT")
-        op = query.pattern
-        while isinstance(op, al.Project | al.Distinct | al.OrderBy):  # none changes which values occur
-            op = op.input
+        _, op = peel(query.pattern, al.Project, al.Distinct, al.OrderBy)  # none changes which values occur
         return op, [name for _, name in query.columns]
 
     values = Values(in_force, base, subquery, frozenset())

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from mediator import algebra as al
 from mediator.algebra.build import conjuncts, join, union, where
 from mediator.algebra.correlate import correlate
+from mediator.algebra.modifiers import peel
 from mediator.algebra.scope import certain, is_ordered, mentioned, variables
 from mediator.algebra.walk import map_nested, map_operands, nested, operands, patterns
 from mediator.optimizer.federate import fragments
@@ -132,9 +133,7 @@ class _Decomposer:
 
     def _join(self, op: al.Join | al.Filter) -> Planned:
         conditions, inner = (conjuncts(op.condition), op.input) if isinstance(op, al.Filter) else ([], op)
-        computed: list[al.Extend] = []
-        while isinstance(inner, al.Extend):
-            computed, inner = [inner, *computed], inner.input
+        computed, inner = peel(inner, al.Extend)
         planned = self._operands(inner.operands if isinstance(inner, al.Join) else (inner,))
         groups = fragments.grouped([each for each in planned if isinstance(each, Fragment)], self.sails)
         rest = [each for each in planned if not isinstance(each, Fragment)]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.algebra.aggregates import in_two_steps, needs_all_rows
+from mediator.algebra.modifiers import peel, stack
 from mediator.algebra.scope import is_volatile
 from mediator.algebra.walk import expressions, nested, rewrite
 from mediator.optimizer.federate.portable import is_accepted
@@ -16,11 +17,7 @@ def push_aggregates(plan: al.Op, sails: Mapping[str, Sail]) -> al.Op:
 
 
 def _in_parts(op: al.Group, sails: Mapping[str, Sail]) -> al.Op:
-    steps: list[al.Extend] = []
-    fetch = op.input
-    while isinstance(fetch, al.Extend):
-        steps.append(fetch)
-        fetch = fetch.input
+    steps, fetch = peel(op.input, al.Extend)
     if not isinstance(fetch, al.Fetch) or fetch.overlapping or fetch.required:
         return op
     nodes: list[al.Op] = [op, *steps]
@@ -28,8 +25,5 @@ def _in_parts(op: al.Group, sails: Mapping[str, Sail]) -> al.Op:
         return op
     if any(needs_all_rows(each) for _, each in op.aggregates):
         return op
-    rows = fetch.input
-    for step in reversed(steps):
-        rows = replace(step, input=rows)
-    query, whole = in_two_steps(replace(op, input=rows))
+    query, whole = in_two_steps(replace(op, input=stack(steps, fetch.input)))
     return whole(replace(fetch, input=query)) if is_accepted(query, fetch.routes, sails) else op

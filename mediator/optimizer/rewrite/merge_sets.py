@@ -13,6 +13,7 @@ from mediator import algebra as al
 from mediator.algebra.build import conjuncts, join, where
 from mediator.algebra.scope import is_volatile, used_by, variables
 from mediator.algebra.signatures import SKOLEM, UNKNOWN
+from mediator.algebra.unify import match
 from mediator.algebra.walk import expressions, nested, rename, rewrite, substitute
 from mediator.optimizer.rewrite.push_constants import push_constants
 from mediator.optimizer.rewrite.simplify import simplify
@@ -159,9 +160,7 @@ def _mappings(
         return
     yield None
     for target in sorted(targets, key=lambda each: each != patterns[0]):
-        mapping = dict(given)
-        if (target.scope, len(target.nodes)) == (patterns[0].scope, len(patterns[0].nodes)) and all(
-            (mapping.setdefault(node.name, image) if isinstance(node, al.Var) else node) == image
-            for node, image in zip(patterns[0].nodes, target.nodes, strict=True)
-        ):
+        if (target.scope, len(target.nodes)) != (patterns[0].scope, len(patterns[0].nodes)):
+            continue
+        if (mapping := match(patterns[0].nodes, target.nodes, given)) is not None:
             yield from _mappings(patterns[1:], targets, mapping)
