@@ -6,7 +6,7 @@ import random
 import re
 import ssl
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from functools import lru_cache
@@ -55,7 +55,7 @@ class Reply:
     media_type: str
     body: bytes
     is_framed: bool
-    next_page: str | None  # by its Link headers
+    next_page: str | ValueError | None  # by its Link headers
 
 
 class Unavailable(SourceError):
@@ -290,7 +290,7 @@ class Client:
         room = self._settings.max_reply_mb * 2**20
 
         def reply(is_framed: bool) -> Reply:
-            links = _next_page(response.headers.getall("Link", ()))
+            links = _next_page(response)
             body = b"".join(chunks)
             return Reply(response.status, response.headers, response.content_type, body, is_framed, links)
 
@@ -322,11 +322,16 @@ def _proxy_from_environment(url: URL) -> str | None:
     return _proxy_for(url.scheme, url.host or "")
 
 
-def _next_page(headers: Iterable[str]) -> str | None:
-    for target, parameters in re.findall(r'<([^>]*)>((?:"[^"]*"|[^,"])*)', ",".join(headers)):
-        relation = re.search(r';\s*rel\s*=\s*(?:"([^"]*)"|([^\s;]+))', parameters, re.IGNORECASE)
-        if relation and "next" in (relation[1] or relation[2] or "").lower().split():
-            return str(target)
+def _next_page(response: aiohttp.ClientResponse) -> str | ValueError | None:
+    """A header that cannot be read is an error only for a caller who pages by it."""
+    try:
+        links = response.links.values()
+    except ValueError as error:
+        return error
+    for link in links:
+        relations = [str(value) for key, value in link.items() if key.lower() == "rel"]
+        if "next" in " ".join(relations).lower().split():
+            return str(link["url"])
     return None
 
 

@@ -2,10 +2,12 @@
 
 import asyncio
 import time
-from collections import OrderedDict
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
+
+from cachetools import Cache, TLRUCache
 
 T = TypeVar("T")
 
@@ -16,19 +18,26 @@ class _Flight(Generic[T]):
     waiting: int = 0
 
 
+@dataclass(frozen=True)
+class _Kept(Generic[T]):
+    result: T
+    size: float
+    expires: float
+
+
 class Shared(Generic[T]):
     """Keeps results for `seconds`, while their `size` fits in `room`; the least recently used go first."""
 
     def __init__(self, seconds: float, room: float, size: Callable[[T], float]) -> None:
         self._seconds, self._room, self._size = seconds, room, size
         self._flights: dict[str, _Flight[T]] = {}
-        self._kept: OrderedDict[str, tuple[float, float, T]] = OrderedDict()
-        self._used = 0.0
+        self._kept: TLRUCache[str, _Kept[T]] = TLRUCache(
+            room, ttu=lambda key, kept, now: kept.expires, getsizeof=lambda kept: kept.size
+        )
 
     async def get(self, key: str, fetch: Callable[[], Coroutine[Any, Any, T]]) -> T:
-        if key in self._kept and time.monotonic() - self._kept[key][0] < self._seconds:
-            self._kept.move_to_end(key)
-            return self._kept[key][2]
+        with suppress(KeyError):
+            return self._kept[key].result
         if key not in self._flights or self._flights[key].task.done():
             self._flights[key] = _Flight(asyncio.create_task(self._fetch(key, fetch)))
         flight = self._flights[key]
@@ -44,17 +53,16 @@ class Shared(Generic[T]):
 
     async def _fetch(self, key: str, fetch: Callable[[], Coroutine[Any, Any, T]]) -> T:
         started, result = time.monotonic(), await fetch()
+        # Its age counts from the request, since the source may have changed while it answered.
+        expires = started + self._seconds
         if self._room and (size := self._size(result) + len(key)) <= self._room:
-            self._used += size - self._kept.pop(key, (0, 0))[1]
-            self._kept[key] = started, size, result
-            while self._used > self._room:
-                self._used -= self._kept.popitem(last=False)[1][1]
+            with suppress(KeyError):  # it has expired already
+                self._kept[key] = _Kept(result, size, expires)
         return result
 
     def clear(self) -> None:
         self._kept.clear()
-        self._used = 0
 
     def fresh(self) -> list[T]:
-        now = time.monotonic()
-        return [result for started, _, result in self._kept.values() if now - started < self._seconds]
+        # Past the subclass, for which each look would count as a use.
+        return [Cache.__getitem__(self._kept, key).result for key in self._kept]

@@ -7,10 +7,11 @@ run out may still order joins, where a mistake costs only time.
 """
 
 import time
-from collections import OrderedDict
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
+
+from cachetools import FIFOCache
 
 K = TypeVar("K", bound=Hashable)
 T = TypeVar("T", covariant=True)
@@ -60,7 +61,7 @@ class Memory(Generic[K, V]):
     """Facts by what they are about. When it is full, the oldest go."""
 
     def __init__(self) -> None:
-        self._facts: OrderedDict[K, Fact[V]] = OrderedDict()
+        self._facts: FIFOCache[K, Fact[V]] = FIFOCache(_MOST_REMEMBERED)
 
     def latest(self, key: K) -> Fact[V] | None:
         """However old it is."""
@@ -72,9 +73,6 @@ class Memory(Generic[K, V]):
 
     def keep(self, key: K, fact: Fact[V]) -> None:
         self._facts[key] = fact
-        self._facts.move_to_end(key)
-        if len(self._facts) > _MOST_REMEMBERED:
-            self._facts.popitem(last=False)
 
     def clear(self) -> None:
         self._facts.clear()

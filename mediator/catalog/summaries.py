@@ -6,7 +6,6 @@ import hashlib
 import json
 import logging
 import time
-import uuid
 import zlib
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from dataclasses import replace
@@ -17,6 +16,7 @@ from mediator.catalog import summarise, void
 from mediator.catalog.summary import Summary, from_json, to_json
 from mediator.errors import DataError, MediatorError
 from mediator.rdf.text import counted
+from mediator.runtime.files import replacing
 from mediator.runtime.tasks import together
 from mediator.sail.blame import blaming
 from mediator.sail.contract import Sail
@@ -131,11 +131,11 @@ class Summaries:
     def _save(self, source: str, summary: Summary) -> int:
         if (file := self._files.get(source)) is None:
             return 0
-        draft = file.with_name(f"{uuid.uuid4().hex}.tmp")
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(gzip.compress(json.dumps(to_json(summary)).encode(), 1))
-            return draft.replace(file).stat().st_mtime_ns
+            with replacing(file) as draft:
+                draft.write_bytes(gzip.compress(json.dumps(to_json(summary)).encode(), 1))
+                return draft.stat().st_mtime_ns  # the file itself may soon be another process's
         except OSError as error:
             _log.warning(
                 "%s cannot be written (%s), so the summary lasts for this process only", file, error.strerror

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-import uuid
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from mediator import algebra as al
 from mediator.errors import MediatorError
 from mediator.rdf.frames import TRIPLE, Frame
 from mediator.rdf.text import age, counted
+from mediator.runtime.files import replacing
 from mediator.sail import Context, Sail, SourceSettings
 from mediator.store.dictionary import Dictionary
 from mediator.store.sail import StoredTriples
@@ -112,14 +112,12 @@ class MaterializedView(Sail):
     def _save(self, triples: Frame, contents: _Contents) -> None:
         if self._file is None:
             return
-        draft = self._file.with_name(f"{uuid.uuid4().hex}.tmp")
         try:
             self._file.parent.mkdir(parents=True, exist_ok=True)
-            triples.write_parquet(
-                draft,
-                metadata={"version": str(FORMAT_VERSION), "of": contents.of, "built": repr(contents.built)},
-            )
-            self._seen = draft.replace(self._file).stat().st_mtime_ns
+            metadata = {"version": str(FORMAT_VERSION), "of": contents.of, "built": repr(contents.built)}
+            with replacing(self._file) as draft:
+                triples.write_parquet(draft, metadata=metadata)
+                self._seen = draft.stat().st_mtime_ns
         except (OSError, pl.exceptions.PolarsError) as error:
             _log.warning(
                 "%s cannot be written (%s), so the view lasts for this process only", self._file, error

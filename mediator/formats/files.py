@@ -6,7 +6,6 @@ import gzip
 import logging
 import lzma
 import re
-import uuid
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +15,7 @@ from typing import IO, Any, cast
 
 from mediator.errors import ConfigError, DataError
 from mediator.formats.names import format_of
+from mediator.runtime.files import replacing
 
 SQLITE = b"SQLite format 3"  # how such a file starts
 
@@ -140,22 +140,16 @@ def write_file(chunks: Iterable[bytes], output: Path) -> None:
     """It is replaced only once all of it is written. Its extension says whether to compress it."""
     if output.suffix.lower() == ".zip":
         raise ConfigError(f"{output}: zip files are not written; use .gz, .bz2 or .xz")
-    is_special = output.exists() and not output.is_file()
-    draft = output if is_special else output.resolve().with_name(f".{uuid.uuid4().hex[:8]}.tmp")
     try:
         if output.is_file():
             with output.open("rb") as existing:
                 if existing.read(len(SQLITE)) == SQLITE:
                     raise ConfigError(f"{output} is a database; it is not written over")
         with (
+            replacing(output) as draft,
             draft.open("wb") as raw,
             _PACKERS.get(output.suffix.lower(), nullcontext)(raw) as stream,
         ):
             stream.writelines(chunks)
-        if not is_special:
-            draft.replace(output.resolve())
     except OSError as error:
         raise DataError(f"{output}: {error.strerror}") from None
-    finally:
-        if not is_special:
-            draft.unlink(missing_ok=True)

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 from lark.lexer import PatternStr
+from platformdirs import user_cache_path
 
 from mediator.errors import QueryError
 from mediator.rdf.text import pasted_character
@@ -61,7 +62,7 @@ def _parser(language: str) -> Lark:
     # Building the tables takes longer than most queries. They are pickled, so not in a shared folder.
     tables: str | bool = False
     with suppress(OSError, RuntimeError):
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mediator"
+        folder = user_cache_path("mediator", appauthor=False)
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if os.access(folder, os.W_OK):
             tables = str(folder / f"{language}.tables")

@@ -2,5 +2,6 @@
 
 from mediator.formats.files import find_files, stamps
 from mediator.rdf.text import decode, read_text
+from mediator.runtime.files import replacing
 
-__all__ = ["decode", "find_files", "read_text", "stamps"]
+__all__ = ["decode", "find_files", "read_text", "replacing", "stamps"]

@@ -6,11 +6,10 @@ An update is one commit of the engine, and a rebuild goes into new files, so a r
 import json
 import re
 import shutil
-import sqlite3
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,6 +17,7 @@ import polars as pl
 
 from mediator.errors import DataError
 from mediator.sail import Context, Frame
+from mediator.sail.files import replacing
 from mediator.sail.messages import blaming, failing_as
 from mediator.sail.terms import split_literal
 
@@ -28,6 +28,7 @@ from .settings import KeywordSettings
 
 FORMAT_VERSION = 1
 
+_LONGEST_WAIT = 3600  # seconds, for another process's update
 _MANIFEST = "manifest.json"
 _DATA = re.compile(r"index-[0-9a-f]{12}(\.parquet)?")
 _GAP = " - " * 3  # keeps a phrase from running from one value into the next
@@ -68,8 +69,8 @@ def read_manifest(home: Path) -> Manifest | None:
 
 
 def _publish(home: Path, manifest: Manifest) -> Manifest:
-    (home / "manifest.tmp").write_text(json.dumps({"version": FORMAT_VERSION, **vars(manifest)}))
-    (home / "manifest.tmp").replace(home / _MANIFEST)
+    with replacing(home / _MANIFEST) as draft:
+        draft.write_text(json.dumps({"version": FORMAT_VERSION, **vars(manifest)}))
     return manifest
 
 
@@ -77,6 +78,7 @@ def _require_own(home: Path) -> None:
     """So that nothing of the user's is written over. An index has its lock before its manifest."""
     names = sorted(each.name for each in home.iterdir() if not each.name.startswith("."))
     is_begun = "lock" in names or any(map(_DATA.fullmatch, names))
+    # The journal and the draft are what release 0.1.0 may have left.
     own = ("lock", "lock-journal", _MANIFEST, "manifest.tmp") if is_begun else ()
     others = [name for name in names if name not in own and not _DATA.fullmatch(name)]
     if others and not read_manifest(home):
@@ -85,13 +87,14 @@ def _require_own(home: Path) -> None:
 
 def update(home: Path, of: str, triples: Frame, settings: KeywordSettings, context: Context) -> Manifest:
     """Make the index hold these triples, whose objects are literals. Only what differs is indexed again."""
+    from filelock import FileLock  # here, since a query that only reads the index need not load it
+
     try:
         home.mkdir(parents=True, exist_ok=True)
         _require_own(home)
-        with closing(sqlite3.connect(home / "lock", timeout=3600)) as lock:  # a lock that every system has
-            lock.execute("BEGIN EXCLUSIVE")
+        with FileLock(home / "lock", timeout=_LONGEST_WAIT):
             return _update(home, of, triples, settings, context)
-    except (OSError, sqlite3.Error) as error:
+    except OSError as error:
         raise DataError(f"{home}: the index cannot be written: {error}") from None
 
 

@@ -196,6 +196,8 @@ class ServiceSail(Sail):
                 continue
             if not (onward := replies.at(document, call.next) if call and call.next else answer.next_page):
                 break
+            if isinstance(onward, ValueError):
+                raise DataError("its Link header has a link that is not a URL of the web")
             url = _next_page(url, str(onward))
         return reply
 
