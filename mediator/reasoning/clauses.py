@@ -6,20 +6,18 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import polars as pl
-
 from mediator import algebra as al
 from mediator.algebra.build import conjuncts
 from mediator.algebra.scope import is_volatile, used_by, variables
 from mediator.algebra.signatures import is_extension
 from mediator.algebra.walk import patterns, subexpressions
 from mediator.errors import ConfigError
-from mediator.functions.expressions import truth
-from mediator.rdf import frames
 from mediator.rdf.terms import is_blank
 from mediator.reasoning.rule import Rule
+from mediator.store import joins
+from mediator.store.conditions import Condition, Different, holds
 from mediator.store.dictionary import Dictionary, Ids
-from mediator.store.matching import Atom, Goal, Slot, Table, may_match, solve
+from mediator.store.matching import Atom, Goal, Slot, Table, gathered, may_match
 from mediator.store.triples import Triple, Triples
 
 _NOT_MONOTONE = "so that a new triple could undo what it derived"
@@ -111,8 +109,7 @@ class Clause:
     premises: tuple[Atom, ...]
     facts: Triples
     listed: tuple[Goal, ...]
-    different: tuple[tuple[Slot, Slot], ...]
-    conditions: tuple[al.Expression, ...]
+    conditions: tuple[Condition, ...]
     dictionary: Dictionary
 
     def can_match(self, triples: Triples) -> bool:
@@ -121,16 +118,27 @@ class Clause:
             self.facts and self.facts - triples
         )
 
-    def solutions(self, over: Sequence[Triples], given: Table | None = None) -> Table:
-        """With each premise matched in its own set of triples."""
-        table = solve([*map(Goal, self.premises, over), *self.listed], given or Table(), self.different)
-        for condition in self.conditions:
-            if table.height:
-                names = sorted(used_by(condition).intersection(table.columns))
-                rows = pl.DataFrame([self.dictionary.decode(table[name], name) for name in names])
-                mask = truth(condition, rows if names else frames.unit()).fill_null(False).to_numpy()
-                table = table.where(mask if names else mask.repeat(table.height))
-        return table
+    @property
+    def different(self) -> list[Different]:
+        return [each for each in self.conditions if isinstance(each, Different)]
+
+    @property
+    def has_expressions(self) -> bool:
+        return len(self.different) < len(self.conditions)
+
+    def solutions(self, over: Sequence[Triples], given: Table | None = None) -> Iterator[Table]:
+        """In chunks, with each premise matched in its own set of triples."""
+        goals = [*map(Goal, self.premises, over), *self.listed]
+        return joins.chunks(goals, given or Table(), self.conditions)
+
+    def first_solutions(self, most: int, triples: Triples, given: Table | None = None) -> Table:
+        found: list[Table] = []
+        for table in self.solutions([triples] * len(self.premises), given):
+            found.append(table.part(0, most))
+            most -= found[-1].height
+            if not most:
+                break
+        return gathered(found, "a proof")
 
     def instances(self, table: Table, head: Sequence[Atom]) -> Iterator[list[Ids]]:
         """Columns of the head's triples. A blank predicate is kept, as OWL needs; a literal one is not."""
@@ -164,16 +172,16 @@ def compile_rule(rule: Rule, dictionary: Dictionary) -> Iterator[Clause]:
             [node for each in (*matched, *rule.head) for node in each.nodes if isinstance(node, str)]
         )
         bound = set(variables(al.Join(body.parts)))
-        different, conditions = [], []
+        conditions: list[Condition] = []
         for condition in body.conditions:
             match condition:
                 case al.Call("!", (al.Call("SAMETERM", (al.Var() as one, al.Var() | str() as other)),)) if (
                     used_by(condition) <= bound
                 ):
                     dictionary.add([other] if isinstance(other, str) else [])
-                    different.append((slot(one), slot(other)))
+                    conditions.append(Different(slot(one), slot(other)))
                 case _:
-                    conditions.append(condition)
+                    conditions.append(holds(condition, bound, dictionary))
         listed = (
             Goal(
                 (0, 0, each.variables[0]),
@@ -194,7 +202,6 @@ def compile_rule(rule: Rule, dictionary: Dictionary) -> Iterator[Clause]:
                 premises,
                 facts,
                 tuple(listed),
-                tuple(different),
                 tuple(conditions),
                 dictionary,
             )

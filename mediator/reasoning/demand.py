@@ -23,7 +23,8 @@ from mediator.reasoning.fixpoint import Closure
 from mediator.runtime.tasks import together
 from mediator.store import queries
 from mediator.store.dictionary import ABSENT, Dictionary, Ids
-from mediator.store.matching import Atom, Goal, Slot, Table, extend, solve
+from mediator.store.joins import solve
+from mediator.store.matching import Atom, Goal, Slot, Table, extend
 from mediator.store.triples import Triples
 
 _OPEN = ABSENT - 1
@@ -57,16 +58,14 @@ class Recursion:
         )
         demands = Triples.from_columns([_demanded(queries.atom(goal, dictionary), given)])
         while True:
-            demands = await asyncio.to_thread(self._propagated, demands, closure, max_rows)
+            demands = await asyncio.to_thread(self._propagated, demands, closure)
             if not (new := _uncovered(demands - asked, demands)):
                 break
             asked = demands
             replies = await together(read(place, rows) for place, rows in self._requests(new, dictionary))
             closure = await asyncio.to_thread(self._with, closure, replies)
             frames.require_room(len(closure.triples), max_rows)
-        return await asyncio.to_thread(
-            queries.answer, goal, bindings, closure.visible(), dictionary, max_rows
-        )
+        return await asyncio.to_thread(queries.answer, goal, bindings, closure.visible(), dictionary)
 
     def _requests(self, demands: Triples, dictionary: Dictionary) -> Iterator[tuple[int, Frame]]:
         for shape, columns in _by_shape(demands).items():
@@ -92,7 +91,7 @@ class Recursion:
         encoded = [closure.program.dictionary.encode(triples[name], add=True) for name in TRIPLE]
         return closure.changed(Triples(), Triples.from_columns([encoded]))
 
-    def _propagated(self, demands: Triples, closure: Closure, max_rows: int) -> Triples:
+    def _propagated(self, demands: Triples, closure: Closure) -> Triples:
         clauses, new = closure.program.clauses(closure.triples, any_predicates=True), demands
         while new:
             # What is known to hold needs no other derivation.
@@ -103,7 +102,7 @@ class Recursion:
                 for head in clause.head
                 for shape, wanted in shapes.items()
                 if (table := _unified(head, shape, wanted)).height
-                for columns in self._premises(clause, table, demands, closure.triples, max_rows)
+                for columns in self._premises(clause, table, demands, closure.triples)
             )
             new = Triples.from_columns(raised) - demands
             new = _uncovered(new, demands | new)
@@ -111,7 +110,7 @@ class Recursion:
         return demands
 
     def _premises(
-        self, clause: Clause, table: Table, demands: Triples, triples: Triples, max_rows: int
+        self, clause: Clause, table: Table, demands: Triples, triples: Triples
     ) -> Iterator[list[Ids]]:
         waiting = [each for each in clause.premises if not self.is_given(each)]
         if not any(
@@ -119,7 +118,7 @@ class Recursion:
         ):
             return
         given = [Goal(each, triples) for each in clause.premises if self.is_given(each)]
-        table = solve([*given, *clause.listed], table, clause.different, max_rows)
+        table = solve([*given, *clause.listed], table, clause.different)
         while waiting and table.height:
             # A premise with a value from the goal is narrower than one with a constant, such as a class.
             premise = max(
@@ -131,7 +130,7 @@ class Recursion:
             )
             waiting.remove(premise)
             yield _demanded(premise, table)
-            table = extend(table, Goal(premise, triples), max_rows) if waiting else table
+            table = extend(table, Goal(premise, triples)) if waiting else table
 
 
 def _demanded(atom: Atom, table: Table) -> list[Ids]:

@@ -18,7 +18,8 @@ from mediator.algebra.unify import Ambiguous, match, unify
 from mediator.algebra.walk import substitute
 from mediator.rdf.terms import RDF, is_blank, is_iri, is_literal
 from mediator.reasoning.schema import Schema
-from mediator.store.matching import Atom, Goal, Slot, Table, solve
+from mediator.store.joins import solve
+from mediator.store.matching import Atom, Goal, Slot, Table
 
 _MOST_PATTERNS = 1_500  # in one unfolding; past that a fixpoint is cheaper
 _MOST_CLASSES = 60  # that get a pattern each; more go into one table
@@ -227,7 +228,9 @@ def _specialise(schema: Schema, predicate: str, kind: str | None) -> Iterator[_I
                 start = Table(1, {name: np.array([term]) for name, term in given.items()})
                 table = solve([*goals, *clause.listed], start, clause.different)
                 for row in range(table.height):
-                    body = None if clause.conditions else tuple(pattern(each, table, row) for each in rest)
+                    body = (
+                        None if clause.has_expressions else tuple(pattern(each, table, row) for each in rest)
+                    )
                     yield _Instance(clause.name, pattern(head, table, row), body)
 
 

@@ -2,24 +2,30 @@
 
 Each round works on sets, and matches one premise in just what the round before has added (semi-naive).
 A deletion first removes all that may depend on it, then derives again what still has support.
+A rule's solutions come in chunks, and only the triples that are new are kept and charged to the budget.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from mediator.reasoning import transitive
 from mediator.reasoning.clauses import Clause
 from mediator.reasoning.program import Program
+from mediator.runtime import budget
 from mediator.store.dictionary import Ids
-from mediator.store.matching import Goal, Table, extend, may_match
-from mediator.store.triples import Triples
+from mediator.store.matching import TRIPLE_BYTES, Goal, Table, extend, may_match
+from mediator.store.triples import LOW, Triples
 
 # From this share of the closure on, checking each doubtful triple takes longer than starting afresh.
 _RECOMPUTE_SHARE = 0.1
 _NEVER_RECOMPUTE = 1_000  # triples
+_HOLDER = "reasoning"
+_FEW_DERIVED = 500_000  # triples, with repeats, that may wait to be sorted
 
 
 def triggered(clause: Clause, triples: Triples, delta: Triples) -> Iterator[Table]:
@@ -29,29 +35,90 @@ def triggered(clause: Clause, triples: Triples, delta: Triples) -> Iterator[Tabl
     if len(everywhere) == 1 and isinstance(clause.premises[0][1], str):
         # It matches every triple. A predicate at a time needs a fraction of the memory.
         relations = (triples if is_new else delta).relations
-        yield from (clause.solutions([Triples({key: each})]) for key, each in relations.items())
+        for key, each in relations.items():
+            yield from clause.solutions([Triples({key: each})])
         return
     if is_new:
-        yield clause.solutions(everywhere)
+        yield from clause.solutions(everywhere)
         return
     for i, premise in enumerate(clause.premises):
         if may_match(premise, delta):
-            yield clause.solutions([*everywhere[:i], delta, *everywhere[i + 1 :]])
+            yield from clause.solutions([*everywhere[:i], delta, *everywhere[i + 1 :]])
 
 
-def _consequences(clauses: Sequence[Clause], triples: Triples, delta: Triples) -> Triples:
-    def columns() -> Iterator[list[Ids]]:
-        for clause in clauses:
-            for table in triggered(clause, triples, delta) if clause.head else ():
+def _consequences(
+    clauses: Sequence[Clause], triples: Triples, delta: Triples, closed: dict[int, int]
+) -> Iterator[list[Ids]]:
+    """Columns of all that follows in one step with one of `delta`, and maybe of more that follows.
+
+    `closed` keeps the sizes at which relations were transitively closed, so that none is closed twice.
+    """
+    for clause in clauses:
+        if rule := transitive.transitivity(clause):
+            yield from _transitive_consequences(clause, rule, triples, delta, closed)
+        elif clause.head:
+            for table in triggered(clause, triples, delta):
                 yield from clause.instances(table, clause.head)
 
-    return Triples.from_columns(columns())
+
+def _transitive_consequences(
+    clause: Clause, rule: transitive.Transitivity, triples: Triples, delta: Triples, closed: dict[int, int]
+) -> Iterator[list[Ids]]:
+    predicates = rule.predicates(triples)
+    is_new = delta is triples or bool(clause.facts and clause.facts & delta)
+    if is_new or not predicates:
+        earlier = []
+    else:
+        is_touched = any(may_match(each, delta) for each in rule.premises)
+        earlier = rule.predicates(triples, without=delta) if is_touched else predicates
+    for predicate in predicates:
+        relation = triples.relations[predicate]
+        new = delta.relations.get(predicate) if predicate in earlier else relation
+        if new is None or closed.get(predicate) == len(relation):
+            continue
+        if transitive.is_join_cheap(relation, new):
+            yield from transitive.joined(predicate, relation, new)
+            continue
+        size = 0
+        for pairs in transitive.closed(relation):
+            size += len(pairs)
+            yield [pairs >> 32, np.full(len(pairs), predicate), pairs & LOW]
+        closed[predicate] = size
 
 
-def _saturated(program: Program, closure: Triples, delta: Triples) -> Triples:
-    while delta:
-        delta = _consequences(program.clauses(closure), closure, delta) - closure
-        closure |= delta
+def _collected(
+    chunks: Iterable[list[Ids]], known: Triples | None = None, free_rows: float = math.inf
+) -> Triples:
+    """The triples that are not `known`. Repeats go whenever they might outnumber the rest.
+
+    All but `free_rows` of them count toward `max_rows`.
+    """
+    found, known = Triples(), known or Triples()
+    waiting: list[list[Ids]] = []
+    rows, most = 0, _FEW_DERIVED
+    with budget.holding(_HOLDER) as held:
+        for columns in chunks:
+            budget.check()
+            waiting.append(columns)
+            rows += len(columns[0])
+            if rows > most:
+                found |= Triples.from_columns(waiting) - known
+                waiting, rows, most = [], 0, max(_FEW_DERIVED, len(found) // 4)
+                held.resize(TRIPLE_BYTES * len(found), int(max(len(found) - free_rows, 0)))
+    return found | (Triples.from_columns(waiting) - known)
+
+
+def _saturated(program: Program, closure: Triples, delta: Triples, replaced: int = 0) -> Triples:
+    first = len(closure)
+    free = max(first, replaced)
+    closed: dict[int, int] = {}
+    with budget.holding(_HOLDER) as held:
+        while delta:
+            derived = _consequences(program.clauses(closure), closure, delta, closed)
+            delta = _collected(derived, closure, free - len(closure))
+            size = len(closure) + len(delta)
+            held.resize(TRIPLE_BYTES * (size - first), max(size - free, 0))
+            closure |= delta
     return closure
 
 
@@ -62,9 +129,8 @@ def _supported(clauses: Sequence[Clause], wanted: Triples, triples: Triples) -> 
         for head in clause.head if wanted else ():
             if may_match(head, wanted):
                 given = extend(Table(), Goal(head, wanted))
-                table = clause.solutions([triples] * len(clause.premises), given)
-                if table.height:
-                    proven = Triples.from_columns(clause.instances(table, [head]))
+                tables = clause.solutions([triples] * len(clause.premises), given)
+                if proven := _collected(each for table in tables for each in clause.instances(table, [head])):
                     found, wanted = found | proven, wanted - proven
     return found
 
@@ -78,9 +144,10 @@ class Closure:
     triples: Triples
 
     @staticmethod
-    def of(program: Program, stated: Triples) -> Closure:
+    def of(program: Program, stated: Triples, replaced: int = 0) -> Closure:
+        """`replaced` is the size of a closure that this one takes the place of; only more counts toward `max_rows`."""
         base = stated | program.axioms
-        return Closure(program, base, _saturated(program, base, base) if program else base)
+        return Closure(program, base, _saturated(program, base, base, replaced) if program else base)
 
     def visible(self) -> Triples:
         """Reasoning may make a blank node a predicate, which no answer may show."""
@@ -97,12 +164,12 @@ class Closure:
             return Closure(self.program, base, base)
         doubtful = self._doubtful(removed, base)
         if doubtful is None or len(added) > max(len(self.triples), _NEVER_RECOMPUTE):
-            return Closure.of(self.program, base)
+            return Closure.of(self.program, base, len(self.triples))
         rest = self.triples - doubtful
         delta = (_supported(self.program.clauses(rest), doubtful, rest) if doubtful else Triples()) | (
             added - rest
         )
-        return Closure(self.program, base, _saturated(self.program, rest | delta, delta))
+        return Closure(self.program, base, _saturated(self.program, rest | delta, delta, len(self.triples)))
 
     def _doubtful(self, removed: Triples, base: Triples) -> Triples | None:
         """All that may have lost its support, or None if that is too much to be worth finding.
@@ -118,5 +185,5 @@ class Closure:
                 return None
             delta = reached - _supported(for_base, reached, base)
             doubtful |= delta
-            reached = _consequences(clauses, self.triples, delta) if delta else delta
+            reached = _collected(_consequences(clauses, self.triples, delta, {})) if delta else delta
         return doubtful

@@ -23,7 +23,8 @@ class Program:
         self.axioms = Triples.from_columns(
             columns
             for each in self.axiom_clauses
-            for columns in each.instances(each.solutions([]), each.head)
+            for table in each.solutions([])
+            for columns in each.instances(table, each.head)
         )
         self._list_predicates = dictionary.add(lists.PREDICATES) if with_lists else []
         self._for_lists: tuple[list[Relation | None], list[Clause]] = (

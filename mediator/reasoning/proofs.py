@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from itertools import count
 
-import numpy as np
-
 from mediator.reasoning.clauses import Clause
 from mediator.reasoning.fixpoint import Closure
 from mediator.sail.writes import Proof
@@ -70,8 +68,7 @@ def _steps(triple: Triple, clauses: list[Clause], closure: Closure, width: int) 
         found = []
         for clause, given in matching:
             if clause.can_match(triples):
-                table = clause.solutions([triples] * len(clause.premises), given)
-                table = table.take(np.arange(min(table.height, width)))
+                table = clause.first_solutions(width, triples, given)
                 found += [(clause.name, clause.premises_of(table, row)) for row in range(table.height)]
         if found := [step for step in found if triple not in step[1] or not step[1]]:
             yield from found
@@ -83,10 +80,10 @@ def inconsistencies(closure: Closure, stated: Triples, most: int = 10) -> list[P
     found: list[Proof] = []
     for clause in closure.program.clauses(closure.triples):
         if not clause.head:
-            table = clause.solutions([closure.triples] * len(clause.premises))
+            table = clause.first_solutions(most, closure.triples)
             causes = {
                 frozenset(each): each
-                for each in (clause.premises_of(table, row) for row in range(min(table.height, most)))
+                for each in (clause.premises_of(table, row) for row in range(table.height))
             }
             for premises in list(causes.values())[: most - len(found)]:
                 proofs = (prove(each, closure, stated) for each in premises)

@@ -83,9 +83,7 @@ class Schema:
         return premise[1] in self._given[0] or premise[1:] in self._given[1]
 
     def matches(self, pattern: al.Pattern) -> Frame:
-        return queries.answer(
-            pattern, frames.unit(), self.closure.triples, self.closure.program.dictionary, 2**62
-        )
+        return queries.answer(pattern, frames.unit(), self.closure.triples, self.closure.program.dictionary)
 
 
 async def gather(reasoning: str, solve: Callable[[al.Op], Awaitable[Frame]]) -> Schema:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from mediator import algebra as al
+from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, TRIPLE, Frame
 from mediator.rdf.terms import UNNAMED_GRAPH
+from mediator.runtime import budget
 from mediator.sail.matching import matches
 from mediator.store.dictionary import Dictionary
 from mediator.store.triples import Triples
@@ -136,10 +138,15 @@ class Contents:
             True, *(pl.col(name) == self.dictionary.id(node) for name, node in nodes if isinstance(node, str))
         )
 
-    def match_named(self, pattern: al.Pattern, bindings: Frame) -> Frame:
+    def match_named(self, pattern: al.Pattern, bindings: Frame) -> Iterator[Frame]:
+        """In batches, some of which may be empty."""
         rows = self.named_matching(pattern)
         for position, node in zip(QUAD, pattern.nodes, strict=True):
             if isinstance(node, al.Var) and node.name in bindings.columns:
                 wanted = pl.Series(self.dictionary.encode(bindings[node.name]), dtype=pl.Int32)
                 rows = rows.filter(rows[position].is_in(wanted.implode()))
-        return matches(pattern, decode(rows, self.dictionary))
+        with budget.holding("a match in named graphs") as held:
+            held.grow(0 if rows.height == self.named.height else int(rows.estimated_size()))
+            for batch in frames.batches(rows):
+                budget.check()
+                yield matches(pattern, decode(batch, self.dictionary))

@@ -1,14 +1,14 @@
-"""Joining triple patterns over encoded triples, by binary search, the cheapest pattern first."""
+"""Matching one triple pattern for each row of a table, by binary search over encoded triples."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mediator.rdf.frames import require_room
+from mediator.runtime import budget
 from mediator.store.dictionary import Ids
 from mediator.store.triples import LOW, Mask, Relation, Triples, among, groups, pack
 
@@ -16,10 +16,12 @@ from mediator.store.triples import LOW, Mask, Relation, Triples, among, groups, 
 Slot: TypeAlias = int | str
 Atom: TypeAlias = tuple[Slot, Slot, Slot]
 
-_SAMPLE = 48  # rows that a pattern's fan-out is measured on
+#: The most rows that a step of a join makes at a time. Read it as `matching.CHUNK_ROWS`, since tests make it tiny.
+CHUNK_ROWS = 131_072
+
+TRIPLE_BYTES = 16  # a packed pair in each of the two orders
+
 _FEW_ROWS = 500
-_FEW_RELATIONS = 4
-_NO_LIMIT = 2**62
 
 
 class Goal(NamedTuple):
@@ -34,6 +36,13 @@ class Table:
 
     def take(self, rows: Ids) -> Table:
         return Table(len(rows), {name: column[rows] for name, column in self.columns.items()})
+
+    def part(self, start: int, end: int) -> Table:
+        height = max(0, min(end, self.height) - start)
+        return Table(height, {name: column[start : start + height] for name, column in self.columns.items()})
+
+    def only(self, names: Collection[str]) -> Table:
+        return Table(self.height, {name: column for name, column in self.columns.items() if name in names})
 
     def where(self, mask: Mask) -> Table:
         return self if mask.all() else self.take(np.flatnonzero(mask))
@@ -54,6 +63,9 @@ class _Ranges(NamedTuple):
     is_by_object: bool
     starts: Ids
     counts: Ids
+
+    def of(self, places: Ids | slice) -> _Ranges:
+        return self._replace(rows=self.rows[places], starts=self.starts[places], counts=self.counts[places])
 
 
 def _ranges(table: Table, goal: Goal) -> Iterator[_Ranges]:
@@ -98,7 +110,7 @@ def may_match(atom: Atom, triples: Triples) -> bool:
 def count(table: Table, goal: Goal) -> int:
     """How many rows `extend` gives, or more if a variable is repeated."""
     subject, predicate, value = goal.atom
-    if not _is_bound(subject, table) and not _is_bound(value, table) and predicate not in table.columns:
+    if not is_bound(subject, table) and not is_bound(value, table) and predicate not in table.columns:
         relations = goal.triples.relations
         return table.height * len(
             goal.triples if isinstance(predicate, str) else relations.get(predicate, ())
@@ -106,10 +118,52 @@ def count(table: Table, goal: Goal) -> int:
     return sum(int(each.counts.sum()) for each in _ranges(table, goal))
 
 
-def extend(table: Table, goal: Goal, max_rows: int = _NO_LIMIT) -> Table:
-    """The table joined with the matches of one pattern."""
-    found = list(_ranges(table, goal))
-    require_room(sum(int(each.counts.sum()) for each in found), max_rows)
+def extensions(table: Table, goal: Goal, one_is_enough: bool = False) -> Iterator[Table]:
+    """The table joined with the matches of one pattern, in at least one chunk.
+
+    With `one_is_enough`, a row gets just its first match for each predicate.
+    """
+    found: list[_Ranges] = []
+    rows = 0
+    for ranges in _ranges(table, goal):
+        budget.check()
+        for part, size in _cut(
+            ranges._replace(counts=np.minimum(ranges.counts, 1)) if one_is_enough else ranges
+        ):
+            if rows + size > CHUNK_ROWS:
+                yield _joined(table, goal, found)
+                found, rows = [], 0
+            found.append(part)
+            rows += size
+    yield _joined(table, goal, found)
+
+
+def extend(table: Table, goal: Goal) -> Table:
+    """All `extensions` as one."""
+    return gathered(extensions(table, goal), "a join in a store")
+
+
+def _cut(ranges: _Ranges) -> Iterator[tuple[_Ranges, int]]:
+    """In parts of at most a chunk of matches, each with their number. One row's matches may span several."""
+    total = int(ranges.counts.sum())
+    if total <= CHUNK_ROWS:
+        # Rows without a match are left out where they are most, or each predicate would keep the whole table.
+        is_sparse = len(ranges.rows) > max(4 * total, _FEW_ROWS)
+        if total:
+            yield ranges.of(np.flatnonzero(ranges.counts)) if is_sparse else ranges, total
+        return
+    ends = ranges.counts.cumsum()
+    for low in range(0, total, CHUNK_ROWS):
+        high = min(low + CHUNK_ROWS, total)
+        places = slice(ends.searchsorted(low, "right"), ends.searchsorted(high) + 1)
+        part = ranges.of(places)
+        begins = ends[places] - part.counts
+        skipped = np.maximum(low - begins, 0)
+        counts = np.minimum(ends[places], high) - begins - skipped
+        yield part._replace(starts=part.starts + skipped, counts=counts), high - low
+
+
+def _joined(table: Table, goal: Goal, found: Sequence[_Ranges]) -> Table:
     new = {i: slot for i, slot in enumerate(goal.atom) if isinstance(slot, str) and slot not in table.columns}
     rows: list[Ids] = []
     values: dict[int, list[Ids]] = {i: [] for i in new}
@@ -139,44 +193,29 @@ def _concatenated(parts: Sequence[Ids]) -> Ids:
     return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0, np.int64), *parts])
 
 
-def solve(
-    goals: Sequence[Goal],
-    table: Table,
-    different: Sequence[tuple[Slot, Slot]] = (),
-    max_rows: int = _NO_LIMIT,
-) -> Table:
-    """The table joined with all goals, where each pair in `different` differs.
-
-    If empty, it may lack columns.
-    """
-    waiting, unchecked = list(goals), list(different)
-    while table.height:
-        for pair in [pair for pair in unchecked if all(_is_bound(slot, table) for slot in pair)]:
-            unchecked.remove(pair)
-            table = table.where(table[pair[0]] != table[pair[1]])
-        if not waiting or not table.height:
-            break
-        table = extend(table, waiting.pop(_cheapest(waiting, table)), max_rows)
-    return table
+def product(left: Table, right: Table) -> Iterator[Table]:
+    """Each row of one with each row of the other, in at least one chunk."""
+    total = left.height * right.height
+    if not total:
+        yield Table(0)
+    for low in range(0, total, CHUNK_ROWS):
+        lefts, rights = np.divmod(np.arange(low, min(low + CHUNK_ROWS, total)), right.height)
+        yield Table(len(lefts), left.take(lefts).columns | right.take(rights).columns)
 
 
-def _is_bound(slot: Slot, table: Table) -> bool:
+def gathered(chunks: Iterable[Table], holder: str, more_bytes: int = 0) -> Table:
+    """The chunks as one table, charged to the budget as they come, with `more_bytes` for each cell."""
+    parts, last = [], Table(0)
+    with budget.holding(holder) as held:
+        for last in chunks:
+            if last.height:
+                held.grow((8 + more_bytes) * len(last.columns) * last.height, last.height)
+                parts.append(last)
+    if len(parts) < 2:
+        return parts[0] if parts else last
+    columns = {name: np.concatenate([each[name] for each in parts]) for name in parts[0].columns}
+    return Table(sum(each.height for each in parts), columns)
+
+
+def is_bound(slot: Slot, table: Table) -> bool:
     return not isinstance(slot, str) or slot in table.columns
-
-
-def _cheapest(goals: Sequence[Goal], table: Table) -> int:
-    for i, goal in enumerate(goals):
-        if len(goals) == 1 or all(_is_bound(slot, table) for slot in goal.atom):
-            return i
-    sample = table if table.height <= _SAMPLE else table.take(np.arange(_SAMPLE) * table.height // _SAMPLE)
-    # A small pattern that shares no variable still multiplies all that follows.
-    connected = [i for i, goal in enumerate(goals) if any(slot in table.columns for slot in goal.atom)]
-    # Counting a pattern with an open predicate takes a search of every relation, so those come last.
-    best = 0, _NO_LIMIT
-    for i in sorted(connected or range(len(goals)), key=lambda i: not _is_bound(goals[i].atom[1], table)):
-        is_dear = not _is_bound(goals[i].atom[1], table) and len(goals[i].triples.relations) > _FEW_RELATIONS
-        if best[1] == 0 or (is_dear and best[1] * table.height <= _FEW_ROWS * sample.height):
-            break
-        if (rows := count(sample, goals[i])) < best[1]:
-            best = i, rows
-    return best[0]

@@ -1,8 +1,10 @@
 """Encoded triples as a source."""
 
-from collections.abc import Sequence
+import asyncio
+from collections.abc import AsyncGenerator, Iterator, Sequence
 
 from mediator import algebra as al
+from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.runtime.tasks import work
 from mediator.sail.contract import Estimate, Sail
@@ -10,6 +12,8 @@ from mediator.store import queries
 from mediator.store.dictionary import Dictionary
 from mediator.store.matching import Goal, Table, count
 from mediator.store.triples import Triples
+
+_AHEAD = 4  # chunks of work between two returns to the event loop
 
 
 class StoredTriples(Sail):
@@ -26,12 +30,42 @@ class StoredTriples(Sail):
         return queries.is_answerable(query)
 
     async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
-        arguments = query, bindings, self.triples, self._dictionary, self.context.max_rows
-        # A join may be far larger than its triples.
-        return await work(len(self.triples) * 10 + bindings.height, queries.answer, *arguments)
+        return await work(
+            self._work(bindings), queries.answer, query, bindings, self.triples, self._dictionary
+        )
+
+    def stream(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
+        return in_turns(
+            queries.batches(query, bindings, self.triples, self._dictionary), self._work(bindings)
+        )
+
+    def _work(self, bindings: Frame) -> int:
+        return len(self.triples) * 10 + bindings.height  # a join may be far larger than its triples
 
     def count(self, pattern: al.Pattern) -> int:
         return count(Table(), Goal(queries.atom(pattern, self._dictionary), self.triples))
 
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
         return await work(len(self.triples) // 20, lambda: [Estimate(self.count(each)) for each in patterns])
+
+
+async def in_turns(batches: Iterator[Frame | None], rows: int) -> AsyncGenerator[Frame, None]:
+    """The batches of a generator that computes on about this many rows. It works only while one is awaited."""
+    has_ended = False
+    while not has_ended:
+        found, has_ended = await work(rows, _some, batches)
+        for batch in found:
+            yield batch
+        if not has_ended:
+            await asyncio.sleep(0)  # a small store works on the event loop, and its joins can be long too
+
+
+def _some(batches: Iterator[Frame | None]) -> tuple[list[Frame], bool]:
+    """The next few, and whether they are the last: a small answer then takes one trip to a thread, not two."""
+    found = []
+    for tried, batch in enumerate(batches, 1):
+        if batch is not None:
+            found.append(batch)
+        if tried == _AHEAD or sum(each.height for each in found) >= frames.BATCH_ROWS:
+            return found, False
+    return found, True

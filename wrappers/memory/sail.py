@@ -12,6 +12,7 @@ from mediator.formats.files import find_files, stamps
 from mediator.rdf.frames import Frame
 from mediator.reasoning.fixpoint import Closure
 from mediator.reasoning.program import program_for
+from mediator.runtime import budget
 from mediator.sail import Context, Sail, SourceSettings
 from mediator.sail.contract import Writer
 from mediator.store.contents import Change, Contents, concat, decode, encode
@@ -53,7 +54,8 @@ class MemorySail(Sail):
 
     async def start(self) -> None:
         try:
-            await asyncio.to_thread(self._open)
+            with budget.exempt():  # the store outlasts the query that first needs it
+                await asyncio.to_thread(self._open)
         except Exception:
             await self.stop()
             raise
@@ -119,7 +121,10 @@ class MemorySail(Sail):
         if self._database and self._database.generation() != self._generation:
             async with self._following:
                 if self._database.generation() != self._generation:
-                    self._generation, self._state = await asyncio.to_thread(self._followed, self._database)
+                    with budget.exempt():
+                        self._generation, self._state = await asyncio.to_thread(
+                            self._followed, self._database
+                        )
         return self._state
 
     def _followed(self, database: Database) -> tuple[int, State]:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import asyncio
+from collections.abc import AsyncGenerator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mediator import algebra as al
+from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import UNNAMED_GRAPH, Term
 from mediator.reasoning.fixpoint import Closure
 from mediator.reasoning.proofs import inconsistencies, prove
-from mediator.runtime.tasks import work
+from mediator.runtime import budget
 from mediator.sail import Sail
 from mediator.sail.writes import Proof
 from mediator.store.contents import Contents
-from mediator.store.sail import StoredTriples
+from mediator.store.sail import StoredTriples, in_turns
 from mediator.store.triples import Triples
 
 
@@ -57,8 +59,20 @@ class Snapshot(StoredTriples):
             return await super().match(pattern, bindings)
         if pattern.graph == UNNAMED_GRAPH:
             return await self._unnamed.match(replace(pattern, graph=None), bindings)
+        parts = []
+        with budget.holding("a store's answer") as held:
+            async for batch in self.stream(pattern, bindings):
+                held.grow(frames.size(batch), batch.height)
+                parts.append(batch)
+        return frames.concat(parts, pattern.variables)
+
+    def stream(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
+        if not isinstance(query, al.Pattern) or query.graph is None:
+            return super().stream(query, bindings)
+        if query.graph == UNNAMED_GRAPH:
+            return self._unnamed.stream(replace(query, graph=None), bindings)
         contents = self._state.contents
-        return await work(contents.named.height, contents.match_named, pattern, bindings)
+        return in_turns(contents.match_named(query, bindings), contents.named.height)
 
     def count(self, pattern: al.Pattern) -> int:
         if pattern.graph in (None, UNNAMED_GRAPH):

@@ -10,6 +10,7 @@ from mediator.errors import UpdateError
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import abbreviate
 from mediator.rdf.text import counted
+from mediator.runtime import budget
 from mediator.sail import Sail
 from mediator.sail.contract import Writer
 from mediator.sail.writes import Changes
@@ -53,7 +54,8 @@ class Transaction(Writer):
         self._require_open()
         self._is_open = False
         # Once begun it runs to its end, so that the disk and the memory agree whoever stops waiting.
-        return await asyncio.shield(self._commit())
+        with budget.exempt():
+            return await asyncio.shield(self._commit())
 
     async def _commit(self) -> Changes:
         try:

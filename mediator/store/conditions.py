@@ -1,0 +1,66 @@
+"""Conditions on encoded rows."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, TypeAlias
+
+import polars as pl
+
+from mediator import algebra as al
+from mediator.algebra.build import all_of
+from mediator.algebra.scope import used_by
+from mediator.functions.expressions import truth
+from mediator.rdf import frames
+from mediator.rdf.frames import Frame
+from mediator.store.dictionary import Dictionary
+from mediator.store.matching import Slot, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Different:
+    """`!sameTerm(one, other)`, which the numbers alone decide."""
+
+    one: Slot
+    other: Slot
+    is_selective: ClassVar[bool] = False
+
+    @property
+    def variables(self) -> frozenset[str]:
+        return frozenset(slot for slot in (self.one, self.other) if isinstance(slot, str))
+
+
+@dataclass(frozen=True, eq=False)
+class Holds:
+    """An expression without EXISTS. `variables` are those of its variables that the patterns bind."""
+
+    expression: al.Expression
+    variables: frozenset[str]
+    dictionary: Dictionary
+    is_selective: ClassVar[bool] = True
+
+
+Condition: TypeAlias = Different | Holds
+
+
+def holds(expression: al.Expression, bound: Collection[str], dictionary: Dictionary) -> Holds:
+    return Holds(expression, used_by(expression).intersection(bound), dictionary)
+
+
+def passing(table: Table, conditions: Sequence[Condition]) -> Table:
+    for each in conditions:
+        if isinstance(each, Different):
+            table = table.where(table[each.one] != table[each.other])
+    tests = [each for each in conditions if isinstance(each, Holds)]
+    if not tests or not table.height:
+        return table
+    # As one expression, so that they share the work of reading a column.
+    names = sorted(frozenset[str]().union(*(each.variables for each in tests)))
+    rows = decoded(table, names, tests[0].dictionary) if names else frames.unit()
+    mask = truth(all_of(each.expression for each in tests), rows).fill_null(False).to_numpy()
+    return table.where(mask if names else mask.repeat(table.height))
+
+
+def decoded(table: Table, names: Sequence[str], dictionary: Dictionary) -> Frame:
+    if not names:
+        return pl.DataFrame(height=table.height)
+    return pl.DataFrame([dictionary.decode(table[name], name) for name in names])
