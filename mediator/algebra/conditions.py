@@ -1,7 +1,26 @@
-"""What a condition says of the values of a variable."""
+"""What conditions say of variables."""
+
+from collections.abc import Iterable
 
 from mediator import algebra as al
+from mediator.algebra.scope import used_by
 from mediator.rdf.terms import Term
+
+
+class ByVariable:
+    """An index of conditions, so that each of many operands need not look at them all."""
+
+    def __init__(self, conditions: Iterable[al.Expression]) -> None:
+        self._conditions = list(conditions)
+        self._places: dict[str, list[int]] = {}
+        for place, condition in enumerate(self._conditions):
+            for name in used_by(condition):
+                self._places.setdefault(name, []).append(place)
+
+    def reading(self, names: Iterable[str]) -> list[al.Expression]:
+        """Those that read any of these variables, in their order."""
+        places = {place for name in names for place in self._places.get(name, ())}
+        return [self._conditions[place] for place in sorted(places)]
 
 
 def named_values(condition: al.Expression) -> tuple[str, tuple[Term, ...]] | None:

@@ -91,8 +91,14 @@ PropertyPath: TypeAlias = Term | PathOperator
 # Graph patterns
 
 
+class _Operator:
+    """Room for what `scope.py` has worked out about a node. It is neither compared nor copied."""
+
+    __slots__ = ("_certain", "_variables")
+
+
 @dataclass(frozen=True, slots=True)
-class Pattern:
+class Pattern(_Operator):
     """A triple pattern. `graph` is None for the default graph.
 
     Planning sets `scope` to the sources and views that may answer it; None stands for all visible ones.
@@ -116,39 +122,39 @@ class Pattern:
 
 
 @dataclass(frozen=True, slots=True)
-class Path:
+class Path(_Operator):
     subject: Node
     path: PropertyPath
     object: Node
 
 
 @dataclass(frozen=True, slots=True)
-class Values:
+class Values(_Operator):
     variables: tuple[str, ...]
     rows: tuple[tuple[Term | None, ...], ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Join:
+class Join(_Operator):
     """Of any number of operands. A basic graph pattern is a join of `Pattern`s."""
 
     operands: tuple[Op, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Union:
+class Union(_Operator):
     operands: tuple[Op, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class LeftJoin:
+class LeftJoin(_Operator):
     left: Op
     right: Op
     condition: Expression | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class Minus:
+class Minus(_Operator):
     """`context` names variables that must agree but do not make two rows' domains overlap."""
 
     left: Op
@@ -157,13 +163,13 @@ class Minus:
 
 
 @dataclass(frozen=True, slots=True)
-class Filter:
+class Filter(_Operator):
     input: Op
     condition: Expression
 
 
 @dataclass(frozen=True, slots=True)
-class Extend:
+class Extend(_Operator):
     """`variable` must not be in scope in `input`."""
 
     input: Op
@@ -172,44 +178,44 @@ class Extend:
 
 
 @dataclass(frozen=True, slots=True)
-class Graph:
+class Graph(_Operator):
     input: Op
     name: Node
 
 
 @dataclass(frozen=True, slots=True)
-class Service:
+class Service(_Operator):
     input: Op
     endpoint: Node
     silent: bool = False
 
 
 @dataclass(frozen=True, slots=True)
-class Group:
+class Group(_Operator):
     input: Op
     keys: tuple[str, ...]
     aggregates: tuple[tuple[str, Aggregate], ...]
 
 
 @dataclass(frozen=True, slots=True)
-class OrderBy:
+class OrderBy(_Operator):
     input: Op
     conditions: tuple[OrderCondition, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Project:
+class Project(_Operator):
     input: Op
     variables: tuple[str, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Distinct:
+class Distinct(_Operator):
     input: Op
 
 
 @dataclass(frozen=True, slots=True)
-class Slice:
+class Slice(_Operator):
     """With `per`, each group of rows that agree on that variable is sliced on its own."""
 
     input: Op
@@ -222,7 +228,7 @@ class Slice:
 
 
 @dataclass(frozen=True, slots=True)
-class Closure:
+class Closure(_Operator):
     """The pairs that one or more steps connect; a step is a row of `input`, from `start` to `end`.
 
     `path` says the same as a property path, for as long as a source could be sent that instead.
@@ -238,7 +244,7 @@ class Closure:
 
 
 @dataclass(frozen=True, slots=True)
-class Same:
+class Same(_Operator):
     """A path of no steps, whose `anchor` the rest of its join binds to a node: `variable` is that same node."""
 
     anchor: str
@@ -246,14 +252,14 @@ class Same:
 
 
 @dataclass(frozen=True, slots=True)
-class AnyOf:
+class AnyOf(_Operator):
     """The distinct rows of its operands. A row that one has confirmed is not asked of the next."""
 
     operands: tuple[Op, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Expanded:
+class Expanded(_Operator):
     """A `*` or `?` path in `graph`. `input` spells it out; a source that has all its steps may be sent `path`.
 
     With `needs_anchor`, that source must also be sent a triple pattern on one of the path's ends. The path of no
@@ -267,7 +273,7 @@ class Expanded:
 
 
 @dataclass(frozen=True, slots=True)
-class Fixpoint:
+class Fixpoint(_Operator):
     """The matches of `goal` in the closure of some triples under recursive rules.
 
     Each of `inputs` gives triples, in the variables `triple`. `solver` holds the rules; see `execution.run`.
@@ -280,7 +286,7 @@ class Fixpoint:
 
 
 @dataclass(frozen=True, slots=True)
-class Outer:
+class Outer(_Operator):
     """The rows that an EXISTS is asked about, each with its own value of the hidden variable `key`."""
 
     key: str
@@ -304,7 +310,7 @@ class Route:
 
 
 @dataclass(frozen=True, slots=True)
-class Fetch:
+class Fetch(_Operator):
     """What the sources on `routes` each answer to `input`. `required` variables must be bound first.
 
     If `overlapping`, each source gives a row at most once, and a row that several give counts once.

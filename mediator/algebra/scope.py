@@ -1,6 +1,7 @@
 """Which variables a tree can bind, always binds, and speaks of."""
 
 from collections.abc import Iterable
+from itertools import chain
 
 from mediator.algebra.nodes import (
     AnyOf,
@@ -72,6 +73,14 @@ def _own(op: Op) -> tuple[str, ...]:
 
 def variables(op: Op) -> tuple[str, ...]:
     """The variables in scope, in order of appearance: the columns of its solutions."""
+    # Kept in the node, or a pass that asks at every level would go over the whole tree each time.
+    found: tuple[str, ...] | None = getattr(op, "_variables", None)
+    if found is None:
+        object.__setattr__(op, "_variables", found := _variables(op))
+    return found
+
+
+def _variables(op: Op) -> tuple[str, ...]:
     match op:
         case Project() | Group() | Closure() | Fixpoint():
             found = _own(op)
@@ -80,12 +89,19 @@ def variables(op: Op) -> tuple[str, ...]:
         case Graph() | Service() | Fetch():
             found = (*_own(op), *variables(op.input))
         case _:
-            found = (*(name for operand in operands(op) for name in variables(operand)), *_own(op))
+            found = (*chain.from_iterable(map(variables, operands(op))), *_own(op))
     return tuple(dict.fromkeys(found))
 
 
 def certain(op: Op) -> frozenset[str]:
     """Variables that every solution binds."""
+    found: frozenset[str] | None = getattr(op, "_certain", None)
+    if found is None:
+        object.__setattr__(op, "_certain", found := _certain(op))
+    return found
+
+
+def _certain(op: Op) -> frozenset[str]:
     match op:
         case Pattern() | Path() | Closure() | Same() | Fixpoint():
             return frozenset(_own(op))

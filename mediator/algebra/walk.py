@@ -145,7 +145,8 @@ def walk(op: Op) -> Iterator[Op]:
     while stack:
         node = stack.pop()
         yield node
-        stack.extend(reversed((*operands(node), *nested(node))))
+        if not isinstance(node, Pattern):  # as most nodes are
+            stack.extend(reversed((*operands(node), *nested(node))))
 
 
 def rewrite(op: Op, change: Callable[[Op], Op]) -> Op:

@@ -1,4 +1,8 @@
-"""From a parsed query to its plan, for one run."""
+"""From a parsed query to its plan, for one run.
+
+The optimizer has the passes. This gives them what they need of the federation: its catalog, its views, and the
+source that a SERVICE may name.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,36 +10,27 @@ from functools import partial
 from urllib.parse import urlsplit
 
 from mediator import algebra as al
-from mediator.algebra.build import call, join, where
-from mediator.algebra.correlate import correlate
-from mediator.algebra.own_words import has_own_words, is_built_in_service
-from mediator.algebra.scope import mentioned, variables
-from mediator.algebra.signatures import IS_UNKNOWN
-from mediator.algebra.walk import patterns, rewrite, substitute, walk
+from mediator.algebra.scope import mentioned
+from mediator.algebra.walk import patterns
 from mediator.catalog.catalog import Catalog
 from mediator.catalog.knowledge import Knowledge
 from mediator.catalog.survey import Survey
 from mediator.engine.sources import Sources
 from mediator.errors import QueryError
 from mediator.execution.run import Run
-from mediator.optimizer.plan import Plan, plan
-from mediator.optimizer.rewrite import verbatim
-from mediator.optimizer.rewrite.describe import as_construct
-from mediator.optimizer.rewrite.lower import Place, current_time, lower
-from mediator.optimizer.rewrite.normalise import normalise
-from mediator.optimizer.rewrite.ownership import claim_paths
-from mediator.rdf.terms import FALSE, Term
+from mediator.optimizer.pipeline import optimize
+from mediator.optimizer.place import PINNED, Place, current_time
+from mediator.optimizer.plan import Plan
+from mediator.optimizer.planning import Planning
+from mediator.optimizer.rewrite.lower import lower
+from mediator.rdf.terms import Term
 from mediator.rdf.text import suggestion
-from mediator.reasoning.entailment import Entailment
 from mediator.reasoning.schema import Schema
-from mediator.reasoning.unfolding import unfold
 from mediator.reasoning.views import View, Views
 from mediator.runtime import budget
 from mediator.runtime.tasks import together
 from mediator.sail.contract import Sail
 from mediator.sail.registry import sail_class
-
-_PINNED = "<source:"
 
 
 @dataclass(frozen=True)
@@ -71,31 +66,6 @@ async def enter(sources: Sources, name: str, run: Run, infer: bool) -> None:
         with budget.paused():
             snapshot = await (await sources.started(name)).snapshot(infer)
         run.sails.setdefault(name, snapshot)
-
-
-def _with_path_ends(op: al.Op, bindings: Mapping[str, Term]) -> al.Op:
-    """A path of no steps holds for any term that is written at its end, but for a variable only in the data."""
-
-    def filled(node: al.Op) -> al.Op:
-        if not isinstance(node, al.Path):
-            return node
-        ends = al.Pattern(node.subject, "", node.object)
-        given = {name: bindings[name] for name in ends.variables if name in bindings}
-        ends = substitute(ends, given)
-        return join(
-            al.Values(tuple(given), (tuple(given.values()),)), al.Path(ends.subject, node.path, ends.object)
-        )
-
-    return rewrite(op, filled) if bindings else op
-
-
-def _without_unknowns(op: al.Op, shown: Sequence[str]) -> al.Op:
-    """Below the modifiers, so that a LIMIT counts rows that are shown."""
-    if isinstance(op, al.Slice | al.Distinct | al.Project | al.OrderBy):
-        return replace(
-            op, input=_without_unknowns(op.input, [name for name in shown if name in variables(op)])
-        )
-    return where(op, (call("!", call("COALESCE", call(IS_UNKNOWN, al.Var(name)), FALSE)) for name in shown))
 
 
 class Preparation:
@@ -148,82 +118,50 @@ class Preparation:
         run.plan_service = self._plan_service
 
     async def plan(self, query: al.Query) -> tuple[al.Query, Plan]:
+        """The query as it is to be answered, which for DESCRIBE is a CONSTRUCT, and its plan."""
+        self._refuse_fleeting_bindings()
         used = mentioned(query.pattern).union(*(each.variables for each in query.template))
         self._place = replace(self._place, variables=used)
-        place = replace(self._place, dataset=query.dataset)
-        op = self._lower(query, place)
-        if query.form == "DESCRIBE":
-            query = as_construct(query, op, place)
-            op = query.pattern
-        if query.form == "ASK":
-            op = al.Slice(al.Project(op, ()), 0, 1)
-        elif query.form == "CONSTRUCT":
-            shown = dict.fromkeys(name for each in query.template for name in each.variables)
-            op = al.Project(op, tuple(shown))
-        planned = await self._plan(op, query.form == "SELECT" and not self._options.keeps_unknowns)
+        planning = self._planning(query)
+        planning.bindings = self._options.bindings
+        if not self._schema and len(self._readable) == 1 and self._place.endpoints:
+            planning.sole_endpoint = self._place.endpoints[0]
+        if query.form == "SELECT" and not self._options.keeps_unknowns:
+            planning.must_hide_unknowns = self._may_meet_unknowns
+        planned = await optimize(planning)
         if self._catalog.routing != "flood":
-            remote = {
-                pattern: [route.source for route in choice.routes if self._catalog.is_remote(route.source)]
-                for pattern, choice in planned.choices.items()
-            }
-            self._run.before_fetch = Survey(self._catalog, remote).before
-        return query, planned
+            self._run.before_fetch = self._survey(planned).before
+        return planning.query, planned
 
-    def _lower(self, query: al.Query, place: Place) -> al.Op:
-        bindings = self._options.bindings
-        for name, term in bindings.items():
+    async def _plan_service(self, service: al.Service) -> al.Op:
+        """For SERVICE with a variable, once the running query has given it a value."""
+        return (await optimize(self._planning(al.Query("SELECT", service)))).root
+
+    def _planning(self, query: al.Query) -> Planning:
+        place = replace(self._place, dataset=query.dataset)
+        return Planning(query, place, self._catalog, self._views, self._schema, self._sources.owned)
+
+    def _refuse_fleeting_bindings(self) -> None:
+        for name, term in self._options.bindings.items():
             if self._sources.is_fleeting(term):
                 raise QueryError(
                     f"?{name} is bound to a blank node of an endpoint, which no later request can name"
                 )
-        if self._is_for_sole_endpoint(query):
-            return verbatim.whole_query(query, bindings, place.endpoints[0])
-        op = lower(_with_path_ends(query.pattern, bindings), place)
-        return (
-            correlate(op, al.Values(tuple(bindings), (tuple(bindings.values()),)), None) if bindings else op
-        )
 
-    def _is_for_sole_endpoint(self, query: al.Query) -> bool:
-        """Whether it has an endpoint's own words outside SERVICE, and that endpoint is all that it reads."""
-        if self._schema or len(self._readable) != 1 or not self._place.endpoints:
-            return False
-        called = [
-            each
-            for each in walk(query.pattern)
-            if isinstance(each, al.Service) and not is_built_in_service(each)
-        ]
-        if not has_own_words(rewrite(query.pattern, lambda each: al.UNIT if each in called else each)):
-            return False
-        # The endpoint will make these calls itself, which is no way around allow_service.
-        return all(
-            isinstance(each.endpoint, str)
-            and not each.endpoint.startswith(_PINNED)
-            and self._source_at(each.endpoint)
-            for each in called
-        )
-
-    async def _plan(self, op: al.Op, hides_unknowns: bool = False) -> Plan:
-        op = normalise(op)
-        entailment = [Entailment(self._schema, self.steps).matches] if self._schema else []
-        for layer in (self._views.direct, *entailment, self._views.matches):
-            op = unfold(op, layer)
-        if (
-            hides_unknowns
-            and any(each.has_unknowns for each in self._sources.views.values())
-            and self._may_meet_unknowns(op)
-        ):
-            op = _without_unknowns(op, variables(op))
-        op = claim_paths(normalise(op) if self.steps else op, self._sources.owned, self._sources.visible)
-        return await plan(op, self._catalog, self._run)
+    def _survey(self, planned: Plan) -> Survey:
+        remote = {
+            pattern: [route.source for route in choice.routes if self._catalog.is_remote(route.source)]
+            for pattern, choice in planned.choices.items()
+        }
+        return Survey(self._catalog, remote)
 
     def _may_meet_unknowns(self, op: al.Op) -> bool:
         views = self._sources.views
+        if not any(each.has_unknowns for each in views.values()):
+            return False
         kept = {name for each in patterns(op) for name in self._catalog.eligible(each) if name in views}
         used = {name for names in self.steps.values() for name in names if name in views}
         return any(views[name].has_unknowns for name in self._sources.behind(kept | used) if name in views)
-
-    async def _plan_service(self, service: al.Service) -> al.Op:
-        return (await self._plan(lower(service, self._place))).root
 
     def _lower_view(self, view: View) -> al.Op:
         # The owner wrote it, so it may name what a client may not.
@@ -237,18 +175,19 @@ class Preparation:
         return name in self._sails and self._sails[name].endpoint is not None
 
     def _is_configured(self, iri: Term) -> bool:
-        return iri.startswith(_PINNED) or any(
+        return iri.startswith(PINNED) or any(
             sail.endpoint == iri[1:-1] for sail in self._sources.sails.values()
         )
 
     def _source_at(self, iri: Term, is_trusted: bool = False) -> str:
+        """The source that SERVICE means. Only the owner's own queries are trusted to name a hidden one."""
         names = (
             [*self._sails, *self._sources.views]
             if is_trusted
             else [*self._sources.visible, *(self._options.scope or ())]
         )
-        if iri.startswith(_PINNED):
-            if (name := iri[len(_PINNED) : -1]) not in names:
+        if iri.startswith(PINNED):
+            if (name := iri[len(PINNED) : -1]) not in names:
                 raise QueryError(f"there is no source '{name}'{suggestion(name, names)}")
             return name
         url, allowed = iri[1:-1], None if is_trusted else self._options.allow_service
@@ -259,13 +198,18 @@ class Preparation:
             raise QueryError(
                 f"SERVICE may not reach {iri}: it is not a source, and allow_service does not list it"
             )
-        kind = sail_class("sparql")
+        return self._invite(iri)
+
+    def _invite(self, iri: Term) -> str:
+        """Make a guest of an endpoint. Its name, which errors show, has neither password nor query string."""
+        kind, url = sail_class("sparql"), iri[1:-1]
         try:
             settings, parts = kind.Settings.model_validate({"type": "sparql", "url": url}), urlsplit(url)
         except ValueError:
             raise QueryError(f"SERVICE takes <source:NAME> or an http(s) URL, not {iri}") from None
         name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
-        name += f" ({len(self._guests) + 1})" * (name in self._sails)
+        if name in self._sails:
+            name += f" ({len(self._guests) + 1})"
         guest = kind(settings, self._sources.context(name))
         self._sails[name] = self._run.sails[name] = self._guests[name] = guest
         return name

@@ -17,7 +17,7 @@ from mediator.engine.merge import ANY, Merge
 from mediator.engine.preparation import Options
 from mediator.errors import ConfigError, MediatorError, QueryError, SourceError
 from mediator.languages.sparql.writer import write_pattern
-from mediator.optimizer.federate.selection import Choice
+from mediator.optimizer.choice import Choice
 from mediator.rdf.terms import abbreviate
 from mediator.rdf.text import age
 from mediator.reasoning.schema import NOT_APPLIED

@@ -11,7 +11,7 @@ from mediator.config.configuration import Configuration, ViewSettings
 from mediator.engine.materialized import Compute, MaterializedSettings, MaterializedView
 from mediator.errors import ConfigError, DataError, MediatorError
 from mediator.execution.blanks import owner
-from mediator.optimizer.rewrite.ownership import Chain, read_chain
+from mediator.optimizer.ownership import Chain, read_chain
 from mediator.rdf import columns
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, is_blank

@@ -10,6 +10,14 @@ from mediator.sail.calls import Calls
 REQUEST_COST = 200  # what one more request costs, in rows
 BINDING_COST = 3  # and one binding: it is written, parsed, looked up and answered
 FAN_OUT = 4  # rows that one binding is taken to lead to
+UNKNOWN_SIZE = 1_000  # rows of a subquery in an endpoint's own words
+
+_MOST_GROWTH = 10  # times the rows of its parts that a source is asked to send of a join
+_FEW_ROWS = 50_000  # which are sent however much the join grows
+
+
+def is_better_fetched_apart(join_rows: float, parts_rows: float) -> bool:
+    return join_rows > max(_MOST_GROWTH * parts_rows, _FEW_ROWS)
 
 
 def expected(op: al.Op, run: Calls) -> float:

@@ -10,10 +10,12 @@ from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.algebra.walk import map_children
+from mediator.runtime import budget
 
 
 def unfold(op: al.Op, layer: Callable[[al.Pattern], al.Op]) -> al.Op:
     """`layer` gives the set of a pattern's matches. Rules speak of the default graph only."""
+    budget.check()
     if isinstance(op, al.Pattern):
         return op if op.graph else layer(op)
     unfolded = map_children(op, lambda child: unfold(child, layer))

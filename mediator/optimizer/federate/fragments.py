@@ -6,21 +6,22 @@ the same value in two different sources.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 from mediator import algebra as al
 from mediator.algebra.build import conjuncts, join, union, where
+from mediator.algebra.conditions import ByVariable
 from mediator.algebra.scope import certain, is_duplicate_free, is_volatile, used_by, variables
 from mediator.algebra.walk import nested
-from mediator.optimizer.federate.portable import is_accepted
+from mediator.optimizer import cost
+from mediator.optimizer.federate.portable import is_accepted, most_of
 from mediator.rdf import domains
 from mediator.rdf.domains import UNKNOWN, Domain
+from mediator.runtime import budget
 from mediator.sail.contract import Sail
-
-_MOST_GROWTH = 10
-_FEW_ROWS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,18 +66,19 @@ def is_local(one: Fragment, other: Fragment) -> bool:
 def pruned(fragments: Sequence[Fragment]) -> list[Fragment]:
     """For fragments that are all joined: without the routes whose values meet none of another's."""
     result = list(fragments)
+    users: dict[str, list[int]] = {}
+    for i, fragment in enumerate(fragments):
+        for name in fragment.certain:
+            users.setdefault(name, []).append(i)
+    shared = sorted(name for name, places in users.items() if len(places) > 1)
+    # A route that goes narrows the other variables of its fragment, which may rule out more.
     while any(route.domains for each in result for route in each.routes):
         before = sum(len(each.routes) for each in result)
-        for name in sorted({name for each in result for name in each.certain}):
-            users = [i for i, each in enumerate(result) if name in each.certain]
-            if len(users) < 2:
-                continue
-            possible = UNKNOWN
-            for i in users:
-                possible = domains.intersection(
-                    possible, domains.union(list(result[i].domains(name).values()))
-                )
-            for i in users:
+        for name in shared:
+            budget.check()
+            anywhere = (domains.union(list(result[i].domains(name).values())) for i in users[name])
+            possible = reduce(domains.intersection, anywhere, UNKNOWN)
+            for i in users[name]:
                 routes = (
                     each
                     for each in result[i].routes
@@ -92,9 +94,10 @@ def grouped(fragments: Sequence[Fragment], sails: Mapping[str, Sail]) -> list[Fr
     """For fragments that are all joined: as few as have the same join."""
     waiting, done = pruned(fragments), list[Fragment]()
     while waiting:
+        budget.check()
         fragment = waiting.pop(0)
         for other in done:
-            if both := _joined(other, fragment, sails):
+            if not other.certain.isdisjoint(fragment.certain) and (both := _joined(other, fragment, sails)):
                 done.remove(other)
                 waiting.insert(0, both)
                 break
@@ -105,10 +108,9 @@ def grouped(fragments: Sequence[Fragment], sails: Mapping[str, Sail]) -> list[Fr
 
 
 def _joined(one: Fragment, other: Fragment, sails: Mapping[str, Sail]) -> Fragment | None:
+    """Two fragments that share a variable as one, if that loses no row and is worth it."""
     # What a source computes for several patterns together, such as a search and its score, is its own.
-    is_computed = one.certain & other.certain and all(
-        sails[each].computes for each in (*one.sources, *other.sources)
-    )
+    is_computed = all(sails[each].computes for each in (*one.sources, *other.sources))
     if not (is_computed or is_local(one, other)) or _multiplies(one, other):
         return None
     routes = tuple(
@@ -118,7 +120,7 @@ def _joined(one: Fragment, other: Fragment, sails: Mapping[str, Sail]) -> Fragme
     if not is_accepted(op, routes, sails):
         return None
     required = frozenset(name for route in routes for name in sails[route.source].requires(op))
-    return Fragment(op, routes, one.eligible & other.eligible, bool(is_computed), required)
+    return Fragment(op, routes, one.eligible & other.eligible, is_computed, required)
 
 
 def _multiplies(one: Fragment, other: Fragment) -> bool:
@@ -131,7 +133,7 @@ def _multiplies(one: Fragment, other: Fragment) -> bool:
                 return False
             parts += left.rows + right.rows
             joined += left.rows * right.rows / max(filter(None, values))
-    return joined > max(_MOST_GROWTH * parts, _FEW_ROWS)
+    return cost.is_better_fetched_apart(joined, parts)
 
 
 def _both(one: al.Route, other: al.Route) -> al.Route:
@@ -144,29 +146,27 @@ def _both(one: al.Route, other: al.Route) -> al.Route:
     return al.Route(one.source, min(one.rows, other.rows), False, known)
 
 
-def testable(
-    fragment: Fragment, conditions: Iterable[al.Expression], others: Iterable[str]
-) -> list[al.Expression]:
-    """The conditions that its rows alone decide. `others` are the variables of what it is joined with."""
-    own, open_to_others = set(variables(fragment.op)), set(others) - fragment.certain
+def testable(fragment: Fragment, conditions: ByVariable, uses: Counter[str]) -> list[al.Expression]:
+    """The conditions that its rows alone decide. `uses` counts the parts of its join that have each variable."""
+    own = set(variables(fragment.op))
+
+    def is_open_to_others(name: str) -> bool:
+        return name not in fragment.certain and uses[name] > (1 if name in own else 0)
+
     return [
         each
-        for each in conditions
-        if used_by(each) & own
-        and not used_by(each) & open_to_others
+        for each in conditions.reading(own)
+        if not any(map(is_open_to_others, used_by(each)))
         and not is_volatile(each)
         and not nested(al.Filter(al.UNIT, each))
     ]
 
 
 def filtered(
-    fragment: Fragment, conditions: Iterable[al.Expression], sails: Mapping[str, Sail]
+    fragment: Fragment, conditions: Sequence[al.Expression], sails: Mapping[str, Sail]
 ) -> tuple[Fragment, list[al.Expression]]:
     """The fragment with those conditions that all its sources can apply, and those conditions."""
-    taken: list[al.Expression] = []
-    for each in conditions:
-        if is_accepted(where(fragment.op, [*taken, each]), fragment.routes, sails):
-            taken.append(each)
+    taken = most_of(conditions, lambda some: is_accepted(where(fragment.op, some), fragment.routes, sails))
     return (replace(fragment, op=where(fragment.op, taken)) if taken else fragment), taken
 
 

@@ -1,12 +1,13 @@
 """Which subqueries mean the same at a source as they do here."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from mediator import algebra as al
 from mediator.algebra.correlate import is_join_safe
 from mediator.algebra.scope import variables
 from mediator.algebra.walk import expressions, nested, operands, subexpressions, walk
 from mediator.rdf.terms import is_blank
+from mediator.runtime import budget
 from mediator.sail.contract import Sail
 
 
@@ -16,6 +17,8 @@ def is_portable(op: al.Op) -> bool:
 
 def _is_portable(op: al.Op) -> bool:
     match op:
+        case al.Pattern():
+            return True
         case al.Same() | al.AnyOf() | al.Expanded() | al.Outer() | al.Fixpoint() | al.Fetch() | al.Service():
             return False
         case al.Closure() | al.Path():
@@ -42,3 +45,17 @@ def _is_portable(op: al.Op) -> bool:
 def is_accepted(op: al.Op, routes: Iterable[al.Route], sails: Mapping[str, Sail]) -> bool:
     """Whether every source on the routes can be sent it."""
     return is_portable(op) and all(sails[route.source].accepts(op) for route in routes)
+
+
+def most_of(
+    conditions: Sequence[al.Expression], is_taken: Callable[[list[al.Expression]], bool]
+) -> list[al.Expression]:
+    """As many of the conditions as are taken together. Mostly that is all, which takes one question."""
+    if len(conditions) > 1 and is_taken(list(conditions)):
+        return list(conditions)
+    taken: list[al.Expression] = []
+    for each in conditions:
+        budget.check()
+        if is_taken([*taken, each]):
+            taken.append(each)
+    return taken

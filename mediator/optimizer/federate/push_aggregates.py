@@ -13,6 +13,17 @@ from mediator.sail.contract import Sail
 
 
 def push_aggregates(plan: al.Op, sails: Mapping[str, Sail]) -> al.Op:
+    """Let each source aggregate its own rows, and combine the parts here.
+
+    This is sound only where no row can come from two sources; otherwise it would be counted twice.
+
+    >>> show(push_aggregates, "SELECT (COUNT(*) AS ?n) { ?s :p ?o }", a=":x :p 1 .", b=":y :p 2 .")
+    select ?n
+      bind ?count_1 AS ?n
+        group SUM(?rows_2) AS ?count_1
+          filter ?rows_2 > 0
+            fetch from a, b: SELECT (COUNT(*) AS ?rows_2) WHERE { ?s :p ?o . }
+    """
     return rewrite(plan, lambda op: _in_parts(op, sails) if isinstance(op, al.Group) else op)
 
 

@@ -1,96 +1,125 @@
-"""ORDER BY with LIMIT asks each source for its own first rows only.
-
-?a :p ?b ORDER BY ?b LIMIT 3    takes the first three of each source's first three
-"""
+"""ORDER BY with LIMIT asks each source for its own first rows only."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from mediator import algebra as al
 from mediator.algebra.build import call
 from mediator.algebra.scope import certain, is_duplicate_free, is_volatile, used_by, variables
-from mediator.algebra.walk import nested, patterns, rewrite, walk
+from mediator.algebra.walk import expressions, nested, patterns, rewrite, walk
 from mediator.optimizer.federate.portable import is_accepted
 from mediator.rdf.terms import XSD, literal
 from mediator.sail.contract import Sail
 
 
-def _as_we_sort(conditions: Sequence[al.OrderCondition], query: al.Op) -> Iterator[al.OrderCondition]:
-    """SPARQL leaves open how literals of different kinds sort, and a source's first rows must be ours too."""
-    matched = patterns(query)
-    resources = {node for each in matched for node in each.nodes[:2]} - {each.object for each in matched}
-    for condition in conditions:
-        value = condition.expression
-        if value in resources and not any(
-            isinstance(node, al.Extend | al.Values | al.Group | al.Closure | al.Path) for node in walk(query)
-        ):
-            yield condition
-            continue
-        has_language = call("!=", call("LANG", value), literal(""))
-        is_string = call("||", has_language, call("=", call("DATATYPE", value), XSD.string))
-        kind = call("IF", is_string, literal("1"), call("STR", call("DATATYPE", value)))
-        kind = call(
-            "IF",
-            call("ISLITERAL", value),
-            call("IF", call("ISNUMERIC", value), literal("2"), kind),
-            literal("0"),
-        )
-        yield replace(condition, expression=call("COALESCE", kind, literal("0")))
-        yield replace(
-            condition,
-            expression=call(
-                "IF", call("&&", call("ISLITERAL", value), has_language), call("STR", value), value
-            ),
-        )
-
-
 def push_top(plan: al.Op, sails: Mapping[str, Sail]) -> al.Op:
-    def limited(op: al.Op, order: al.OrderBy, rows: int, distinct_on: set[str] | None) -> al.Op:
-        """Only operators that keep every row, at least once, may stand between the sort and the fetch."""
-        used = {name for each in order.conditions for name in used_by(each.expression)}
-        match op:
-            case al.LeftJoin() if used.intersection(variables(op.right)) <= certain(op.left):
-                shared = set(variables(op.left)).intersection(variables(op.right))
-                if distinct_on is None or shared <= certain(op.left):
-                    return replace(op, left=limited(op.left, order, rows, distinct_on))
-            case al.Extend() if op.variable not in used:
-                return replace(op, input=limited(op.input, order, rows, distinct_on))
-            case al.Union():
-                return al.Union(tuple(limited(each, order, rows, distinct_on) for each in op.operands))
-            case al.Fetch() if not op.required:
-                # What a source computes, such as a score, is of one kind.
-                is_uniform = all(sails[route.source].computes for route in op.routes if route.source in sails)
-                conditions = (
-                    order.conditions if is_uniform else tuple(_as_we_sort(order.conditions, op.input))
-                )
-                query = al.Slice(al.OrderBy(op.input, conditions), 0, rows)
-                if isinstance(op.input, al.Project) and used.issubset(
-                    op.input.variables
-                ):  # one SELECT, not two
-                    query = al.Slice(replace(op.input, input=al.OrderBy(op.input.input, conditions)), 0, rows)
-                stay_apart = distinct_on is None or (
-                    distinct_on.issuperset(variables(op)) and is_duplicate_free(op.input)
-                )
-                if stay_apart and is_accepted(query, op.routes, sails):
-                    return replace(op, input=query)
-        return op
+    """Take the first rows of each source's first rows.
 
-    def below(op: al.Op, rows: int, is_distinct: bool, shown: set[str] | None) -> al.Op:
-        match op:
-            case al.Distinct() if shown is None:
-                return al.Distinct(below(op.input, rows, True, None))
-            case al.Project() if shown is None:
-                return al.Project(below(op.input, rows, is_distinct, set(op.variables)), op.variables)
-            case al.OrderBy() if not nested(op) and not any(
-                is_volatile(each.expression) for each in op.conditions
-            ):
-                distinct_on = (set(variables(op)) if shown is None else shown) if is_distinct else None
-                return replace(op, input=limited(op.input, op, rows, distinct_on))
-        return op
+    A row that is not among a source's own first cannot be among the first of all, if the source sorts as we do.
+
+    >>> show(push_top, "SELECT * { ?s :p ?o } ORDER BY ?s LIMIT 3", a=":x :p 1 .", b=":y :p 2 .")
+    limit 3
+      select ?s ?o
+        order
+          fetch from a, b: SELECT ?s ?o WHERE { ?s :p ?o . } ORDER BY ASC(?s) LIMIT 3
+    """
 
     def top(op: al.Op) -> al.Op:
         if isinstance(op, al.Slice) and op.limit is not None and op.per is None:
-            return replace(op, input=below(op.input, op.offset + op.limit, False, None))
+            return replace(op, input=_down_to_the_sort(op.input, op.offset + op.limit, sails))
         return op
 
     return rewrite(plan, top)
+
+
+@dataclass(frozen=True)
+class _Top:
+    """The first `rows` by `order`. With `distinct_on`, rows that agree on those variables count as one."""
+
+    order: al.OrderBy
+    rows: int
+    distinct_on: set[str] | None
+
+    @property
+    def keys(self) -> set[str]:
+        return {name for each in self.order.conditions for name in used_by(each.expression)}
+
+
+def _down_to_the_sort(
+    op: al.Op, rows: int, sails: Mapping[str, Sail], is_distinct: bool = False, shown: set[str] | None = None
+) -> al.Op:
+    match op:
+        case al.Distinct() if shown is None:
+            return al.Distinct(_down_to_the_sort(op.input, rows, sails, is_distinct=True))
+        case al.Project() if shown is None:
+            return replace(op, input=_down_to_the_sort(op.input, rows, sails, is_distinct, set(op.variables)))
+        case al.OrderBy() if not nested(op) and not any(map(is_volatile, expressions(op))):
+            shown = set(variables(op)) if shown is None else shown
+            return replace(
+                op, input=_limited(op.input, _Top(op, rows, shown if is_distinct else None), sails)
+            )
+    return op
+
+
+def _limited(op: al.Op, top: _Top, sails: Mapping[str, Sail]) -> al.Op:
+    """Only operators that keep every row, at least once, may stand between the sort and the fetch."""
+    match op:
+        case al.LeftJoin() if top.keys.intersection(variables(op.right)) <= certain(op.left):
+            shared = set(variables(op.left)).intersection(variables(op.right))
+            if top.distinct_on is None or shared <= certain(op.left):
+                return replace(op, left=_limited(op.left, top, sails))
+        case al.Extend() if op.variable not in top.keys:
+            return replace(op, input=_limited(op.input, top, sails))
+        case al.Union():
+            return al.Union(tuple(_limited(each, top, sails) for each in op.operands))
+        case al.Fetch() if not op.required:
+            return _first_rows(op, top, sails)
+    return op
+
+
+def _first_rows(fetch: al.Fetch, top: _Top, sails: Mapping[str, Sail]) -> al.Fetch:
+    query, conditions = fetch.input, top.order.conditions
+    # Rows that DISTINCT makes one would leave too few.
+    if top.distinct_on is not None and not (
+        top.distinct_on >= set(variables(fetch)) and is_duplicate_free(query)
+    ):
+        return fetch
+    # What a source computes, such as a score, is of one kind.
+    if not all(sails[route.source].computes for route in fetch.routes if route.source in sails):
+        conditions = tuple(_as_we_sort(conditions, query))
+    if isinstance(query, al.Project) and top.keys.issubset(query.variables):  # one SELECT, not two
+        query = replace(query, input=al.OrderBy(query.input, conditions))
+    else:
+        query = al.OrderBy(query, conditions)
+    query = al.Slice(query, 0, top.rows)
+    return replace(fetch, input=query) if is_accepted(query, fetch.routes, sails) else fetch
+
+
+def _as_we_sort(conditions: Sequence[al.OrderCondition], query: al.Op) -> Iterator[al.OrderCondition]:
+    """SPARQL leaves open how literals of different kinds sort, and a source's first rows must be ours too."""
+    resources = _never_literals(query)
+    for condition in conditions:
+        value = condition.expression
+        keys = [value] if value in resources else _kind_and_value(value)
+        yield from (replace(condition, expression=each) for each in keys)
+
+
+def _never_literals(query: al.Op) -> set[al.Node]:
+    """What stands only as a subject or a predicate, in a query that gets its values from patterns alone."""
+    if any(isinstance(node, al.Extend | al.Values | al.Group | al.Closure | al.Path) for node in walk(query)):
+        return set()
+    matched = patterns(query)
+    return {node for each in matched for node in each.nodes[:2]} - {each.object for each in matched}
+
+
+def _kind_and_value(value: al.Expression) -> list[al.Expression]:
+    """Two keys that every server sorts alike. The kinds are resources, strings, numbers, and each other datatype."""
+    resource, string, number = literal("0"), literal("1"), literal("2")
+    is_literal, datatype = call("ISLITERAL", value), call("DATATYPE", value)
+    has_language = call("!=", call("LANG", value), literal(""))
+    is_string = call("||", has_language, call("=", datatype, XSD.string))
+    kind_of_literal = call(
+        "IF", call("ISNUMERIC", value), number, call("IF", is_string, string, call("STR", datatype))
+    )
+    kind = call("COALESCE", call("IF", is_literal, kind_of_literal, resource), resource)
+    return [kind, call("IF", call("&&", is_literal, has_language), call("STR", value), value)]

@@ -2,28 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 from mediator import algebra as al
 from mediator.catalog.catalog import Catalog, Finding
 from mediator.catalog.sides import Side, sides_of
+from mediator.optimizer.choice import Choice
 from mediator.runtime.tasks import together
 
 _MANY_SOURCES = 3  # remote ones; with fewer, to know their sides spares less than it costs
 _SOURCES_WORTH_SCOUTS = 6
-
-
-@dataclass
-class Choice:
-    """`eligible` sources were allowed to answer; those without a route have no match.
-
-    `reasons` says, for `explain`, why each source was chosen or dropped.
-    """
-
-    eligible: frozenset[str]
-    routes: list[al.Route] = field(default_factory=list)
-    reasons: dict[str, str] = field(default_factory=dict)
-    required: frozenset[str] = frozenset()
 
 
 def _useful_sides(patterns: Sequence[al.Pattern]) -> set[Side]:

@@ -4,15 +4,13 @@ from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.algebra.build import where
+from mediator.optimizer.federate.portable import most_of
 from mediator.sail.contract import Sail
 
 
 def subquery_for(fetch: al.Fetch, sail: Sail) -> al.Op:
     """With those of the fetch's conditions that this source can test, though another cannot."""
-    taken: list[al.Expression] = []
-    for each in fetch.conditions:
-        if sail.accepts(_filtered(fetch.input, [*taken, each])):
-            taken.append(each)
+    taken = most_of(fetch.conditions, lambda some: sail.accepts(_filtered(fetch.input, some)))
     return _filtered(fetch.input, taken)
 
 

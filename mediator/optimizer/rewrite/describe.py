@@ -4,11 +4,34 @@ from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.algebra.build import call, join, union
-from mediator.optimizer.rewrite.lower import Place
+from mediator.optimizer.planning import Planning
 
 
-def as_construct(query: al.Query, pattern: al.Op, place: Place) -> al.Query:
-    """`pattern` is the query's own, already lowered."""
+def describe_as_construct(pattern: al.Op, planning: Planning) -> al.Op:
+    """Turn DESCRIBE into the CONSTRUCT that defines it here; SPARQL leaves open what a description is.
+
+    The subjects are the resources themselves, and every blank node that a chain of blank nodes leads to from one.
+
+    >>> show(describe_as_construct, "DESCRIBE :x")
+    join
+      distinct
+        select ?s_3
+          join
+            distinct
+              select ?resource_2
+                filter !ISLITERAL(?resource_2)
+                  bind ?_1 AS ?resource_2
+                    VALUES ?_1 { :x }
+            union
+              same ?resource_2 ?s_3
+              closure of ?from_4 to ?to_5, from ?resource_2 to ?s_3
+                filter ISBLANK(?to_5)
+                  ?from_4 ?p_6 ?to_5
+      ?s_3 ?p_7 ?o_8
+    """
+    query, place = planning.query, planning.place
+    if query.form != "DESCRIBE":
+        return pattern
     resource, subject, start, end = al.fresh("resource"), al.fresh("s"), al.fresh("from"), al.fresh("to")
     named = union(*(al.Extend(pattern, resource.name, al.Var(name)) for _, name in query.columns))
     resources = al.Distinct(
@@ -20,6 +43,6 @@ def as_construct(query: al.Query, pattern: al.Op, place: Place) -> al.Query:
     )
     subjects = al.Distinct(al.Project(join(resources, reached), (subject.name,)))
     triple = al.Pattern(subject, al.fresh("p"), al.fresh("o"))
-    return replace(
-        query, form="CONSTRUCT", pattern=join(subjects, place.triple(*triple.nodes)), template=(triple,)
-    )
+    triples = join(subjects, place.triple(*triple.nodes))
+    planning.query = replace(query, form="CONSTRUCT", pattern=triples, template=(triple,))
+    return triples

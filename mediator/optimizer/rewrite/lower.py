@@ -1,16 +1,10 @@
-"""What surrounds a pattern moves into it: its graph, its dataset and its service.
+"""What surrounds a pattern moves into it: its graph, its dataset and its service."""
 
-    GRAPH :g { SERVICE <source:a> { ?s :p+ ?o } ?s :q ?z }
-
-becomes a closure over a pattern with the scope `a`, joined with a pattern in the graph `:g`.
-"""
-
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from collections.abc import Collection
+from dataclasses import replace
 
 from mediator import algebra as al
-from mediator.algebra.build import join, union
+from mediator.algebra.build import join
 from mediator.algebra.correlate import correlate
 from mediator.algebra.minting import constant_start
 from mediator.algebra.own_words import (
@@ -30,51 +24,26 @@ from mediator.algebra.walk import (
     walk,
 )
 from mediator.errors import QueryError
+from mediator.optimizer.place import Place
 from mediator.optimizer.rewrite import verbatim
 from mediator.optimizer.rewrite.paths import Steps, expand
-from mediator.rdf.terms import XSD, Term, is_absolute_iri, is_blank, literal
-
-
-def current_time() -> Term:
-    return literal(datetime.now(UTC).isoformat().replace("+00:00", "Z"), XSD.dateTime)
-
-
-@dataclass(frozen=True)
-class Place:
-    """Where patterns look.
-
-    `source_at` names the source for a SERVICE IRI, or raises QueryError; `is_configured` says whether
-    the IRI belongs to one of the federation's own. `endpoints` are the sources that may have words of their own,
-    and `variables` those of the whole query.
-    """
-
-    source_at: Callable[[Term], str]
-    is_configured: Callable[[Term], bool]
-    is_endpoint: Callable[[str], bool]
-    now: Term
-    dataset: al.Dataset | None = None
-    scope: tuple[str, ...] | None = None
-    graph: al.Node | None = None
-    endpoints: tuple[str, ...] = ()
-    variables: frozenset[str] = frozenset()
-
-    def triple(self, subject: al.Node, predicate: al.Node, value: al.Node) -> al.Op:
-        for node in (subject, predicate, value, self.graph):
-            if isinstance(node, str) and is_blank(
-                node
-            ):  # no source is sent one, so it joins as a binding does
-                variable = al.fresh()
-                one, two, three = (variable if each == node else each for each in (subject, predicate, value))
-                place = replace(self, graph=variable) if self.graph == node else self
-                return join(al.Values((variable.name,), ((node,),)), place.triple(one, two, three))
-        pattern = al.Pattern(subject, predicate, value, self.graph, self.scope)
-        if self.graph is not None or self.dataset is None:
-            return pattern
-        merged = union(*(replace(pattern, graph=graph) for graph in dict.fromkeys(self.dataset.default)))
-        return al.Distinct(merged) if len(self.dataset.default) > 1 else merged
+from mediator.rdf.terms import is_absolute_iri
+from mediator.runtime import budget
 
 
 def lower(op: al.Op, place: Place, nodes: Collection[str] = ()) -> al.Op:
+    """Give each pattern its graph and the sources that may answer it, and spell paths out.
+
+    GRAPH, FROM and SERVICE only say where the patterns inside them look, so each pattern can carry that itself and be
+    moved on its own. `nodes` are variables that the join around `op` binds to nodes of the graph.
+
+    >>> show(lower, "SELECT ?s FROM :g { ?s :p/:q ?o }")
+    select ?s
+      join
+        GRAPH :g { ?s :p ?_1 . }
+        GRAPH :g { ?_1 :q ?o . }
+    """
+    budget.check()
     match op:
         case al.Pattern() | al.Closure() if op.graph is not None:  # from a mediator above this one
             return lower(al.Graph(replace(op, graph=None), op.graph), place)

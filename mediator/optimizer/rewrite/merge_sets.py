@@ -1,9 +1,4 @@
-"""Patterns that one row of a view answers together share one evaluation of its body.
-
-    { SELECT DISTINCT ?x ?n { ?x :n ?n; :a ?a1 } } { SELECT DISTINCT ?x ?a { ?x :n ?n2; :a ?a } }
-
-becomes `?x :n ?n; :a ?a`: the two are made one set, and then patterns that the rest imply are dropped.
-"""
+"""Patterns that one row of a view answers together share one evaluation of its body."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +12,7 @@ from mediator.algebra.unify import match
 from mediator.algebra.walk import expressions, nested, rename, rewrite, substitute
 from mediator.optimizer.rewrite.push_constants import push_constants
 from mediator.optimizer.rewrite.simplify import simplify
+from mediator.runtime import budget
 
 _MOST_PATTERNS = 60
 _MOST_TRIES = 2_000  # steps of the search for one pattern's stand-in
@@ -55,6 +51,18 @@ class _Conjunction:
 
 
 def merge_sets(op: al.Op) -> al.Op:
+    """Make joined sets one set, and drop the patterns that the rest imply.
+
+    A join of sets is the set of the join. In a set, a pattern adds nothing if renaming hidden variables turns all
+    patterns into ones among the others.
+
+    >>> names = "{ SELECT DISTINCT ?x ?n { ?x :n ?n; :a ?a1 } }"
+    >>> ages = "{ SELECT DISTINCT ?x ?a { ?x :n ?n2; :a ?a } }"
+    >>> show(merge_sets, f"SELECT * {{ {names} {ages} }}", a=":x :n 1; :a 2 .")
+    join
+      ?x :n ?n
+      ?x :a ?a
+    """
     return rewrite(op, lambda each: _merged(each) if isinstance(each, al.Join) else each)
 
 
@@ -71,8 +79,8 @@ def _merged(op: al.Join) -> al.Op:
     for each in sets:
         whole.add(_body(each) or al.UNIT)
     size = len(whole.parts)
-    merged = _with_one_definition_each(whole, set(shown))
-    if merged is None or size > _MOST_PATTERNS:
+    merged = _with_one_definition_each(whole, set(shown)) if size <= _MOST_PATTERNS else None
+    if merged is None:
         return op
     _minimise(merged, set(shown))
     if len(set(merged.parts)) == size:
@@ -134,6 +142,7 @@ def _minimise(whole: _Conjunction, shown: set[str]) -> None:
         variables(al.Join(tuple(tables))), *({name, *used_by(each)} for name, each in whole.definitions)
     )
     for pattern in list(reversed(kept)):
+        budget.check()
         others = [each for each in kept if each != pattern]
         order = sorted(kept, key=lambda each: each != pattern)
         for mapping in filter(

@@ -1,7 +1,4 @@
-"""A variable with one possible value gives way to it, so that source selection sees the value.
-
-VALUES ?a { :x } ?a :p ?b    becomes    VALUES ?a { :x } :x :p ?b
-"""
+"""A variable with one possible value gives way to it, so that source selection sees the value."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,6 +8,7 @@ from mediator import algebra as al
 from mediator.algebra.build import join
 from mediator.algebra.walk import map_nested, map_operands, operands, substitute
 from mediator.rdf.terms import Term, is_blank
+from mediator.runtime import budget
 
 
 def constants(op: al.Op) -> dict[str, Term]:
@@ -32,13 +30,26 @@ def _table(known: Mapping[str, Term]) -> list[al.Op]:
 
 
 def push_constants(op: al.Op, known: Mapping[str, Term] = MappingProxyType({})) -> al.Op:
-    """Solutions that disagree with `known` are not needed."""
+    """Put a variable's only value in its place. Solutions that disagree with `known` are not needed.
+
+    The join above would drop any other value. A value does not pass a LIMIT or a SERVICE SILENT, where leaving rows
+    out would change which others there are.
+
+    >>> show(push_constants, "SELECT ?b { VALUES ?a { :x } ?a :p ?b }")
+    select ?b
+      join
+        VALUES ?a { :x }
+        join
+          VALUES ?a { :x }
+          :x :p ?b
+    """
 
     def only(*names: al.Node | None) -> dict[str, Term]:
         return {
             each.name: known[each.name] for each in names if isinstance(each, al.Var) and each.name in known
         }
 
+    budget.check()
     match op:
         case al.Pattern():
             given = only(*op.nodes)

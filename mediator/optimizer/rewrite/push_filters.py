@@ -1,26 +1,40 @@
-"""Filters move down, and those that name a variable's values become bindings.
-
-    { ?a :p ?b } UNION { ?a :q ?b } FILTER(?a = :x && ?b > 1)
-
-becomes a union in which each branch has `VALUES ?a { :x }` and `FILTER(?b > 1)`.
-"""
+"""Filters move down, and those that name a variable's values become bindings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.algebra.build import all_of, conjuncts, join, where
-from mediator.algebra.conditions import named_values
+from mediator.algebra.conditions import ByVariable, named_values
 from mediator.algebra.minting import minted_from
 from mediator.algebra.scope import certain, is_volatile, mentioned, used_by, variables
 from mediator.algebra.walk import map_children, map_nested, rewrite_expression, subexpressions
+from mediator.runtime import budget
 
 
 def push_filters(op: al.Op) -> al.Op:
+    """Test each condition as early as it can be.
+
+    A condition moves into an operand only if it sees the same values there, and never if it is volatile, as RAND is.
+    It becomes a table only if its variable is always bound, and no other term equals those that it names.
+
+    >>> show(push_filters, "SELECT ?a { { ?a :p ?b } UNION { ?a :q ?b } FILTER(?a = :x && ?b > 1) }")
+    select ?a
+      union
+        filter ?b > 1
+          join
+            VALUES ?a { :x }
+            ?a :p ?b
+        filter ?b > 1
+          join
+            VALUES ?a { :x }
+            ?a :q ?b
+    """
     return _push(op, [])
 
 
 def _push(op: al.Op, conditions: Sequence[al.Expression]) -> al.Op:
+    budget.check()
     if isinstance(op, al.Filter):
         nested = map_nested(op, push_filters)
         assert isinstance(nested, al.Filter)
@@ -32,7 +46,6 @@ def _push(op: al.Op, conditions: Sequence[al.Expression]) -> al.Op:
         op = al.LeftJoin(op.left, where(op.right, inner), all_of(rest) if rest else None)
     if not conditions:
         return map_children(op, push_filters)
-    below: list[al.Expression] = []
     match op:
         case al.Union():
             return al.Union(tuple(_push(each, conditions) for each in op.operands))
@@ -46,14 +59,7 @@ def _push(op: al.Op, conditions: Sequence[al.Expression]) -> al.Op:
             below, conditions = _split(conditions, op.input, op)
             op = replace(op, input=where(op.input, below))
         case al.Join():
-            parts = []
-            for part in op.operands:
-                if isinstance(part, al.Union | al.Project | al.Distinct | al.Group | al.LeftJoin | al.Extend):
-                    inner, _ = _split([each for each in conditions if not named_values(each)], part, op)
-                    below += inner
-                    part = where(part, inner)
-                parts.append(part)
-            op, conditions = al.Join(tuple(parts)), [each for each in conditions if each not in below]
+            op, conditions = _into_operands(op, conditions)
     bound, kept, tables = certain(op), [], []
     for condition in conditions:
         found = named_values(condition)
@@ -62,6 +68,24 @@ def _push(op: al.Op, conditions: Sequence[al.Expression]) -> al.Op:
         else:
             kept.append(condition)
     return where(join(*tables, map_children(op, push_filters)), kept)
+
+
+def _into_operands(op: al.Join, conditions: Sequence[al.Expression]) -> tuple[al.Join, list[al.Expression]]:
+    """The join with the conditions that its larger operands can test, and the other conditions.
+
+    One that names values stays above, where it becomes a table for all operands.
+    """
+    movable = ByVariable(each for each in conditions if not named_values(each))
+    parts, moved = [], set[al.Expression]()
+    for part in op.operands:
+        if isinstance(part, al.Union | al.Project | al.Distinct | al.Group | al.LeftJoin | al.Extend):
+            budget.check()
+            if candidates := movable.reading(variables(part)):
+                inner, _ = _split(candidates, part, op)
+                moved.update(inner)
+                part = where(part, inner)
+        parts.append(part)
+    return al.Join(tuple(parts)), [each for each in conditions if each not in moved]
 
 
 def _split(
@@ -76,10 +100,12 @@ def _split(
     else:
         same = frozenset(op.keys if isinstance(op, al.Group) else above & below)
 
+    visible = above | below
+
     def moves(condition: al.Expression) -> bool:
         used = used_by(condition)
         # Without keys a Group has a row even for no solutions, so a constant condition must stay above it.
-        return bool(used & same) and used & (above | below) <= same and not is_volatile(condition)
+        return bool(used & same) and used & visible <= same and not is_volatile(condition)
 
     return [each for each in conditions if moves(each)], [each for each in conditions if not moves(each)]
 

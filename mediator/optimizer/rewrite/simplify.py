@@ -1,10 +1,6 @@
-"""Flattening, and dropping what can have no solutions.
+"""Flattening, and dropping what can have no solutions."""
 
-    { ?a :p ?b OPTIONAL { ?b :q ?c } } ?a :r ?d    becomes    ?a :p ?b . ?a :r ?d OPTIONAL { ?b :q ?c }
-
-so that the required patterns stand together, where they can be ordered and sent as one.
-"""
-
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mediator import algebra as al
@@ -12,15 +8,30 @@ from mediator.algebra.build import conjuncts, join, union, where
 from mediator.algebra.scope import certain, is_duplicate_free, is_volatile, required, used_by, variables
 from mediator.algebra.walk import expressions, rewrite
 from mediator.rdf.terms import FALSE, TRUE
+from mediator.runtime import budget
 
 _ROW_BY_ROW = (al.Expanded, al.Filter, al.Extend, al.Closure, al.Project, al.Distinct, al.OrderBy, al.Slice)
 
 
 def simplify(op: al.Op) -> al.Op:
+    """Bring the required patterns together, where they can be ordered and sent as one.
+
+    Each step is a law of the algebra. OPTIONAL, MINUS, FILTER and BIND move out of a join only if the rest of the
+    join can bind none of their variables that was not bound anyway.
+
+    >>> show(simplify, "SELECT ?a { { ?a :p ?b OPTIONAL { ?b :q ?c } } ?a :r ?d }")
+    select ?a
+      optional
+        join
+          ?a :p ?b
+          ?a :r ?d
+        ?b :q ?c
+    """
     return rewrite(op, _simplified)
 
 
 def _simplified(op: al.Op) -> al.Op:
+    budget.check()
     if isinstance(op, _ROW_BY_ROW) and op.input == al.NOTHING:
         return al.NOTHING
     match op:
@@ -70,14 +81,10 @@ def _joined(op: al.Op) -> al.Op:
         return op
     if al.NOTHING in op.operands:
         return al.NOTHING
-    parts: list[al.Op] = []
-    for part in op.operands:
-        # Joining a set of whole rows with itself changes nothing.
-        is_set = isinstance(part, al.Pattern) or (isinstance(part, al.Values) and len(part.rows) == 1)
-        if not (is_set and part in parts):
-            parts.append(part)
+    parts = _without_repeats(op.operands)
     for i, part in enumerate(parts):
         if len(parts) > 1 and isinstance(part, al.LeftJoin | al.Minus | al.Filter | al.Extend):
+            budget.check()
             others = parts[:i] + parts[i + 1 :]
             base = part.left if isinstance(part, al.LeftJoin | al.Minus) else part.input
             if _commutes(part, base, al.Join(tuple(others))):
@@ -86,6 +93,18 @@ def _joined(op: al.Op) -> al.Op:
                     return _simplified(replace(part, left=joined))
                 return _simplified(replace(part, input=joined))
     return join(*parts)
+
+
+def _without_repeats(operands: Sequence[al.Op]) -> list[al.Op]:
+    """Joining a set of whole rows with itself changes nothing."""
+    parts, seen = [], set[al.Op]()
+    for part in operands:
+        if isinstance(part, al.Pattern) or (isinstance(part, al.Values) and len(part.rows) == 1):
+            if part in seen:
+                continue
+            seen.add(part)
+        parts.append(part)
+    return parts
 
 
 def _commutes(op: al.Op, base: al.Op, others: al.Op) -> bool:

@@ -11,9 +11,9 @@ from mediator.algebra.own_words import LABEL_SERVICE, LABEL_SUFFIXES, is_command
 from mediator.algebra.scope import mentioned, variables
 from mediator.algebra.walk import map_children, rename, rewrite, substitute, walk
 from mediator.errors import QueryError
+from mediator.optimizer.cost import UNKNOWN_SIZE
 from mediator.rdf.terms import Term
 
-_UNKNOWN_SIZE = 1_000  # rows
 _MODIFIERS = al.Slice | al.Distinct | al.Project | al.OrderBy | al.Group
 
 
@@ -37,7 +37,7 @@ def service_block(op: al.Op, source: str, wanted: Collection[str]) -> al.Fetch:
 
 
 def _fetch(op: al.Op, source: str) -> al.Fetch:
-    return al.Fetch(_with_given_names(op), (al.Route(source, _UNKNOWN_SIZE, False),), overlapping=False)
+    return al.Fetch(_with_given_names(op), (al.Route(source, UNKNOWN_SIZE, False),), overlapping=False)
 
 
 def _selecting(op: al.Op, wanted: Collection[str]) -> al.Op:

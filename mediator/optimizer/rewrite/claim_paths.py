@@ -1,39 +1,25 @@
-"""`owns`: a promise that only some sources answer a predicate, a namespace or a chain of predicates.
+"""A pattern that a source `owns` goes to that source alone.
 
 With `owns = ["ex:worksFor/ex:name"]`, both patterns of `?a ex:worksFor ?b . ?b ex:name ?c` go to the owner.
 """
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
 
 from mediator import algebra as al
 from mediator.algebra.walk import map_children
-from mediator.rdf.text import suggestion
-
-#: Each step is a predicate's term, or the start of one for a whole namespace.
-Chain: TypeAlias = tuple[str, ...]
-
-_STEP = re.compile(r"\s*(?:<([^<>\s]+)>(\*?)|([\w.\-]*):([\w.\-]*)(\*?))\s*(/|$)")
-
-
-def read_chain(text: str, prefixes: Mapping[str, str]) -> Chain:
-    """Raises ValueError if the text is not a chain."""
-    steps, position = [], 0
-    while found := _STEP.match(text, position):
-        if found[1] is None and found[3] not in prefixes:
-            raise ValueError(f"unknown prefix '{found[3]}'{suggestion(found[3], prefixes)}")
-        start = "<" + (found[1] or prefixes[found[3]] + found[4])
-        steps.append(start if found[2] or found[5] else start + ">")
-        if not found[6]:
-            return tuple(steps)
-        position = found.end()
-    raise ValueError(f"'{text}' is none of ex:name, ex:*, <IRI>, <IRI>* and ex:first/ex:second")
+from mediator.optimizer.ownership import Chain
+from mediator.runtime import budget
 
 
 def claim_paths(op: al.Op, owned: Mapping[str, Sequence[Chain]], visible: Sequence[str]) -> al.Op:
-    """Narrow the scope of each pattern to its owners, if it has any."""
+    """Narrow the scope of each pattern to its owners, if it has any.
+
+    This is sound by the user's word: `owns` says that no other source is to answer it.
+
+    >>> show(claim_paths, "SELECT * { ?a :p ?b }", sources={"b": {"owns": [":p"]}}, a=":x :p 1 .", b=":y :q 2 .")
+    ?a :p ?b at b
+    """
     if not owned:
         return op
     if not isinstance(op, al.Pattern | al.Join):
@@ -61,6 +47,7 @@ def _paths(
     if not chain:
         yield ()
         return
+    budget.check()
     for pattern in patterns:
         predicate = pattern.predicate
         if isinstance(predicate, str) and predicate.startswith(chain[0]) and start in (None, pattern.subject):

@@ -1,0 +1,21 @@
+"""Reasoning across sources, by rewriting the query."""
+
+from mediator import algebra as al
+from mediator.reasoning.entailment import Entailment
+from mediator.reasoning.schema import Schema
+from mediator.reasoning.unfolding import unfold
+
+
+def unfold_schema(op: al.Op, schema: Schema | None, steps: dict[al.Pattern, list[str]]) -> al.Op:
+    """Replace each pattern with the set of all patterns that entail it.
+
+    The schema was gathered from every source and closed, so each way to derive a match is known by now.
+
+    >>> show(unfold_schema, "SELECT ?x { ?x a :Pet }", reasoning="rdfs", a=":Cat rdfs:subClassOf :Pet .")
+    distinct
+      select ?x
+        union
+          ?x rdf:type :Pet
+          ?x rdf:type :Cat
+    """
+    return unfold(op, Entailment(schema, steps).matches) if schema else op
