@@ -1,5 +1,11 @@
-"""The sources as one query's planning sees them: which may answer a pattern, and what each holds of it."""
+"""The sources as one query's planning sees them: which may answer a pattern, and what each holds of it.
 
+For `?s :p ?o`, a local source is asked its index each time (`indexed`). Of a remote one, a trusted summary tells
+(`summarised`), or else a probe that is remembered for later queries (`probed`). Where a source would be asked
+whatever it holds, a `guess` serves to order the joins.
+"""
+
+import math
 import time
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,6 +22,8 @@ from mediator.rdf.text import age, counted
 from mediator.sail.calls import Calls
 from mediator.sail.contract import Estimate, Sail, is_computed
 
+_GUESSED_ROWS = 30  # of a pattern that nothing is known of, before its variables
+_GUESSED_GROWTH = (100, 10, 10)  # for a variable as its subject, its predicate and its object
 _BEYOND_COUNT = 10  # how many times the counted part a pattern is taken to have
 
 
@@ -45,6 +53,7 @@ class Catalog:
     _trusts: dict[str, Trust] = field(default_factory=dict)
 
     def eligible(self, pattern: al.Pattern) -> list[str]:
+        """The sources that may answer it by what they declare; none if no triple can have its shape."""
         if any(isinstance(node, str) and is_literal(node) for node in (pattern.subject, pattern.graph)):
             return []
         if isinstance(pattern.predicate, str) and not is_iri(pattern.predicate):
@@ -70,8 +79,8 @@ class Catalog:
     def guess(self, source: str, pattern: al.Pattern, reason: str) -> Finding:
         """For a source that is asked whatever it holds."""
         if (rows := self._rows_once(source, pattern)) is None:
-            is_open = [isinstance(node, al.Var) for node in pattern.nodes[:3]]
-            rows = 30 * (100 if is_open[0] else 1) * (10 if is_open[1] else 1) * (10 if is_open[2] else 1)
+            places = zip(pattern.nodes, _GUESSED_GROWTH, strict=False)
+            rows = _GUESSED_ROWS * math.prod(growth for node, growth in places if isinstance(node, al.Var))
         return Finding(al.Route(source, rows, False), reason)
 
     def _rows_once(self, source: str, pattern: al.Pattern) -> float | None:

@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -83,16 +83,18 @@ async def _source(engine: Engine, name: str) -> Report:
 
 
 def _brief(summary: Summary, prefixes: dict[str, str]) -> dict[str, Any]:
-    predicates, classes = (
-        {
-            abbreviate(term, prefixes): part.triples
-            for term, part in sorted(table.items(), key=lambda each: -each[1].triples)
-        }
-        for table in (summary.predicates, summary.classes)
-    )
-    authorities = sorted(each for each in summary.whole.subjects.domain[0] or () if len(each) > 1)
-    facts = {"age": summary.age, "fresh": False, "triples": summary.whole.triples}
-    return facts | {"predicates": predicates, "classes": classes, "subjects": authorities}
+    def largest_first(parts: Mapping[str, Any]) -> dict[str, int]:
+        ordered = sorted(parts.items(), key=lambda each: -each[1].triples)
+        return {abbreviate(term, prefixes): part.triples for term, part in ordered}
+
+    return {
+        "age": summary.age,
+        "fresh": False,
+        "triples": summary.whole.triples,
+        "predicates": largest_first(summary.predicates),
+        "classes": largest_first(summary.classes),
+        "subjects": sorted(each for each in summary.whole.subjects.domain[0] or () if len(each) > 1),
+    }
 
 
 async def _view(engine: Engine, name: str) -> Report:
@@ -149,11 +151,9 @@ async def _doubts(engine: Engine, view: View, planned: Outcome) -> list[str]:
 
     if not planned.run.missing:
         found = await together(is_unmatched(*each) for each in plan.choices.items())
-        verdict = "it is empty: " * (plan.root == al.NOTHING)
-        unmatched = itertools.compress(plan.choices, found)
-        notes += [
-            f"{verdict}no source has a match for {write_pattern(each, prefixes)}" for each in unmatched
-        ][:1]
+        if first := next(itertools.compress(plan.choices, found), None):
+            verdict = "it is empty: " if plan.root == al.NOTHING else ""
+            notes.append(f"{verdict}no source has a match for {write_pattern(first, prefixes)}")
     return notes
 
 

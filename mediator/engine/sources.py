@@ -36,35 +36,40 @@ class Sources:
         compute: Callable[[str], Compute],
     ) -> None:
         self._config, self._progress, self._merge = config, progress, merge
+        self._starting: dict[str, asyncio.Task[None]] = {}
         self.sails: dict[str, Sail] = {}
         self.owned: dict[str, list[Chain]] = {}
         for name, given in config.sources.items():
             with blaming(name):
-                sail = given if isinstance(given, Sail) else build_sail(given, self.context(name))
-            self.sails[name] = sail
-            try:
-                if sail.settings.owns:
-                    self.owned[name] = [read_chain(each, config.prefixes) for each in sail.settings.owns]
-            except ValueError as error:
-                raise config.origin.error(("sources", name, "owns"), str(error)) from None
+                self.sails[name] = given if isinstance(given, Sail) else build_sail(given, self.context(name))
+            if chains := self._chains(name):
+                self.owned[name] = chains
         self.views = {name: self._view(name, settings) for name, settings in config.views.items()}
         self.visible = [name for name, sail in self.sails.items() if sail.settings.visible]
         self.visible += [name for name, settings in config.views.items() if settings.visible]
         for name, view in config.views.items():
             if view.materialize:
-                settings = MaterializedSettings(
-                    type="view", over=view.over or tuple(self.visible), refresh=view.refresh
-                )
-                file = config.state and config.state / "views" / f"{name}.parquet"
-                self.sails[name] = MaterializedView(settings, self.context(name), compute(name), file)
-        self._starting: dict[str, asyncio.Task[None]] = {}
+                self.sails[name] = self._materialized(name, view, compute(name))
+        self._refuse_circles()
+
+    def _chains(self, name: str) -> list[Chain]:
+        try:
+            return [read_chain(each, self._config.prefixes) for each in self.sails[name].settings.owns]
+        except ValueError as error:
+            raise self._config.origin.error(("sources", name, "owns"), str(error)) from None
+
+    def _materialized(self, name: str, view: ViewSettings, compute: Compute) -> MaterializedView:
+        settings = MaterializedSettings(
+            type="view", over=view.over or tuple(self.visible), refresh=view.refresh
+        )
+        file = self._config.state and self._config.state / "views" / f"{name}.parquet"
+        return MaterializedView(settings, self.context(name), compute, file)
+
+    def _refuse_circles(self) -> None:
+        """A view may read itself, as a recursive rule does. A source such as an index may not."""
         for name, sail in self.sails.items():
-            if (
-                name not in self.views
-                and sail.settings.reads()
-                and name in self.behind(sail.settings.reads())
-            ):
-                raise config.origin.error(("sources", name, "over"), "it is derived from itself")
+            if name not in self.views and name in self.behind(sail.settings.reads()):
+                raise self._config.origin.error(("sources", name, "over"), "it is derived from itself")
 
     def context(self, name: str) -> Context:
         config, settings = self._config, self._config.federation
@@ -99,16 +104,16 @@ class Sources:
     def behind(self, names: Iterable[str]) -> list[str]:
         """These sources and views, and all that they read."""
         found = list(dict.fromkeys(names))
-        for name in found:
-            if name in self.views:
-                stored = [
-                    each for each in self.visible if each in self.views or not self.sails[each].computes
-                ]
-                reads: Sequence[str] = (*(self.views[name].over or stored), *self._pinned(self.views[name]))
-            else:
-                reads = self.sails[name].settings.reads()
-            found += [each for each in reads if each not in found]
+        for name in found:  # which grows meanwhile
+            found += [each for each in self._read_by(name) if each not in found]
         return found
+
+    def _read_by(self, name: str) -> Sequence[str]:
+        if (view := self.views.get(name)) is None:
+            reads: Sequence[str] = self.sails[name].settings.reads()
+            return reads
+        stored = [each for each in self.visible if each in self.views or not self.sails[each].computes]
+        return (*(view.over or stored), *self._pinned(view))
 
     def _pinned(self, view: View) -> list[str]:
         endpoints = [node.endpoint for node in walk(view.rule.body) if isinstance(node, al.Service)]
@@ -120,6 +125,7 @@ class Sources:
             raise ConfigError(f"there is no source '{name}'{suggestion(name, known)}")
 
     def is_fleeting(self, term: Term) -> bool:
+        """Whether it is a blank node whose label held for one reply only."""
         if not is_blank(term) or (source := owner(term, self.sails)) is None:
             return term.startswith(_GUEST_LABEL)
         return not self.sails[source].stable_blank_nodes

@@ -3,6 +3,9 @@
 A demand is a triple with open places. Each demand on a rule's head becomes demands on its premises, one
 after the other, with the values that the triples at hand give. Those are fetched, the closure grows, and
 that may raise new demands.
+
+With a transitive `:in`, the goal `:a :in ?x` demands `(:a, :in, open)`. If that brings `:a :in :b`, the rule's second
+premise demands `(:b, :in, open)`, and so on until no demand is new. Nothing is fetched that `:a` does not lead to.
 """
 
 import asyncio
@@ -134,10 +137,12 @@ class Recursion:
 
 
 def _demanded(atom: Atom, table: Table) -> list[Ids]:
+    """A demand for each row: the atom with the row's values, and open where it has none."""
     return [table[_OPEN] if (column := table.get(slot)) is None else column for slot in atom]
 
 
 def _by_shape(demands: Triples) -> Mapping[_Shape, list[Ids]]:
+    """Their columns, grouped by which places are given. A code has a bit for each such place."""
     columns = demands.columns()
     codes = sum((column != _OPEN).astype(np.int64) << i for i, column in enumerate(columns))
     return {
@@ -147,6 +152,7 @@ def _by_shape(demands: Triples) -> Mapping[_Shape, list[Ids]]:
 
 
 def _unified(head: Atom, shape: _Shape, columns: Sequence[Ids]) -> Table:
+    """The values of the head's variables, for each demand that its constants agree with."""
     given = [(slot, column) for slot, column, is_given in zip(head, columns, shape, strict=True) if is_given]
     table = Table(len(columns[0]), {slot: column for slot, column in given if isinstance(slot, str)})
     tests = [column == slot for slot, column in given if not isinstance(slot, str)]

@@ -4,10 +4,17 @@ With `:Student rdfs:subClassOf :Person` and `:teaches rdfs:domain :Person`,
 
     ?x a :Person    becomes    { ?x a :Person } UNION { ?x a :Student } UNION { ?x :teaches ?y }
 
+It works backwards from the goal, in three steps:
+
+1. `_specialise` fills a rule's schema premises in from the closed schema. "?c subClassOf ?d, ?x a ?c give ?x a ?d"
+   becomes the *instance* "?x a :Student gives ?x a :Person".
+2. `_ways` follows instances with one premise as far as they lead. Each pattern reached is a *way* to match the goal.
+3. `_by_rule` turns an instance with several premises into their join, and unfolds each of those in turn.
+
 What is recursive, or asks for any class or predicate, goes to a fixpoint instead.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +25,7 @@ from mediator.algebra.unify import Ambiguous, match, unify
 from mediator.algebra.walk import substitute
 from mediator.rdf.terms import RDF, is_blank, is_iri, is_literal
 from mediator.reasoning.schema import Schema
+from mediator.runtime import budget
 from mediator.store.joins import solve
 from mediator.store.matching import Atom, Goal, Slot, Table
 
@@ -40,6 +48,12 @@ class _Way:
 
     pattern: al.Pattern
     resources: frozenset[str]
+
+    def key(self, own: Collection[str]) -> object:
+        """The same for two ways that differ only in the names of variables other than the goal's `own`."""
+        nodes = self.pattern.nodes
+        shape = tuple(None if isinstance(node, al.Var) and node.name not in own else node for node in nodes)
+        return shape, tuple(isinstance(node, al.Var) and node.name in self.resources for node in nodes)
 
 
 class _Recursive(Exception):
@@ -67,6 +81,7 @@ class Entailment:
         return op
 
     def _is_open(self, goal: al.Pattern) -> bool:
+        """Whether any rule might give a match, so that there is no end to unfolding it."""
         any_class = goal.predicate == RDF.type and isinstance(goal.object, al.Var)
         return any_class or isinstance(goal.predicate, al.Var) or goal.predicate in self.schema.predicates
 
@@ -79,7 +94,8 @@ class Entailment:
         self, goal: al.Pattern, implying: frozenset[al.Pattern], within: tuple[_Instance, ...]
     ) -> al.Op:
         """Any of `implying` would answer the goal above by itself, so no derivation from one is needed."""
-        if isinstance(goal.subject, str) and is_literal(goal.subject):
+        budget.check()
+        if _is_about_a_literal(goal):
             return al.NOTHING
         if self._is_open(goal):
             return self._fixpoint(goal)
@@ -103,68 +119,53 @@ class Entailment:
         self, goal: al.Pattern, implying: frozenset[al.Pattern]
     ) -> tuple[list[_Way], list[tuple[_Way, _Instance]]]:
         """All that rules with one premise lead to from the goal; and the other rules that apply on the way."""
-        ways, others, seen, own = [_Way(goal, _subject(goal))], [], set[object](), set(goal.variables)
-
-        def key(way: _Way) -> object:
-            nodes = [
-                None if isinstance(node, al.Var) and node.name not in own else node
-                for node in way.pattern.nodes
-            ]
-            return *nodes, *(
-                isinstance(node, al.Var) and node.name in way.resources for node in way.pattern.nodes
-            )
-
-        seen.add(key(ways[0]))
-        for way in ways:
+        ways, others, own = [_Way(goal, _subject(goal))], [], set(goal.variables)
+        seen = {ways[0].key(own)}
+        for way in ways:  # which grows meanwhile
+            budget.check()
             for instance in [] if self._is_open(way.pattern) else self._specialised(way.pattern):
                 names = match(instance.head.nodes, way.pattern.nodes)
                 if names is None or instance.body is None or len(instance.body) != 1:
                     others.append((way, instance))
                     continue
-                premise = substitute(
-                    instance.body[0], {**{name: al.fresh() for name in instance.body[0].variables}, **names}
-                )
+                (premise,) = _with_new_variables(instance.body, names)
                 new = _Way(premise, way.resources | _subject(premise))
-                is_possible = not (isinstance(premise.subject, str) and is_literal(premise.subject))
-                if is_possible and premise not in implying and key(new) not in seen:
-                    seen.add(key(new))
+                if not _is_about_a_literal(premise) and premise not in implying and new.key(own) not in seen:
+                    seen.add(new.key(own))
                     ways.append(new)
                     self._rules[instance.name] = None
         return ways, others
 
     def _stated(self, ways: Sequence[_Way]) -> list[al.Op]:
+        """For each way, what the closed schema has of it and what the sources state."""
         branches: list[al.Op] = []
         classes: dict[al.Node, list[al.Node]] = {}
         for way in ways:
-            pattern, is_open = way.pattern, self._is_open(way.pattern)
-            known = None if is_open else self.schema.matches(pattern)
-            found: list[al.Op] = (
-                [al.Values(pattern.variables, tuple(known.rows()) if known.width else ((),))]
-                if known is not None and known.height
-                else []
-            )
-            if is_open:
-                found.append(self._fixpoint(pattern))
-            elif pattern.predicate == RDF.type and len(ways) > _MOST_CLASSES and is_iri(str(pattern.object)):
-                classes.setdefault(pattern.subject, []).append(pattern.object)
-            elif not is_blank(str(pattern.object if pattern.predicate == RDF.type else pattern.predicate)):
-                found.append(pattern)
-            branches += [
-                where(each, _not_literal(way.resources.intersection(pattern.variables) - _subject(pattern)))
-                for each in found
-            ]
+            pattern = way.pattern
+            is_membership = pattern.predicate == RDF.type
+            if self._is_open(pattern):
+                found = [self._fixpoint(pattern)]
+            else:
+                found = self._in_schema(pattern)
+                if is_membership and len(ways) > _MOST_CLASSES and is_iri(str(pattern.object)):
+                    classes.setdefault(pattern.subject, []).append(pattern.object)
+                elif not is_blank(str(pattern.object if is_membership else pattern.predicate)):
+                    found.append(pattern)  # no request could name a blank node
+            unproven = way.resources.intersection(pattern.variables) - _subject(pattern)
+            branches += [where(each, _not_literal(unproven)) for each in found]
         for subject, kinds in classes.items():
             kind = al.fresh("class")
-            branches.append(
-                join(
-                    al.Values((kind.name,), tuple((str(each),) for each in kinds)),
-                    al.Pattern(subject, RDF.type, kind),
-                )
-            )
+            table = al.Values((kind.name,), tuple((str(each),) for each in kinds))
+            branches.append(join(table, al.Pattern(subject, RDF.type, kind)))
         self._size += len(branches)
         if self._size > _MOST_PATTERNS:
             raise _Recursive(0)
         return branches
+
+    def _in_schema(self, pattern: al.Pattern) -> list[al.Op]:
+        known = self.schema.matches(pattern)
+        rows = tuple(known.rows()) if known.width else ((),)
+        return [al.Values(pattern.variables, rows)] if known.height else []
 
     def _by_rule(
         self, way: _Way, instance: _Instance, implying: frozenset[al.Pattern], within: tuple[_Instance, ...]
@@ -179,19 +180,15 @@ class Entailment:
         names, values = unified
         if any(name in way.resources and is_literal(str(term)) for name, term in values.items()):
             return None
-        names = {name: al.fresh() for each in instance.body or () for name in each.variables} | names
-        premises = [substitute(each, names) for each in instance.body or ()]
+        premises = _with_new_variables(instance.body or (), names)
         if not implying.isdisjoint(premises) and not values:
             return None
         if instance in within:
             raise _Recursive(within.index(instance))
         tables = (al.Values((name,), ((str(term),),)) for name, term in values.items())
+        still_implying = frozenset[al.Pattern]() if values else implying
         body = join(
-            *tables,
-            *(
-                self._unfolded(each, frozenset() if values else implying, (*within, instance))
-                for each in premises
-            ),
+            *tables, *(self._unfolded(each, still_implying, (*within, instance)) for each in premises)
         )
         subjects = frozenset[str]().union(*map(_subject, premises))
         return where(body, _not_literal(way.resources.intersection(way.pattern.variables) - subjects))
@@ -232,6 +229,16 @@ def _specialise(schema: Schema, predicate: str, kind: str | None) -> Iterator[_I
                         None if clause.has_expressions else tuple(pattern(each, table, row) for each in rest)
                     )
                     yield _Instance(clause.name, pattern(head, table, row), body)
+
+
+def _is_about_a_literal(pattern: al.Pattern) -> bool:
+    return isinstance(pattern.subject, str) and is_literal(pattern.subject)
+
+
+def _with_new_variables(premises: Sequence[al.Pattern], names: Mapping[str, al.Node]) -> list[al.Pattern]:
+    """A rule's premises for one use of it: the head's variables have these values, and the others are new."""
+    values = {name: al.fresh() for each in premises for name in each.variables} | dict(names)
+    return [substitute(each, values) for each in premises]
 
 
 def _subject(pattern: al.Pattern) -> frozenset[str]:

@@ -1,4 +1,9 @@
-"""The schema of a whole federation: gathered from every source and view, and closed."""
+"""The schema of a whole federation: gathered from every source and view, and closed.
+
+One source may say `:Cat rdfs:subClassOf :Pet` and another `:Pet rdfs:subClassOf :Animal`. Schemas are small beside
+their data, so all such triples are fetched and their consequences worked out here. `entailment.py` then rewrites
+queries by them, and the data stays where it is.
+"""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterator, Sequence
@@ -38,23 +43,19 @@ _CLASSES = {
 _EQUALITY = (
     "eq-sym eq-trans eq-rep-s eq-rep-p eq-rep-o prp-fp prp-ifp prp-key cls-maxc2 cls-maxqc3 cls-maxqc4"
 )
+_OTHER_PREDICATES = (
+    "sameAs hasKey maxCardinality maxQualifiedCardinality "
+    "differentFrom disjointWith complementOf propertyDisjointWith"
+)
+_OTHER_CLASSES = (
+    "FunctionalProperty InverseFunctionalProperty IrreflexiveProperty AsymmetricProperty "
+    "AllDifferent AllDisjointClasses AllDisjointProperties"
+)
+
+#: Axioms that only lead to equality or to a contradiction, and are left aside across sources.
 NOT_APPLIED = (
-    *(
-        al.Pattern(al.Var("s"), OWL[name], al.Var("o"))
-        for name in ["sameAs", "hasKey", "maxCardinality", "maxQualifiedCardinality"]
-    ),
-    *(
-        al.Pattern(al.Var("s"), OWL[name], al.Var("o"))
-        for name in ["differentFrom", "disjointWith", "complementOf", "propertyDisjointWith"]
-    ),
-    *(
-        al.Pattern(al.Var("s"), RDF.type, OWL[name + "Property"])
-        for name in ["Functional", "InverseFunctional", "Irreflexive", "Asymmetric"]
-    ),
-    *(
-        al.Pattern(al.Var("s"), RDF.type, OWL[name])
-        for name in ["AllDifferent", "AllDisjointClasses", "AllDisjointProperties"]
-    ),
+    *(al.Pattern(al.Var("s"), OWL[name], al.Var("o")) for name in _OTHER_PREDICATES.split()),
+    *(al.Pattern(al.Var("s"), RDF.type, OWL[name]) for name in _OTHER_CLASSES.split()),
 )
 
 _S, _P, _O = map(al.Var, TRIPLE)
@@ -74,13 +75,15 @@ class Schema:
 
     @cached_property
     def _given(self) -> tuple[set[int], set[tuple[int, int]]]:
+        """As numbers: the predicates, and the pairs of rdf:type and a class."""
         add = self.closure.program.dictionary.add
-        return set(add(list(self.predicates))), {
-            (add([RDF.type])[0], each) for each in add(list(self.classes))
-        }
+        predicates, (is_a,) = set(add(list(self.predicates))), add([RDF.type])
+        return predicates, {(is_a, each) for each in add(list(self.classes))}
 
     def is_given(self, premise: Atom) -> bool:
-        return premise[1] in self._given[0] or premise[1:] in self._given[1]
+        """Whether the closure has every match of it, so that no source need be asked."""
+        predicates, memberships = self._given
+        return premise[1] in predicates or premise[1:] in memberships
 
     def matches(self, pattern: al.Pattern) -> Frame:
         return queries.answer(pattern, frames.unit(), self.closure.triples, self.closure.program.dictionary)
@@ -117,6 +120,8 @@ def _closed(reasoning: str, triples: Frame) -> Closure:
 
 
 def _branches(predicates: Sequence[Term], classes: Sequence[Term]) -> Iterator[al.Op]:
+    """Queries whose union is the schema's triples, in the variables `TRIPLE`."""
+
     def triples(subject: al.Node, predicate: Term, value: al.Node) -> al.Op:
         constants = [
             (each.name, node) for each, node in ((_P, predicate), (_O, value)) if isinstance(node, str)

@@ -1,4 +1,12 @@
-"""Views as rules, in either direction, and the layer that unfolds them."""
+"""Views as rules, in either direction, and the layer that unfolds them.
+
+With the view `CONSTRUCT { ?x :name ?n } { ?x :label ?n }`,
+
+    :a :name ?n    becomes    { :a :name ?n } UNION { :a :label ?n }, without duplicates
+
+A local-as-view mapping says the opposite, what a source holds in global terms, and `inverted` turns it round first.
+A view that depends on itself would unfold for ever, so it becomes a fixpoint.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,6 +28,7 @@ from mediator.reasoning.fixpoint import Closure
 from mediator.reasoning.program import Program
 from mediator.reasoning.rule import Rule, built_in
 from mediator.reasoning.unfolding import unfold
+from mediator.runtime import budget
 from mediator.store.dictionary import Dictionary
 from mediator.store.triples import Triples
 
@@ -95,28 +104,23 @@ class Views:
 
     def direct(self, goal: al.Pattern) -> al.Op:
         """The layer of Sesame's direct predicates."""
-        rules = (
-            built_in("direct")
-            if isinstance(goal.predicate, str) and goal.predicate.startswith("<" + SESAME.base)
-            else ()
-        )
-        return self._union(
-            goal,
-            {rule.name: self._derived(goal, View(rule, goal.scope), lambda each: each) for rule in rules},
-        )
+        is_direct = isinstance(goal.predicate, str) and goal.predicate.startswith("<" + SESAME.base)
+        by_rule = {}
+        for rule in built_in("direct") if is_direct else ():
+            by_rule[rule.name] = self._derived(goal, View(rule, goal.scope), below=lambda each: each)
+        return self._union(goal, by_rule)
 
     def matches(self, goal: al.Pattern, without: Collection[str] = ()) -> al.Op:
         """The layer of the views."""
-        names = [name for name in self._answering(goal) if name not in without]
-        return self._union(
-            goal,
-            {
-                name: self._recursive(goal, name)
-                if name in self._reach(name)
-                else self._derived(goal, self.views[name], self.matches)
-                for name in names
-            },
-        )
+        by_view = {}
+        for name in self._answering(goal):
+            if name in without:
+                continue
+            if name in self._reach(name):
+                by_view[name] = self._recursive(goal, name)
+            else:
+                by_view[name] = self._derived(goal, self.views[name], below=self.matches)
+        return self._union(goal, by_view)
 
     def _union(self, goal: al.Pattern, by_rule: Mapping[str, Sequence[al.Op]]) -> al.Op:
         branches = [branch for each in by_rule.values() for branch in each]
@@ -126,6 +130,7 @@ class Views:
         return al.Distinct(union(goal, *branches))
 
     def _derived(self, goal: al.Pattern, view: View, below: Callable[[al.Pattern], al.Op]) -> list[al.Op]:
+        budget.check()
         heads = [head for head in view.rule.head if can_unify(head, goal)]
         body = self.lower(view) if heads else al.NOTHING
         return [derive(goal, head, unfold(body, below), view.rule.name, variables(body)) for head in heads]
@@ -160,50 +165,45 @@ class Views:
         inputs: dict[Term, al.Op] = {}
         subject, predicate, value = (al.fresh(each) for each in "spo")
 
-        def private(owner: str, pattern: al.Pattern, view: str) -> al.Pattern:
-            if isinstance(pattern.predicate, al.Var) or pattern.graph:
-                raise ConfigError(
-                    f"the view '{view}' depends on itself and has a variable predicate or a graph; {_ADVICE}"
-                )
-            return al.Pattern(
-                pattern.subject,
-                f"<urn:x-mediator:{quote(owner, ':+')}:{pattern.predicate[1:]}",
-                pattern.object,
-            )
-
         def read(pattern: al.Op, view: str) -> al.Op:
+            """A premise of the view, fed by an input from outside the group and by the group's own heads."""
             if not isinstance(pattern, al.Pattern):
                 return pattern
             source = al.Pattern(subject, pattern.predicate, value, pattern.graph, pattern.scope)
             scope = "over:" + "+".join(pattern.scope or ())
-            own = private(scope, source, view)
+            own = _private(scope, source, view)
             if own.predicate not in inputs:
                 inputs[str(own.predicate)] = al.Extend(
                     self.matches(source, without=group), predicate.name, own.predicate
                 )
                 rules.extend(
-                    Rule(each, (own,), private(each, source, view))
+                    Rule(each, (own,), _private(each, source, view))
                     for each in self._answering(source)
                     if each in group
                 )
-            return private(scope, pattern, view)
+            return _private(scope, pattern, view)
 
         for each in group:
             rule = replace(self.views[each].rule, body=self.lower(self.views[each]), dataset=None)
             conjunctions(rule, "the view '{}' depends on itself and", _ADVICE)
             body = rewrite(rule.body, partial(read, view=each))
-            rules.append(Rule(each, tuple(private(each, head, each) for head in rule.head), body))
+            rules.append(Rule(each, tuple(_private(each, head, each) for head in rule.head), body))
         solver = Recursion(Closure.of(Program(rules, Dictionary()), Triples()), list(inputs))
         branches: list[al.Op] = []
-        for gives in dict.fromkeys(
-            head.predicate for head in self.views[name].rule.head if can_unify(head, goal)
-        ):
+        triple = subject.name, predicate.name, value.name
+        heads = (head for head in self.views[name].rule.head if can_unify(head, goal))
+        for gives in dict.fromkeys(head.predicate for head in heads):
             head = al.Pattern(al.fresh("s"), gives, al.fresh("o"))
-            fixpoint = al.Fixpoint(
-                private(name, head, name),
-                tuple(inputs.values()),
-                (subject.name, predicate.name, value.name),
-                solver,
-            )
+            fixpoint = al.Fixpoint(_private(name, head, name), tuple(inputs.values()), triple, solver)
             branches.append(derive(goal, head, fixpoint, name, ()))
         return branches
+
+
+def _private(owner: str, pattern: al.Pattern, view: str) -> al.Pattern:
+    """The pattern with a predicate that only `owner` has. `view` is named in the error."""
+    if isinstance(pattern.predicate, al.Var) or pattern.graph:
+        raise ConfigError(
+            f"the view '{view}' depends on itself and has a variable predicate or a graph; {_ADVICE}"
+        )
+    predicate = f"<urn:x-mediator:{quote(owner, ':+')}:{pattern.predicate[1:]}"
+    return al.Pattern(pattern.subject, predicate, pattern.object)
