@@ -36,7 +36,7 @@ def wait(monkeypatch):
     clock = SimpleNamespace(time=lambda: time.time() + sum(skipped), perf_counter=time.perf_counter)
     for module in (catalog, facts, knowledge, probes, summary, engine):
         monkeypatch.setattr(module, "time", clock)
-    monkeypatch.setattr(engine, "Run", lambda *arguments: Run(*arguments, started=clock.time()))
+    monkeypatch.setattr(engine, "Run", lambda *given, **named: Run(*given, **named, started=clock.time()))
     return skipped.append
 
 
