@@ -17,7 +17,7 @@ OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     ">=": operator.ge,
 }
 
-_WIDEST_ZONE = 14 * 3600
+WIDEST_ZONE = 14 * 3600
 
 
 def valued(term: Term) -> tuple[str, Any]:
@@ -39,7 +39,7 @@ def _comparable(kind: str, left: Any, right: Any) -> tuple[Any, Any]:
         left, right = promoted(left, right)
         return left.value, right.value
     if kind in ("date", "dateTime"):
-        if bool(left.zone) != bool(right.zone) and abs(left.instant - right.instant) <= _WIDEST_ZONE:
+        if bool(left.zone) != bool(right.zone) and abs(left.instant - right.instant) <= WIDEST_ZONE:
             raise ValueError("the order depends on a time zone that is not given")
         return left.instant, right.instant
     return left, right

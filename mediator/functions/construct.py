@@ -10,7 +10,9 @@ from mediator.algebra.signatures import UNKNOWN_LABEL
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.terms import is_blank
+from mediator.runtime import budget
 
+_QUAD_BYTES = 64  # four cells, which share their text with the solutions
 _IS_LEGAL = (
     ~pl.col("subject").str.starts_with('"')
     & pl.col("predicate").str.starts_with("<")
@@ -36,16 +38,19 @@ def instantiate(template: Sequence[al.Pattern], solutions: Frame) -> Frame:
         return frames.constant(node, solutions.height)
 
     parts, constant = [], []
-    for each in template if solutions.height else ():
-        nodes = (*each.nodes[:3], each.graph)
-        if not each.variables and solutions.height == 1:  # INSERT DATA may have very many
-            terms = (None if node is None else str(node) for node in nodes)
-            constant.append([label(term) + "0" if term and is_blank(term) else term for term in terms])
-            continue
-        quads = pl.DataFrame([column(node).alias(name) for name, node in zip(QUAD, nodes, strict=True)])
-        parts.append(quads if each.graph is None else quads.drop_nulls("graph"))
-    quads = frames.concat([frames.from_rows(QUAD, constant), *parts], QUAD)
-    return frames.distinct(quads.filter(_IS_LEGAL))
+    with budget.holding("the template") as held:
+        held.grow(_QUAD_BYTES * len(template) * solutions.height)
+        for each in template if solutions.height else ():
+            budget.check()
+            nodes = (*each.nodes[:3], each.graph)
+            if not each.variables and solutions.height == 1:  # INSERT DATA may have very many
+                terms = (None if node is None else str(node) for node in nodes)
+                constant.append([label(term) + "0" if term and is_blank(term) else term for term in terms])
+                continue
+            quads = pl.DataFrame([column(node).alias(name) for name, node in zip(QUAD, nodes, strict=True)])
+            parts.append(quads if each.graph is None else quads.drop_nulls("graph"))
+        quads = frames.concat([frames.from_rows(QUAD, constant), *parts], QUAD)
+        return frames.distinct(quads.filter(_IS_LEGAL))
 
 
 def constructed(template: Sequence[al.Pattern], solutions: Frame) -> Frame:

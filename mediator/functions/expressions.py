@@ -4,22 +4,29 @@ import hashlib
 import operator
 import random
 import uuid
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import polars as pl
 
 from mediator import algebra as al
+from mediator.algebra.scope import is_volatile
 from mediator.algebra.signatures import IS_UNKNOWN, SKOLEM, UNKNOWN, UNKNOWN_LABEL
+from mediator.functions.ranking import Ranking
 from mediator.functions.table import NO_VALUE, ON_COLUMNS, ON_TERMS
 from mediator.functions.values import effective_boolean
 from mediator.functions.vectorised import shortcut
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import FALSE, TRUE, XSD, Term, is_string, literal
+from mediator.rdf.terms import FALSE, TRUE, XSD, Term, is_iri, is_string, literal
+from mediator.runtime import budget
 
 MANY_ROWS = 500  # from here on, finding distinct arguments and shortcuts pays
 
+_MANY_CONSTANTS = 6  # that one value is compared with; from here on, ranking its terms pays
+_MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _STARTS = {"ISIRI": "<", "ISBLANK": "_", "ISLITERAL": '"', IS_UNKNOWN: UNKNOWN_LABEL}
 _LOGICAL = {"&&", "||", "!", "IN", "BOUND", "SAMETERM", *_STARTS}
 _RANDOM: dict[str, Callable[[], Term]] = {
@@ -31,6 +38,7 @@ _RANDOM: dict[str, Callable[[], Term]] = {
 
 def value(expression: al.Expression, frame: Frame, salt: str = "") -> pl.Series:
     """Calls of BNODE with one `salt` see the same solutions, and so give one node for one string."""
+    budget.check()
     if isinstance(expression, str):
         return frames.constant(expression, frame.height)
     if isinstance(expression, al.Var):
@@ -41,7 +49,8 @@ def value(expression: al.Expression, frame: Frame, salt: str = "") -> pl.Series:
     if function in _LOGICAL:
         return as_terms(truth(expression, frame))
     if function in _RANDOM:
-        return pl.Series([_RANDOM[function]() for _ in range(frame.height)], dtype=pl.String)
+        make = _guarded(_RANDOM[function])
+        return pl.Series([make() for _ in range(frame.height)], dtype=pl.String)
     if function == "IF":
         test = truth(expression.arguments[0], frame)
         then, otherwise = (value(each, frame, salt) for each in expression.arguments[1:])
@@ -66,18 +75,61 @@ def value(expression: al.Expression, frame: Frame, salt: str = "") -> pl.Series:
 
 def truth(expression: al.Expression, frame: Frame) -> pl.Series:
     """The effective boolean value."""
+    counts = Counter(each.operand for each in _comparisons(expression))
+    often = [each for each, count in counts.items() if count >= _MANY_CONSTANTS and not is_volatile(each)]
+    return _truth(expression, frame, {each: Ranking(value(each, frame)) for each in often})
+
+
+class _Comparison(NamedTuple):
+    operand: al.Expression
+    operator: str
+    constant: Term
+
+
+def _comparison(expression: al.Expression) -> _Comparison | None:
+    match expression:
+        case al.Call(function, (operand, str() as constant)) if function in _MIRRORED:
+            return _Comparison(operand, function, constant)
+        case al.Call(function, (str() as constant, operand)) if function in _MIRRORED:
+            return _Comparison(operand, _MIRRORED[function], constant)
+    return None
+
+
+def _comparisons(expression: al.Expression) -> Iterator[_Comparison]:
+    """Those with a constant that `&&`, `||` and `!` combine."""
+    if isinstance(expression, al.Call) and expression.function in ("&&", "||", "!"):
+        for each in expression.arguments:
+            yield from _comparisons(each)
+    elif found := _comparison(expression):
+        yield found
+
+
+def _is_among(terms: pl.Series, listed: Sequence[al.Expression], frame: Frame) -> pl.Series:
+    found = pl.repeat(False, frame.height, eager=True)
+    # An IRI equals only itself, and no comparison with one is an error.
+    if iris := [each for each in listed if isinstance(each, str) and is_iri(each)]:
+        found |= terms.is_in(iris)
+    rest = [each for each in listed if not (isinstance(each, str) and is_iri(each))]
+    if len(constants := [each for each in rest if isinstance(each, str)]) >= _MANY_CONSTANTS:
+        found |= Ranking(terms).holds_for_any("=", constants)
+        rest = [each for each in rest if not isinstance(each, str)]
+    for each in rest:
+        found |= _strict("=", [terms, value(each, frame)]) == TRUE
+    return found
+
+
+def _truth(expression: al.Expression, frame: Frame, rankings: Mapping[al.Expression, Ranking]) -> pl.Series:
+    if rankings and (compared := _comparison(expression)) and compared.operand in rankings:
+        return rankings[compared.operand].holds_for_any(compared.operator, [compared.constant])
     if isinstance(expression, al.Call) and expression.function in _LOGICAL:
         function, arguments = expression.function, expression.arguments
         if function in ("&&", "||"):
             connective = operator.and_ if function == "&&" else operator.or_
-            return reduce(connective, (truth(each, frame) for each in arguments))
+            return reduce(connective, (_truth(each, frame, rankings) for each in arguments))
         if function == "!":
-            return ~truth(arguments[0], frame)
+            return ~_truth(arguments[0], frame, rankings)
         if function == "IN":
-            sought = al.fresh()  # computed once, however long the list
-            frame = frame.with_columns(value(arguments[0], frame).alias(sought.name))
-            tests = (truth(al.Call("=", (sought, each)), frame) for each in arguments[1:])
-            return reduce(operator.or_, tests, truth(FALSE, frame))
+            return _is_among(value(arguments[0], frame), arguments[1:], frame)
         terms = value(arguments[0], frame)
         if function == "SAMETERM":
             return terms == value(arguments[1], frame)
@@ -96,6 +148,7 @@ def as_terms(truths: pl.Series) -> pl.Series:
 
 def _guarded(function: Callable[..., Term]) -> Callable[..., Term | None]:
     def apply(*terms: Term | None) -> Term | None:
+        budget.check()
         try:
             return None if None in terms else function(*terms)
         except NO_VALUE:
@@ -142,6 +195,7 @@ def _per_setting(function: Callable[..., pl.Series], arguments: Sequence[pl.Seri
     result = frames.constant(None, len(arguments[0]))
     table = _table(arguments).with_row_index("row").drop_nulls()
     for setting, rows in table.partition_by(table.columns[2:], as_dict=True).items():
+        budget.check()
         try:
             result = result.scatter(rows["row"], function(rows["0"], *setting))
         except NO_VALUE:
@@ -150,6 +204,7 @@ def _per_setting(function: Callable[..., pl.Series], arguments: Sequence[pl.Seri
 
 
 def _hashed(*parts: str) -> Term:
+    budget.check()
     return "_:n" + hashlib.blake2b("\n".join(parts).encode(), digest_size=12).hexdigest()
 
 

@@ -1,5 +1,6 @@
 """Grouping and aggregates. COUNT skips an unbound value; for the others it is an error."""
 
+from collections.abc import Iterator
 from decimal import Decimal
 from functools import reduce
 
@@ -15,6 +16,7 @@ from mediator.functions.values import INTEGER, Number, number, number_term, stri
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import XSD, Term, literal
+from mediator.runtime import budget
 
 _GROUP = "#group"
 _SMALL_INTEGER = rf'^"(-?[0-9]{{1,18}})"\^\^{pl.escape_regex(XSD.integer)}$'
@@ -41,6 +43,7 @@ def _integers(values: pl.Series) -> pl.Series:
 
 def _aggregate(aggregate: al.Aggregate, frame: Frame, groups: pl.Series) -> pl.Series:
     """A value for each group, in the order of their numbers."""
+    budget.check()
     function, term = aggregate.function, pl.col("term")
     rows = frame if aggregate.argument is None else value(aggregate.argument, frame).to_frame("term")
     rows = rows.with_columns(groups)
@@ -66,13 +69,20 @@ def _aggregate(aggregate: al.Aggregate, frame: Frame, groups: pl.Series) -> pl.S
     return pl.Series([_fold(aggregate, terms) for terms in per_group(term).to_list()], dtype=pl.String)
 
 
+def _checked(terms: list[Term]) -> Iterator[Term]:
+    for term in terms:
+        budget.check()
+        yield term
+
+
 def _fold(aggregate: al.Aggregate, terms: list[Term]) -> Term | None:
+    budget.check()
     if None in terms:
         return None
     try:
         if aggregate.function == "GROUP_CONCAT":
-            return literal(aggregate.separator.join(string(term)[0] for term in terms))
-        total = reduce(numbers.add, map(number, terms))
+            return literal(aggregate.separator.join(string(term)[0] for term in _checked(terms)))
+        total = reduce(numbers.add, map(number, _checked(terms)))
         count = Number(INTEGER, Decimal(len(terms)))
         return number_term(total if aggregate.function == "SUM" else numbers.divide(total, count))
     except NO_VALUE:

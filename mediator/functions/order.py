@@ -13,6 +13,7 @@ from mediator.functions.vectorised import short_number
 from mediator.rdf import columns
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, split_literal
+from mediator.runtime import budget
 
 
 def order_by(frame: Frame, conditions: Sequence[al.OrderCondition]) -> Frame:
@@ -33,6 +34,7 @@ def sort_keys(terms: pl.Series) -> list[pl.Series]:
     typed = terms.filter(is_typed).unique().to_list()
     keys = [_typed_key(term) for term in typed]
     rank = {key: i for i, key in enumerate(sorted(set(keys)))}
+    budget.check()
     kinds = terms.str.head(1).replace_strict(["_", "<", '"'], [1, 2, 3], default=0, return_dtype=pl.Int64)
     if typed:  # after the strings
         kinds += terms.replace_strict(
@@ -47,6 +49,7 @@ def sort_keys(terms: pl.Series) -> list[pl.Series]:
 
 def _typed_key(term: Term) -> tuple[str, bool, Any]:
     """Numbers come first, and the rest by datatype; `optimizer/federate/push_top.py` asks sources for the same."""
+    budget.check()
     lexical, datatype, _ = split_literal(term)
     try:
         kind, given = valued(term)

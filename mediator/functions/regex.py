@@ -11,7 +11,7 @@ from mediator.rdf import columns, frames
 from mediator.rdf.terms import FALSE, TRUE, Term, literal
 
 _BACK_REFERENCE = re.compile(r"(?<!\\)(?:\\\\)*\\[1-9]")
-_CLASS_OR_SPACE = re.compile(r"(\\.|\[(?:\\.|[^\]\\])*\])|[ \t\r\n]")
+_CLASS_OR_SPACE = re.compile(r"(\\.|\[[^\]\\]*+(?:\\.[^\]\\]*+)*+\])|[ \t\r\n]")
 _REPLACEMENT = re.compile(r"\\([\\$])|\$([0-9])|([\\$])")
 
 
