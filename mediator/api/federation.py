@@ -22,6 +22,7 @@ from mediator.engine.transactions import Writing
 from mediator.errors import QueryError
 from mediator.formats.files import find_files
 from mediator.languages.parse import parse
+from mediator.languages.size import require_size
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.terms import Term
@@ -63,6 +64,7 @@ def bound_terms(bindings: Mapping[str, object] | None) -> dict[str, Term]:
 
 def _prepared(engine: Engine, text: str, given: QueryOptions) -> tuple[al.Query, Options]:
     check_options(given)
+    require_size(text, engine.config.federation.max_query_mb)
     query = parse(
         text,
         given.get("language"),

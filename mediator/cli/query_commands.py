@@ -40,7 +40,7 @@ class Question:
     infer: bool
 
     async def read(self, engine: Engine) -> tuple[al.Query, Options]:
-        text, base = session.given_text(self.text, self.file)
+        text, base = session.given_text(self.text, self.file, engine.config.federation.max_query_mb)
         with session.naming(self.file):
             query = await engine.parse(text, self.language, base)
         return query, Options(timeout=self.timeout, allow_partial=self.allow_partial, infer=self.infer)

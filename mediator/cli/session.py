@@ -9,7 +9,7 @@ import sys
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import typer
 
@@ -20,7 +20,9 @@ from mediator.config.shorthand import is_url, source_table
 from mediator.engine.engine import Engine
 from mediator.errors import ConfigError, DataError, QueryError
 from mediator.formats.files import write_file
-from mediator.rdf.text import decode, read_text
+from mediator.languages.size import too_large
+from mediator.rdf.text import decode
+from mediator.runtime.memory import MEGABYTE
 
 _DEFAULT_CONFIG = Path("federation.toml")
 
@@ -82,7 +84,7 @@ def run(
     raise typer.Exit(asyncio.run(main()) or 0)
 
 
-def given_text(text: str | None, file: Path | None) -> tuple[str, str | None]:
+def given_text(text: str | None, file: Path | None, megabytes: float) -> tuple[str, str | None]:
     """A query or update from wherever it was given, and its base IRI."""
     if (text is None) == (file is None):
         raise ConfigError("give the text, or -f FILE, or - for standard input; exactly one of them")
@@ -90,12 +92,26 @@ def given_text(text: str | None, file: Path | None) -> tuple[str, str | None]:
         raise ConfigError(f"'{text}' looks like a file's name; give that with -f")
     try:
         if file is not None and str(file) != "-":
-            return read_text(file), file.resolve().as_uri()
-        return decode(
-            sys.stdin.buffer.read() if text in (None, "-") else os.fsencode(text or ""), "the text"
-        ), None
+            with file.open("rb") as stream:
+                content = decode(_at_most(megabytes, stream, str(file)), str(file))
+            return content.replace("\r\n", "\n").replace("\r", "\n"), file.resolve().as_uri()
+        is_piped = text in (None, "-")
+        data = _at_most(megabytes, sys.stdin.buffer, "the text") if is_piped else os.fsencode(text or "")
+        return decode(data, "the text"), None
+    except OSError as error:
+        raise ConfigError(f"{file or 'standard input'}: {error.strerror}") from None
     except DataError as error:
         raise ConfigError(str(error)) from None
+
+
+def _at_most(megabytes: float, stream: IO[bytes], name: str) -> bytes:
+    """All of the stream. One that is too long is refused without being read to its end."""
+    data = bytearray()
+    while piece := stream.read(MEGABYTE):
+        data += piece
+        if len(data) > megabytes * MEGABYTE:
+            raise too_large(name, megabytes)
+    return bytes(data)
 
 
 @contextmanager

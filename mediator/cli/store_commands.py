@@ -56,7 +56,7 @@ async def update(
     engine: Engine, store: str, text: str | None, file: Path | None, timeout: float | None
 ) -> None:
     _require_durable(engine, store)
-    text, base = session.given_text(text, file)
+    text, base = session.given_text(text, file, engine.config.federation.max_query_mb)
     async with writing(engine, store) as transaction:
         with session.naming(file):
             await transaction.update(text, Options(timeout=timeout), base)

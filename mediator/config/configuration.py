@@ -52,6 +52,7 @@ class FederationSettings(Table):
     timeout: PositiveFloat = 60
     max_rows: PositiveInt = MAX_ROWS
     max_memory_mb: PositiveFloat | None = None
+    max_query_mb: PositiveFloat = Field(default=40, repr=False)
     max_depth: int = Field(default=USUAL_DEPTH, ge=10, le=1000)
     max_staleness: NonNegativeFloat = 60
     summary_ttl: NonNegativeFloat = 3600

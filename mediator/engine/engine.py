@@ -28,6 +28,7 @@ from mediator.engine.sources import Sources
 from mediator.errors import QueryError, QueryTimeout
 from mediator.execution.run import Run
 from mediator.languages.parse import TOO_DEEP, parse
+from mediator.languages.size import require_size
 from mediator.languages.sparql.writer import write_pattern, write_query
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
@@ -104,6 +105,7 @@ class Engine:
         base: str | None = None,
         prefixes: Mapping[str, str] | None = None,
     ) -> al.Query:
+        require_size(text, self.config.federation.max_query_mb)
         return await work(
             len(text), parse, text, language, {**self.config.prefixes, **(prefixes or {})}, base
         )

@@ -2,10 +2,11 @@
 
 import asyncio
 import io
+import math
 import urllib.request
 import uuid
-from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from contextlib import asynccontextmanager, contextmanager, nullcontext
 from dataclasses import replace
 from http.client import HTTPException
 from pathlib import Path
@@ -19,29 +20,38 @@ from mediator.engine.merge import Merge
 from mediator.engine.preparation import Options
 from mediator.engine.results import Result
 from mediator.engine.statements import as_quads, in_graphs
-from mediator.errors import DataError, UpdateError
+from mediator.errors import DataError, QueryTimeout, UpdateError
 from mediator.execution.blanks import unscoped
 from mediator.formats.names import GRAPH_FORMATS
 from mediator.formats.reading import Reader
 from mediator.functions.construct import instantiate
 from mediator.languages.parse import parse_update
+from mediator.languages.size import require_size
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.terms import Term
+from mediator.runtime import budget
 from mediator.runtime.tasks import work
 from mediator.sail.blame import blaming
 from mediator.sail.contract import Writer, solve
 from mediator.sail.writes import Changes
 
 _NO_QUADS = frames.empty(QUAD)
+_HOLDER = "the write"
+_PIECE = 2**16  # bytes of a document that are read at a time
 
 
 class Writing:
-    """An open transaction. A step that fails spoils it, so that half of a request is never committed."""
+    """An open transaction. An update that fails spoils it, so that half of a request is never committed.
+
+    Each step has a budget: an update with a deadline and `max_rows`, and a change or a load with the pool alone.
+    The commit has none, since it must not stop halfway.
+    """
 
     def __init__(self, engine: Engine, store: str, writer: Writer) -> None:
         self._engine, self._store, self._writer = engine, store, writer
         self._is_spoilt = False
+        self._charged = 0  # bytes of the pool, for the quads that wait for the commit
 
     @staticmethod
     async def begin(engine: Engine, store: str) -> "Writing":
@@ -61,9 +71,39 @@ class Writing:
     async def query(self, query: al.Query, options: Options) -> Result:
         return await self._engine.query(query, self._reading(options))
 
+    @asynccontextmanager
+    async def _budget(self, seconds: float = math.inf, max_rows: float = math.inf) -> AsyncIterator[None]:
+        try:
+            async with budget.spending(seconds, self._engine.pool, max_rows):
+                yield
+        except budget.OutOfTime:
+            raise QueryTimeout(f"the update did not finish in {seconds:g} s") from None
+
+    @contextmanager
+    def _spoiling(self) -> Iterator[None]:
+        was_spoilt, self._is_spoilt = self._is_spoilt, True
+        yield
+        self._is_spoilt = was_spoilt
+
     async def change(self, removed: Frame = _NO_QUADS, added: Frame = _NO_QUADS) -> None:
-        with blaming(self._store):
-            await self._writer.change(unscoped(removed, self._store), unscoped(added, self._store))
+        # A change that fails leaves the writer as it was, and so spoils nothing.
+        async with self._budget():
+            await self._change(removed, added)
+
+    async def _change(self, removed: Frame = _NO_QUADS, added: Frame = _NO_QUADS) -> None:
+        size = sum(frames.size(each) for each in (removed, added) if each.height)
+        self._charge(size)
+        try:
+            with blaming(self._store):
+                await self._writer.change(unscoped(removed, self._store), unscoped(added, self._store))
+        except BaseException:
+            self._charge(-min(size, self._charged))
+            raise
+
+    def _charge(self, size: int) -> None:
+        """Not through a budget, since a transaction outlasts those of its steps."""
+        self._engine.pool.take(size, _HOLDER, self._charged)
+        self._charged += size
 
     async def update(
         self,
@@ -73,41 +113,40 @@ class Writing:
         dataset: al.Dataset | None = None,
         prefixes: Mapping[str, str] | None = None,
     ) -> None:
-        operations = await work(
-            len(text), parse_update, text, {**self._engine.config.prefixes, **(prefixes or {})}, base
-        )
-        if dataset and any(isinstance(each, Modify) and each.dataset for each in operations):
-            raise UpdateError("the update has WITH or USING, so the request cannot name its graphs too")
-        await self.apply(
-            [
-                replace(each, dataset=dataset) if dataset and isinstance(each, Modify) else each
-                for each in operations
-            ],
-            options,
-        )
+        settings, known = self._engine.config.federation, {**self._engine.config.prefixes, **(prefixes or {})}
+        require_size(text, settings.max_query_mb, "the update")
+        seconds = options.timeout or settings.timeout
+        async with self._budget(seconds, settings.max_rows):
+            # A text that cannot be read has changed nothing, and spoils nothing.
+            operations = await work(len(text), parse_update, text, known, base)
+            if dataset and any(isinstance(each, Modify) and each.dataset for each in operations):
+                raise UpdateError("the update has WITH or USING, so the request cannot name its graphs too")
+            with self._spoiling():
+                await self._apply(operations, dataset, options)
 
-    async def apply(self, operations: Sequence[Operation], options: Options) -> None:
-        was_spoilt, self._is_spoilt = self._is_spoilt, True
-        for operation in operations:
-            if isinstance(operation, Load):
-                await self._load(operation, options)
-                continue
-            used = dict.fromkeys(
-                name for each in (*operation.delete, *operation.insert) for name in each.variables
-            )
-            pattern = al.Project(operation.pattern, tuple(used))
-            outcome = await self._engine.solve(
-                al.Query("SELECT", pattern, dataset=operation.dataset), self._reading(options)
-            )
-            solutions = self._engine.sources.detached(outcome.rows)
-            rows = solutions.height * (len(operation.delete) + len(operation.insert))
-            await self.change(
-                *[
-                    await work(rows, instantiate, each, solutions)
-                    for each in (operation.delete, operation.insert)
-                ]
-            )
-        self._is_spoilt = was_spoilt
+    async def _apply(
+        self, operations: Sequence[Operation], dataset: al.Dataset | None, options: Options
+    ) -> None:
+        with budget.holding("the update") as held:
+            for operation in operations:
+                if isinstance(operation, Load):
+                    await self._load(operation, options)
+                else:
+                    await self._modify(
+                        replace(operation, dataset=dataset or operation.dataset), options, held
+                    )
+                budget.check()  # work on the event loop is not cancelled at the deadline
+
+    async def _modify(self, operation: Modify, options: Options, held: budget.Holding) -> None:
+        templates = operation.delete, operation.insert
+        used = await work(sum(map(len, templates)), _variables, operation)
+        query = al.Query("SELECT", al.Project(operation.pattern, used), dataset=operation.dataset)
+        outcome = await self._engine.solve(query, self._reading(options))
+        solutions = self._engine.sources.detached(outcome.rows)
+        # The quads are counted before any is made, so a template that makes too many costs nothing.
+        rows = solutions.height * sum(map(len, templates))
+        held.grow(0, rows)
+        await self._change(*[await work(rows, instantiate, each, solutions) for each in templates])
 
     async def clear(self, pattern: al.Pattern, graphs: Sequence[Term]) -> None:
         rows = await solve(
@@ -120,35 +159,43 @@ class Writing:
         try:
             if options.allow_service is not None:
                 raise UpdateError("a server does not LOAD; send the data to /repositories/NAME/statements")
-            await self.change(
-                added=await asyncio.to_thread(lambda: read_quads(_opened(url), url, url, operation.graph))
-            )
+            with budget.paused() if url.startswith("file:") else nullcontext():
+                quads = await asyncio.to_thread(lambda: read_quads(_opened(url), url, url, operation.graph))
+                await self._change(added=quads)
         except (DataError, UpdateError):
+            budget.check()  # a document that did not come in time is no fault of the document's
             if not operation.silent:
                 raise
 
     async def load(self, files: Sequence[Path], graph: Term | None) -> None:
         def read() -> Frame:
-            parts = []
-            with self._engine.sources.context(self._store).progress(
-                f"reading into {self._store}", len(files)
-            ) as advance:
+            parts, progress = [], self._engine.sources.context(self._store).progress
+            with (
+                progress(f"reading into {self._store}", len(files)) as advance,
+                budget.holding(_HOLDER) as held,
+            ):
                 for file in files:
                     uri = file.resolve().as_uri()
                     parts.append(read_quads(_opened(uri), str(file), uri, graph))
+                    held.grow(frames.size(parts[-1]))
                     advance(1)
             return frames.concat(parts, QUAD)
 
-        await self.change(added=await asyncio.to_thread(read))
+        async with self._budget():
+            await self._change(added=await asyncio.to_thread(read))
 
     async def commit(self) -> Changes:
         if self._is_spoilt:
             await self.rollback()
             raise UpdateError("an update in this transaction failed, so nothing was committed")
-        with blaming(self._store):
-            return await self._writer.commit()
+        try:
+            with blaming(self._store), budget.exempt():
+                return await self._writer.commit()
+        finally:
+            self._charge(-self._charged)
 
     async def rollback(self) -> None:
+        self._charge(-self._charged)
         with blaming(self._store):
             await self._writer.rollback()
 
@@ -163,12 +210,33 @@ async def writing(engine: Engine, store: str) -> AsyncIterator[Writing]:
         await transaction.rollback()
 
 
+def _variables(operation: Modify) -> tuple[str, ...]:
+    """Those of its templates."""
+    return tuple(
+        dict.fromkeys(name for each in (*operation.delete, *operation.insert) for name in each.variables)
+    )
+
+
+async def read_upload(engine: Engine, data: bytes, base: str | None, format: str) -> Frame:
+    """The quads of a request's body, within the pool and without a deadline."""
+    async with budget.spending(math.inf, engine.pool):
+        return await asyncio.to_thread(read_quads, io.BytesIO(data), "the request", base, None, format)
+
+
 def read_quads(
     data: IO[bytes], name: str, base: str | None, graph: Term | None, format: str | None = None
 ) -> Frame:
     """With new blank nodes. `graph`, if given, takes the triples that have none."""
-    with data:
-        quads = Reader(base, f"n{uuid.uuid4().hex[:12]}_").read(data, name, format)
+    with data, budget.holding(f"reading {name}") as held:
+
+        def charged(chunk: Frame) -> Frame:
+            budget.check()
+            held.grow(frames.size(chunk))
+            return chunk
+
+        quads = frames.concat(
+            Reader(base, f"n{uuid.uuid4().hex[:12]}_").chunks(data, name, charged, format), QUAD
+        )
     return quads.with_columns(quads["graph"].fill_null(graph)) if graph else quads
 
 
@@ -179,7 +247,18 @@ def _opened(url: str) -> IO[bytes]:
         if not url.startswith(("http://", "https://")):
             raise DataError(f"{url}: only file and http(s) URLs can be loaded")
         accept = {"Accept": ", ".join(each.media_type for each in GRAPH_FORMATS.values())}
-        with urllib.request.urlopen(urllib.request.Request(url, headers=accept), timeout=60) as reply:
-            return io.BytesIO(reply.read())
+        request, data = urllib.request.Request(url, headers=accept), io.BytesIO()
+        patience = min(60, max(budget.time_left(), 0.001))
+        with (
+            urllib.request.urlopen(request, timeout=patience) as reply,
+            budget.holding(f"reading {url}") as held,
+        ):
+            while piece := reply.read1(_PIECE):
+                budget.check()
+                held.grow(data.write(piece))
+            if reply.length:
+                raise DataError(f"{url}: cannot be read: the reply ended {reply.length:,} bytes early")
+        data.seek(0)
+        return data
     except (OSError, ValueError, HTTPException) as error:
         raise DataError(f"{url}: cannot be read: {getattr(error, 'strerror', None) or error}") from None

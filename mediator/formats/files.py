@@ -27,7 +27,7 @@ _PACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
     ".xz": lambda raw: lzma.LZMAFile(raw, "wb", preset=1),  # noqa: SIM115
 }
 _RDF = re.compile(
-    rb"(?:\xef\xbb\xbf)?(?:\s|#[^\n]*\n)*(?:@prefix|@base|(?:<[^\s<>]*:[^\s<>]*>|_:\S+)\s+<|<\?xml.*<rdf:RDF)",
+    rb"(?:\xef\xbb\xbf)?(?:\s++|#[^\n]*+)*+(?:@prefix|@base|(?:<[^\s<>]*:[^\s<>]*>|_:\S+)\s+<|<\?xml.*<rdf:RDF)",
     re.DOTALL,
 )
 

@@ -5,8 +5,8 @@ A term that RDF does not allow is read all the same, since servers do hold them,
 
 import json
 import re
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Callable, Mapping
+from functools import lru_cache, wraps
 from typing import Any
 from xml.etree import ElementTree
 
@@ -23,13 +23,17 @@ _NS = "{http://www.w3.org/2005/sparql-results#}"
 _LANG = "{http://www.w3.org/XML/1998/namespace}lang"
 _DIRECTION = "{http://www.w3.org/2005/11/its}dir"
 _FEW_ROWS = 300  # below this, Polars' set-up costs more than Python's loop
+_LONG_TERM = 1_000  # characters
 _FEW_BYTES = 100_000  # of JSON, likewise
 _IRI = r'<[^\x00-\x20<>"{}|^`\\]*>'
 _CANONICAL = rf'^(?:{_IRI}|"[^"\\\x00-\x1F\x7F\x{{FFFE}}\x{{FFFF}}]*"(?:@[a-z]+(?:-[a-z0-9]+)*|\^\^{_IRI})?)$'
 _LABEL = re.compile(r"[A-Za-z0-9](?:[\w.\-]*\w)?", re.ASCII)
 _UNSAFE_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
-_LITERAL = re.compile(r"""(?:"((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)')(?:@(.+)|\^\^<([^<>]*)>)?""", re.DOTALL)
-_ANY_LITERAL = re.compile(r'"((?:[^"\\]|\\.)*)"(?:@([^#]+)|\^\^<(.*)>)?', re.DOTALL)
+# The repeats are possessive (`*+`), or Python would keep some 200 bytes for each character, to backtrack into.
+_LITERAL = re.compile(
+    r"""(?:"((?:[^"\\]++|\\.)*+)"|'((?:[^'\\]++|\\.)*+)')(?:@(.+)|\^\^<([^<>]*)>)?""", re.DOTALL
+)
+_ANY_LITERAL = re.compile(r'"((?:[^"\\]++|\\.)*+)"(?:@([^#]+)|\^\^<(.*)>)?', re.DOTALL)
 _CODE_POINT = re.compile(r"\\u([0-9A-Fa-f]{4})|\\U(000[0-9A-Fa-f]{5}|0010[0-9A-Fa-f]{4})")
 _ESCAPE = re.compile(rf"{_CODE_POINT.pattern}|\\.")
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -55,6 +59,12 @@ def read_results(data: bytes, format: str) -> Frame | bool:
         raise DataError(
             f"the reply is not a SPARQL result: {' '.join(str(error).splitlines()[:1])}"
         ) from None
+
+
+def _remembering(read: Callable[[str], Term]) -> Callable[[str], Term]:
+    """Terms recur, but a long one would stay in memory long after its query."""
+    cached = lru_cache(maxsize=4096)(read)
+    return wraps(read)(lambda text: cached(text) if len(text) < _LONG_TERM else read(text))
 
 
 def _whole_characters(text: str) -> str:
@@ -91,7 +101,7 @@ def _term(kind: str, value: str, datatype: str | None, language: str | None) -> 
     return _iri(value) if kind == "uri" else _blank(value)
 
 
-@lru_cache(maxsize=4096)
+@_remembering
 def read_term(text: str) -> Term:
     """A term as TSV and N-Triples write it. Raises ValueError if it is none."""
     if text.startswith("<") and text.endswith(">") and not text.startswith("<<"):
@@ -127,7 +137,7 @@ def written_term(text: str, prefixes: Mapping[str, str]) -> Term:
     raise ValueError(f"unknown prefix '{prefix}'{suggestion(prefix, prefixes)}")
 
 
-@lru_cache(maxsize=4096)
+@_remembering
 def _tsv_term(text: str) -> Term:
     """As `read_term`, but it also takes the illegal terms that a server writes just as it holds them."""
     if text.startswith("<") and text.endswith(">") and not text.startswith("<<"):
@@ -135,7 +145,9 @@ def _tsv_term(text: str) -> Term:
     if found := _ANY_LITERAL.fullmatch(text):
         datatype = found[3] and _CODE_POINT.sub(_character, found[3])
         language = found[2] and _CODE_POINT.sub(_character, found[2])
-        return _literal(_ESCAPE.sub(_character, found[1]), datatype, language)
+        # A code point may be half of a character, which `unescape` refuses.
+        lexical = _ESCAPE.sub(_character, found[1]) if _CODE_POINT.search(found[1]) else unescape(found[1])
+        return _literal(lexical, datatype, language)
     return read_term(text)
 
 

@@ -13,14 +13,20 @@ from mediator.languages.sparql.translate import translate as sparql
 from mediator.languages.sparql.update import translate_update
 from mediator.languages.syntax import Misplaced, Syntax, at, parse_tree
 from mediator.rdf.terms import BUILT_IN_PREFIXES, unescape
+from mediator.runtime import budget
 
 LANGUAGES = ("serql", "sparql")
 TOO_DEEP = "the query is nested too deeply; [federation] max_depth allows more"
 
-_STRINGS = (rf"{quote}(?:[^\\]|\\.)*?{quote}" for quote in ('"""', "'''", '"', "'"))
+# The repeats are possessive (`*+`), or Python would keep some 200 bytes for each character, to backtrack into.
+# A string that does not end takes the rest of the text, so that no later quote starts the same search again.
+_LONG = r"QQQ(?:[^Q\\]++|\\.|Q[^Q\\]|Q\\.|QQ[^Q\\]|QQ\\.)*+(?:QQQ)?"
+_SHORT = r"Q(?:[^Q\\]++|\\.)*+Q?"
+_STRINGS = (each.replace("Q", quote) for each in (_LONG, _SHORT) for quote in "\"'")
 _QUOTED = "|".join((*_STRINGS, r'<[^\s<>"]*>', r"#[^\r\n]*"))
 _NOT_CODE = re.compile(_QUOTED, re.DOTALL)
 _CODE_POINT = re.compile(_QUOTED + r"|(\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8})", re.DOTALL)
+_TELLING = 100_000  # characters
 _SPARQL_MARK = re.compile(r"[?$]\w|^\s*(?!select|construct)[a-z]", re.IGNORECASE)
 
 
@@ -59,18 +65,20 @@ def parse_update(
 
 
 def _likely_languages(text: str) -> tuple[str, ...]:
-    code = _NOT_CODE.sub(" ", text)
+    # The start of a long text tells as much as all of it, and the other language is still tried.
+    code = _NOT_CODE.sub(" ", text[:_TELLING])
     return ("sparql", "serql") if _SPARQL_MARK.search(code) or not code.strip() else LANGUAGES
 
 
 def _sparql_tree(text: str) -> Syntax:
     def resolved(found: re.Match[str]) -> str:
+        budget.check()
         try:
             return unescape(found[1]) if found[1] else found[0]
         except ValueError:
             return found[0]
 
-    return parse_tree(_CODE_POINT.sub(resolved, text) if "\\u" in text.lower() else text, "sparql")
+    return parse_tree(_CODE_POINT.sub(resolved, text) if "\\u" in text or "\\U" in text else text, "sparql")
 
 
 @contextmanager

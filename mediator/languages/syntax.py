@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+from lark.lark import PostLex
 from lark.lexer import PatternStr
 from platformdirs import user_cache_path
 
 from mediator.errors import QueryError
 from mediator.rdf.text import pasted_character
+from mediator.runtime import budget
 
 
 class Syntax(Protocol):
@@ -45,6 +47,8 @@ _DESCRIPTIONS = {
     "A": "'a'",
 }
 _WIDTH = 100
+_TOKEN_BYTES = 400  # with its share of the tree, beside its text
+_TOKENS_A_CHECK = 256
 
 
 class Misplaced(Exception):
@@ -54,6 +58,23 @@ class Misplaced(Exception):
         super().__init__(message)
         tokens = [where] if isinstance(where, Token) else where.scan_values(lambda each: each is not None)
         self.position = min((token.start_pos or 0 for token in tokens), default=0)
+
+
+class _Meter(PostLex):
+    """Stands between the lexer and the parser, and keeps them to the query's budget."""
+
+    def process(self, stream: Iterator[Token]) -> Iterator[Token]:
+        with budget.holding("parsing the text") as held:
+            size = 0
+            for count, token in enumerate(stream, 1):
+                size += len(token)
+                if not count % _TOKENS_A_CHECK:
+                    budget.check()
+                    held.resize(count * _TOKEN_BYTES + size)
+                # Errors need only where a token starts. Its other numbers and its second copy are half of a tree.
+                token.line = token.column = token.end_line = token.end_column = token.end_pos = None
+                token.value = ""
+                yield token
 
 
 @cache
@@ -66,7 +87,9 @@ def _parser(language: str) -> Lark:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if os.access(folder, os.W_OK):
             tables = str(folder / f"{language}.tables")
-    return Lark(grammar.read_text("utf-8"), parser="lalr", maybe_placeholders=True, cache=tables)
+    return Lark(
+        grammar.read_text("utf-8"), parser="lalr", maybe_placeholders=True, cache=tables, postlex=_Meter()
+    )
 
 
 def parse_tree(text: str, language: str) -> Syntax:

@@ -11,9 +11,11 @@ from mediator.rdf.iris import resolve
 from mediator.rdf.prefixes import WELL_KNOWN_PREFIXES
 from mediator.rdf.terms import XSD, Term, iri, is_absolute_iri, literal, unescape
 from mediator.rdf.text import counted, suggestion
+from mediator.runtime import budget
 
 
 def unescaped(token: Token, text: str) -> str:
+    budget.check()
     try:
         return unescape(text)
     except ValueError as error:
@@ -26,6 +28,7 @@ def string(token: Token) -> str:
 
 
 def number(text: str) -> Term:
+    budget.check()
     return literal(text, XSD.double if "e" in text.lower() else XSD.decimal if "." in text else XSD.integer)
 
 
@@ -36,6 +39,7 @@ def count(token: Token) -> int:
 
 
 def iri_term(token: Token, prefixes: Mapping[str, str], base: str | None) -> Term:
+    budget.check()
     if token.type == "IRI":
         value = unescaped(token, token[1:-1])
         value = resolve(value, base) if base else value

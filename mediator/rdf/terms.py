@@ -1,6 +1,8 @@
 """RDF terms. A term is its canonical N-Triples text, so two terms are the same when their strings are."""
 
+import json
 import re
+from contextlib import suppress
 from typing import TypeAlias
 
 Term: TypeAlias = str
@@ -48,6 +50,7 @@ _ESCAPES = {code: f"\\u{code:04X}" for code in (*range(0x20), 0x7F, 0xFFFE, 0xFF
     ord(character): "\\" + letter for letter, character in _SHORT_ESCAPES.items()
 }
 _ESCAPED = re.compile(r"\\(?:u([0-9A-Fa-f]{4})|U([0-9A-Fa-f]{8})|(.?))", re.DOTALL)
+_JSON = json.JSONDecoder(strict=False)
 _ABSOLUTE_IRI = re.compile(r'[A-Za-z][A-Za-z0-9+.\-]*:[^\x00-\x20<>"{}|^`\\]*')
 _LANGUAGE_TAG = re.compile(r"[A-Za-z]+(?:-[A-Za-z0-9]+)*")
 _LOCAL_NAME = re.compile(r"(?:\w(?:[\w.\-]*[\w\-])?)?", re.ASCII)
@@ -122,7 +125,13 @@ def text_of(term: Term) -> str:
 
 def unescape(text: str) -> str:
     """Resolve the backslash escapes of N-Triples and SPARQL. Raises ValueError at one that is not."""
-    return _ESCAPED.sub(_unescaped, text) if "\\" in text else text
+    if "\\" not in text:
+        return text
+    # JSON's other escapes are ours too, and its parser is far quicker than a call for each.
+    if "\\u" not in text and "\\/" not in text:
+        with suppress(ValueError):
+            return str(_JSON.decode(f'"{text}"'))
+    return _ESCAPED.sub(_unescaped, text)
 
 
 def _unescaped(match: re.Match[str]) -> str:

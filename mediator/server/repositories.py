@@ -1,7 +1,5 @@
 """One source at a time, by the Sesame/RDF4J REST protocol."""
 
-import asyncio
-import io
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -13,7 +11,7 @@ from mediator import algebra as al
 from mediator.engine.merge import ANY, Merge
 from mediator.engine.preparation import Options
 from mediator.engine.statements import count_statements, prove, read_statements
-from mediator.engine.transactions import read_quads, writing
+from mediator.engine.transactions import read_upload, writing
 from mediator.errors import QueryError
 from mediator.formats.files import is_packed
 from mediator.formats.writing import write_graph, write_solutions
@@ -191,9 +189,7 @@ async def _uploaded(request: web.Request, graphs: Sequence[Term]) -> Frame:
         raise web.HTTPUnsupportedMediaType(text="send a compressed body with Content-Encoding: gzip\n")
     if request.charset and GRAPHS[request.content_type] != "rdfxml":  # XML declares its own
         data = decode(data, "the request", request.charset).encode()
-    quads = await asyncio.to_thread(
-        read_quads, io.BytesIO(data), "the request", base, None, GRAPHS[request.content_type]
-    )
+    quads = await read_upload(request.app[ENGINE], data, base, GRAPHS[request.content_type])
     placed = [quads.with_columns(frames.constant(graph, quads.height, "graph")) for graph in graphs]
     return frames.concat(placed, QUAD) if graphs else quads
 

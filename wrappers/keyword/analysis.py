@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 from whoosh import lang
 
 _WORD = re.compile(
-    r"[\u3040-\u30FF\u3400-\u9FFF]|(?:[^\W\u3040-\u30FF\u3400-\u9FFF][\u0300-\u036F]*)+"
+    r"[\u3040-\u30FF\u3400-\u9FFF]|(?:[^\W\u3040-\u30FF\u3400-\u9FFF]++[\u0300-\u036F]*+)++"
 )  # CJK by character
 _ACCENTS = re.compile(r"[\u0300-\u036F]")
 _LIGATURES = str.maketrans({"ø": "o", "đ": "d", "ł": "l", "æ": "ae", "œ": "oe", "þ": "th", "ð": "d"})

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from mediator.errors import QueryError
 
 _TOKEN = re.compile(
-    r'\s*(?:(?P<sign>[()+\-!]|&&|\|\||(?:AND|OR|NOT)(?![^\s("]))|"(?P<phrase>(?:[^"\\]|\\.)*)"'
-    r'|(?P<word>(?:[^\s()"^~:\\\[\]{}]|\\.)+)(?P<colon>:)?|(?P<mark>[~^])(?P<number>[0-9]*\.?[0-9]+)?|(?P<other>\S))',
+    r'\s*(?:(?P<sign>[()+\-!]|&&|\|\||(?:AND|OR|NOT)(?![^\s("]))|"(?P<phrase>(?:[^"\\]++|\\.)*+)"'
+    r'|(?P<word>(?:[^\s()"^~:\\\[\]{}]++|\\.)++)(?P<colon>:)?|(?P<mark>[~^])(?P<number>[0-9]*\.?[0-9]+)?|(?P<other>\S))',
     re.DOTALL,
 )
 _SIGNS = {"&&": "AND", "||": "OR", "!": "NOT"}

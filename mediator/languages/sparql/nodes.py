@@ -9,6 +9,7 @@ from mediator import algebra as al
 from mediator.languages import tokens
 from mediator.languages.syntax import Misplaced, Syntax
 from mediator.rdf.terms import FALSE, RDF, TRUE, Term, literal
+from mediator.runtime import budget
 
 
 @dataclass
@@ -35,6 +36,7 @@ class Prologue:
 
     def node(self, tree: Syntax) -> al.Node:
         """A variable, an IRI or a literal."""
+        budget.check()
         first = tree.children[0]
         match tree.data:
             case "var":
@@ -79,6 +81,7 @@ class Triples:
                     self.found.insert(place, al.Pattern(subject, predicate, node))
 
     def _node(self, tree: Syntax) -> al.Node:
+        budget.check()
         match tree.data:
             case "blank":
                 return self.blank(tree.children[0])

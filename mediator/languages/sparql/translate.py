@@ -14,6 +14,7 @@ from mediator.languages.modifiers import Aggregates, modified
 from mediator.languages.sparql.expressions import Expressions
 from mediator.languages.sparql.nodes import Prologue, Triples, template
 from mediator.languages.syntax import Misplaced, Syntax
+from mediator.runtime import budget
 
 
 def translate(tree: Syntax, prologue: Prologue) -> al.Query:
@@ -88,6 +89,7 @@ class Patterns:
         conditions: list[al.Expression] = []
         read, block = Expressions(self.prologue, self.group).read, [object()]
         for element in tree.children:
+            budget.check()
             parts = element.children
             match element.data:
                 case "triples":
@@ -131,6 +133,7 @@ class Patterns:
             raise Misplaced(head, "a variable is listed twice")
         rows = []
         for row in body:
+            budget.check()
             cells = [row] if tree.data == "column" else row.children
             if len(cells) != len(names):
                 raise Misplaced(
@@ -171,6 +174,7 @@ class Patterns:
             op = join(op, self._values(values))
         projection = _visible(op) if is_star else []
         for item, expression in columns:
+            budget.check()
             variable = item if expression is None else item.children[1]
             if is_grouped:
                 _require_grouped(item, self.prologue.node(item) if expression is None else expression, op)

@@ -12,6 +12,7 @@ from mediator.languages.sparql.nodes import Prologue, template
 from mediator.languages.sparql.translate import Patterns, dataset
 from mediator.languages.syntax import Misplaced, Syntax
 from mediator.rdf.terms import UNNAMED_GRAPH, Term
+from mediator.runtime import budget
 
 _ANY = al.Pattern(al.Var("s"), al.Var("p"), al.Var("o"))
 
@@ -33,7 +34,10 @@ def translate_update(tree: Syntax, prologue: Prologue) -> list[Operation]:
 
 
 def _tokens(tree: Syntax, kind: str) -> Iterator[Token]:
-    return tree.scan_values(lambda each: isinstance(each, Token) and each.type == kind)
+    for token in tree.scan_values(lambda each: isinstance(each, Token)):
+        budget.check()
+        if token.type == kind:
+            yield token
 
 
 def _as_pattern(quads: tuple[al.Pattern, ...]) -> al.Op:
