@@ -12,7 +12,7 @@ from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.store import joins
 from mediator.store.conditions import decoded, holds
-from mediator.store.dictionary import Dictionary
+from mediator.store.dictionary import ABSENT, Dictionary
 from mediator.store.matching import Atom, Goal, Table, gathered
 from mediator.store.triples import Triples
 
@@ -53,6 +53,9 @@ def batches(
 def _chunks(query: al.Op, bindings: Frame, triples: Triples, dictionary: Dictionary) -> Iterator[Table]:
     modifiers, conditions, patterns = _parts(query)
     given = Table(bindings.height, {name: dictionary.encode(bindings[name]) for name in bindings.columns})
+    # A term that the store lacks matches nothing, and a condition could not decode it.
+    for name in given.columns if conditions else ():
+        given = given.where(given[name] != ABSENT)
     goals = [Goal(atom(each, dictionary), triples) for each in patterns if isinstance(each, al.Pattern)]
     bound = variables(al.Join(patterns)) if conditions else ()
     tests = [holds(each, bound, dictionary) for each in conditions]

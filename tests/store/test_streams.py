@@ -168,3 +168,9 @@ def test_named_graphs_stream(store, monkeypatch):
     batches = streamed(sail, pattern)
     assert [batch.height for batch in batches] == [2, 2, 1]
     assert sorted(frames.concat(batches, variables(pattern))["o"]) == [integer(i) for i in range(1, 6)]
+
+
+def test_a_filter_on_a_binding_that_the_store_lacks(store):
+    sail, bindings = store(":a :p 1, 2 ."), frames.from_rows(["o"], [[integer(2)], [integer(3)]])
+    rows = asyncio.run(sail.evaluate(op("SELECT ?o { ?s :p ?o FILTER(?o > 1) }"), bindings))
+    assert rows.rows() == [(integer(2),)]
