@@ -10,8 +10,8 @@ premise demands `(:b, :in, open)`, and so on until no demand is new. Nothing is 
 
 import asyncio
 from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
+from itertools import count, product
 from typing import Any
 
 import numpy as np
@@ -23,14 +23,17 @@ from mediator.rdf.frames import TRIPLE, Frame
 from mediator.rdf.terms import Term
 from mediator.reasoning.clauses import Clause
 from mediator.reasoning.fixpoint import Closure
+from mediator.runtime import budget
 from mediator.runtime.tasks import together
 from mediator.store import queries
 from mediator.store.dictionary import ABSENT, Dictionary, Ids
 from mediator.store.joins import solve
-from mediator.store.matching import Atom, Goal, Slot, Table, extend
+from mediator.store.matching import TRIPLE_BYTES, Atom, Goal, Slot, Table, extend
 from mediator.store.triples import Triples
 
 _OPEN = ABSENT - 1
+_EAGER_TURNS = 12  # of fetching, after each of which the rules are applied at once
+_Read = Callable[[int, Frame], Coroutine[Any, Any, Frame]]
 _Shape = tuple[bool, ...]  # which places are given
 
 
@@ -51,24 +54,41 @@ class Recursion:
         self,
         goal: al.Pattern,
         bindings: Frame,
-        read: Callable[[int, Frame], Coroutine[Any, Any, Frame]],
+        read: _Read,
         max_rows: int,
     ) -> Frame:
-        closure, dictionary, asked = self.start, self.start.program.dictionary, Triples()
+        dictionary = self.start.program.dictionary
         dictionary.add([node for node in goal.nodes if isinstance(node, str)])
         given = Table(
             bindings.height, {name: dictionary.encode(bindings[name], add=True) for name in bindings.columns}
         )
         demands = Triples.from_columns([_demanded(queries.atom(goal, dictionary), given)])
-        while True:
-            demands = await asyncio.to_thread(self._propagated, demands, closure)
-            if not (new := _uncovered(demands - asked, demands)):
-                break
-            asked = demands
-            replies = await together(read(place, rows) for place, rows in self._requests(new, dictionary))
-            closure = await asyncio.to_thread(self._with, closure, replies)
+        with budget.holding("reasoning") as held:
+            closure = await self._closure(demands, read, held)
             frames.require_room(len(closure.triples), max_rows)
-        return await asyncio.to_thread(queries.answer, goal, bindings, closure.visible(), dictionary)
+            return await asyncio.to_thread(queries.answer, goal, bindings, closure.visible(), dictionary)
+
+    async def _closure(self, demands: Triples, read: _Read, held: budget.Holding) -> Closure:
+        closure, dictionary, asked = self.start, self.start.program.dictionary, Triples()
+        unreasoned = Triples()
+        for turn in count():
+            at_hand = replace(closure, triples=closure.triples | unreasoned)
+            demands = await asyncio.to_thread(self._propagated, demands, at_hand)
+            if new := _uncovered(demands - asked, demands):
+                asked = demands
+                replies = await together(read(place, rows) for place, rows in self._requests(new, dictionary))
+                unreasoned |= await asyncio.to_thread(self._encoded, replies, dictionary)
+            elif not unreasoned:
+                break
+            # A long chain is followed a link a turn. Reasoning waits for its end, or each turn would copy the closure.
+            if not new or turn < _EAGER_TURNS:
+                closure, unreasoned = (
+                    await asyncio.to_thread(closure.changed, Triples(), unreasoned),
+                    Triples(),
+                )
+            size = len(closure.triples) + len(unreasoned) - len(self.start.triples)
+            held.resize(TRIPLE_BYTES * (size + len(demands)), size)
+        return closure
 
     def _requests(self, demands: Triples, dictionary: Dictionary) -> Iterator[tuple[int, Frame]]:
         for shape, columns in _by_shape(demands).items():
@@ -89,10 +109,9 @@ class Recursion:
                 if own.height:
                     yield place, own
 
-    def _with(self, closure: Closure, replies: Sequence[Frame]) -> Closure:
+    def _encoded(self, replies: Sequence[Frame], dictionary: Dictionary) -> Triples:
         triples = frames.concat(replies, TRIPLE).filter(~pl.col("predicate").is_in(self.complete))
-        encoded = [closure.program.dictionary.encode(triples[name], add=True) for name in TRIPLE]
-        return closure.changed(Triples(), Triples.from_columns([encoded]))
+        return Triples.from_columns([[dictionary.encode(triples[name], add=True) for name in TRIPLE]])
 
     def _propagated(self, demands: Triples, closure: Closure) -> Triples:
         clauses, new = closure.program.clauses(closure.triples, any_predicates=True), demands

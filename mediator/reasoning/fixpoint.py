@@ -64,13 +64,14 @@ def _consequences(
 def _transitive_consequences(
     clause: Clause, rule: transitive.Transitivity, triples: Triples, delta: Triples, closed: dict[int, int]
 ) -> Iterator[list[Ids]]:
-    predicates = rule.predicates(triples)
     is_new = delta is triples or bool(clause.facts and clause.facts & delta)
-    if is_new or not predicates:
+    if not is_new and not any(may_match(each, delta) for each in clause.premises):
+        return
+    predicates = earlier = rule.predicates(triples)
+    if is_new:
         earlier = []
-    else:
-        is_touched = any(may_match(each, delta) for each in rule.premises)
-        earlier = rule.predicates(triples, without=delta) if is_touched else predicates
+    elif any(may_match(each, delta) for each in rule.premises):
+        earlier = rule.predicates(triples, without=delta)
     for predicate in predicates:
         relation = triples.relations[predicate]
         new = delta.relations.get(predicate) if predicate in earlier else relation

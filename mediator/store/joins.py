@@ -63,7 +63,7 @@ def chunks(
     every = task.variables().union(table.columns)
     names = frozenset(every if wanted is None else wanted)
     is_distinct = is_distinct and not names >= every  # whole solutions never repeat
-    with budget.holding("DISTINCT in a store") as held:
+    with budget.holding("DISTINCT in a store" if is_distinct else "a join in a store") as held:
         yield from _Join(names, is_distinct, held).run(task)
 
 

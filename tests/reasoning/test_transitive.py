@@ -5,6 +5,7 @@ from random import Random
 import pytest
 
 from mediator.reasoning import transitive
+from mediator.reasoning.fixpoint import Closure
 from mediator.store import matching
 from mediator.store.triples import LOW, Triples
 from tests.support.rows import EX
@@ -78,3 +79,14 @@ def test_writes_to_a_long_chain(federate):
     ):
         federation.update("store", update)
         assert len(federation.query("SELECT * { ?a :next ?b }")) == pairs
+
+
+def test_a_chain_that_is_followed_across_sources_is_not_closed_at_each_link(federate, monkeypatch):
+    changes, changed = [], Closure.changed
+    monkeypatch.setattr(Closure, "changed", lambda *given: changes.append(given) or changed(*given))
+    schema = ":next a owl:TransitiveProperty . :after owl:inverseOf :next ."
+    # The link in the middle is known only by reasoning.
+    links = chain(60).replace(":s30 :next :s31", ":s31 :after :s30")
+    federation = federate({"schema": schema, "links": links}, reasoning="owl-rl")
+    assert len(federation.query("SELECT * { :s0 :next ?b }")) == 60
+    assert len(changes) < 30
