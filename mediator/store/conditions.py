@@ -15,6 +15,8 @@ from mediator.rdf.frames import Frame
 from mediator.store.dictionary import Dictionary
 from mediator.store.matching import Slot, Table
 
+_FEW = 5  # conditions
+
 
 @dataclass(frozen=True, eq=False)
 class Different:
@@ -51,9 +53,14 @@ def passing(table: Table, conditions: Sequence[Condition]) -> Table:
         if isinstance(each, Different):
             table = table.where(table[each.one] != table[each.other])
     tests = [each for each in conditions if isinstance(each, Holds)]
-    if not tests or not table.height:
-        return table
-    # As one expression, so that they share the work of reading a column.
+    # A few are tested in turn, each on the rows that are left. Many share the work of reading a column.
+    for together in [tests] if len(tests) > _FEW else ([each] for each in tests):
+        if table.height:
+            table = _where_all_hold(table, together)
+    return table
+
+
+def _where_all_hold(table: Table, tests: Sequence[Holds]) -> Table:
     names = sorted(frozenset[str]().union(*(each.variables for each in tests)))
     rows = decoded(table, names, tests[0].dictionary) if names else frames.unit()
     mask = truth(all_of(each.expression for each in tests), rows).fill_null(False).to_numpy()
