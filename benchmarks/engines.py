@@ -38,19 +38,20 @@ def digest(frame):
     return hashlib.sha256(lines.item().encode()).hexdigest()
 
 
+def reply_of(url, text):
+    connection = http.client.HTTPConnection(urlsplit(url).netloc)
+    headers = {"Accept": "text/tab-separated-values", "Content-Type": "application/x-www-form-urlencoded"}
+    connection.request("POST", urlsplit(url).path, urlencode({"query": text}), headers)
+    return connection.getresponse().read()
+
+
 def single_store(url, queries):
     """The time to receive the reply as TSV, without parsing it."""
     from mediator.formats.replies import read_results
 
-    def ask(text):
-        connection = http.client.HTTPConnection(urlsplit(url).netloc)
-        headers = {"Accept": "text/tab-separated-values", "Content-Type": "application/x-www-form-urlencoded"}
-        connection.request("POST", urlsplit(url).path, urlencode({"query": text}), headers)
-        return connection.getresponse().read()
-
     figures = {}
     for name, text in queries.items():
-        seconds, reply = best_of(RUNS, ask, text)
+        seconds, reply = best_of(RUNS, reply_of, url, text)
         frame = read_results(reply, "tsv")
         figures[name] = Figures(seconds, frame.height, 1, len(reply), digest(frame))
     return figures
