@@ -14,7 +14,7 @@ OPERATORS: dict[str, tuple[int, int]] = {
 
 _UNARY = """STR LANG DATATYPE BOUND IRI ABS CEIL FLOOR ROUND STRLEN UCASE LCASE ENCODE_FOR_URI YEAR MONTH DAY
     HOURS MINUTES SECONDS TIMEZONE TZ MD5 SHA1 SHA256 SHA384 SHA512 ISIRI ISBLANK ISLITERAL ISNUMERIC"""
-_BINARY = "LANGMATCHES CONTAINS STRSTARTS STRENDS STRBEFORE STRAFTER STRLANG STRDT SAMETERM"
+_BINARY = "LANGMATCHES CONTAINS STRSTARTS STRENDS STRBEFORE STRAFTER STRLANG STRDT SAMETERM ADJUST"
 
 FUNCTIONS: dict[str, tuple[int, int]] = {
     **dict.fromkeys(("RAND", "NOW", "UUID", "STRUUID"), (0, 0)),
@@ -33,8 +33,13 @@ CASTS = frozenset(
     XSD[name] for name in ("string", "boolean", "integer", "decimal", "float", "double", "dateTime")
 )
 
+_BEYOND_SPARQL = """date time dateTimeStamp gYear gYearMonth gMonth gMonthDay gDay duration yearMonthDuration
+    dayTimeDuration long int short byte unsignedLong unsignedInt unsignedShort unsignedByte nonNegativeInteger
+    positiveInteger nonPositiveInteger negativeInteger"""
+
 # Calls that no query can write, and so no source is sent.
-MORE_CASTS = {XSD[name]: f"#{name}" for name in ("date", "int", "long")}  # common, but beyond SPARQL
+MORE_CASTS = {XSD[name]: f"#{name}" for name in _BEYOND_SPARQL.split()}
+ADJUST = "#adjust"  # what ADJUST becomes, since most servers cannot parse it
 RESOLVE = "#resolve"  # IRI(value) under a base: (value, base IRI)
 SKOLEM = "#skolem"  # a blank node that its arguments determine, unbound ones too
 UNKNOWN = "#unknown"  # as SKOLEM, for a thing that a local-as-view mapping says exists

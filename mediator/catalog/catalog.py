@@ -8,19 +8,24 @@ whatever it holds, a `guess` serves to order the joins.
 import math
 import time
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mediator import algebra as al
+from mediator.catalog.abilities import Example
 from mediator.catalog.facts import Fact, Trust
 from mediator.catalog.knowledge import Knowledge
 from mediator.catalog.probes import shape_of
 from mediator.catalog.sides import Seen, Side, sides_of
+from mediator.errors import SourceError
 from mediator.rdf import domains
 from mediator.rdf.terms import is_iri, is_literal
 from mediator.rdf.text import age, counted
+from mediator.sail.blame import blaming
 from mediator.sail.calls import Calls
 from mediator.sail.contract import Estimate, Sail, is_computed
+from mediator.sail.requests import logging_to
 
 _GUESSED_ROWS = 30  # of a pattern that nothing is known of, before its variables
 _GUESSED_GROWTH = (100, 10, 10)  # for a variable as its subject, its predicate and its object
@@ -67,6 +72,16 @@ class Catalog:
 
     def is_remote(self, source: str) -> bool:
         return self.sails[source].is_remote
+
+    def has_own_functions(self, source: str) -> bool:
+        """Whether it is a server, which computes expressions by its own lights."""
+        return self.sails[source].endpoint is not None
+
+    async def learn_abilities(self, source: str, needs: Collection[frozenset[Example]]) -> None:
+        """A source that fails has shown nothing. Whether that fails the query is for its fetch to say."""
+        if source in self.run.sails and source not in self.run.missing:
+            with suppress(SourceError), blaming(source), logging_to(self.run.requests, source):
+                await self.knowledge.abilities.learn(source, self.run.sails[source], needs)
 
     async def trust(self, source: str) -> Trust:
         if source not in self._trusts:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
+from mediator.catalog.abilities import Abilities
 from mediator.catalog.facts import Fact, Memory, Trust
 from mediator.catalog.probes import Probes
 from mediator.catalog.summaries import Summaries
@@ -49,6 +50,7 @@ class Knowledge(Generic[T]):
     max_staleness: float
     summary_ttl: float | None
     probes: Probes = field(default_factory=Probes)
+    abilities: Abilities = field(default_factory=Abilities)
     schema: Gathered[T] | None = None
     _revisions: Memory[str, str | None] = field(default_factory=Memory)
 
@@ -81,5 +83,6 @@ class Knowledge(Generic[T]):
     def forget(self) -> None:
         """All but the summaries, which a refresh replaces."""
         self.probes.clear()
+        self.abilities.clear()
         self._revisions.clear()
         self.schema = None

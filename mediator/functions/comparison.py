@@ -4,8 +4,9 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+from mediator.functions import durations, moments
 from mediator.functions.numbers import promoted
-from mediator.functions.values import boolean, boolean_term, is_numeric_type, moment, number, parts
+from mediator.functions.values import boolean, boolean_term, is_numeric_type, number, parts
 from mediator.rdf.terms import RDF, XSD, Term, is_literal
 
 OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
@@ -17,7 +18,7 @@ OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     ">=": operator.ge,
 }
 
-WIDEST_ZONE = 14 * 3600
+WIDEST_ZONE = moments.WIDEST_ZONE
 
 
 def valued(term: Term) -> tuple[str, Any]:
@@ -31,15 +32,26 @@ def valued(term: Term) -> tuple[str, Any]:
         return "number", number(term)
     if datatype == XSD.boolean:
         return "boolean", boolean(term)
-    return "date" if datatype == XSD.date else "dateTime", moment(term)
+    if datatype in durations.TYPES:
+        return "duration", durations.duration(term)
+    given = moments.moment(term)
+    return given.kind, given
 
 
 def _comparable(kind: str, left: Any, right: Any) -> tuple[Any, Any]:
     if kind == "number":
         left, right = promoted(left, right)
         return left.value, right.value
-    if kind in ("date", "dateTime"):
-        if bool(left.zone) != bool(right.zone) and abs(left.instant - right.instant) <= WIDEST_ZONE:
+    if kind == "duration":
+        if left.months == right.months:
+            return left.seconds, right.seconds
+        orders = {one.compare(other) for one, other in zip(left.lengths, right.lengths, strict=True)}
+        if orders not in ({-1}, {1}):
+            raise ValueError("the order depends on the lengths of months")
+        return orders.pop(), 0
+    if kind in moments.LAYOUTS:
+        apart = moments.EXACT.subtract(left.instant, right.instant).copy_abs()
+        if bool(left.zone) != bool(right.zone) and apart <= WIDEST_ZONE:
             raise ValueError("the order depends on a time zone that is not given")
         return left.instant, right.instant
     return left, right
@@ -55,6 +67,8 @@ def _equal(left: Term, right: Term) -> bool:
         if left == right:
             return True
         raise
+    if kind == other_kind == "duration":
+        return bool((one.months, one.seconds) == (other.months, other.seconds))
     return kind == other_kind and bool(operator.eq(*_comparable(kind, one, other)))
 
 

@@ -12,7 +12,7 @@ from mediator.functions.expressions import value
 from mediator.functions.vectorised import short_number
 from mediator.rdf import columns
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import Term, split_literal
+from mediator.rdf.terms import XSD, Term, split_literal
 from mediator.runtime import budget
 
 
@@ -48,7 +48,7 @@ def sort_keys(terms: pl.Series) -> list[pl.Series]:
 
 
 def _typed_key(term: Term) -> tuple[str, bool, Any]:
-    """Numbers come first, and the rest by datatype; `optimizer/federate/push_top.py` asks sources for the same."""
+    """Numbers come first, and the rest by primitive type; `optimizer/federate/push_top.py` asks sources for the same."""
     budget.check()
     lexical, datatype, _ = split_literal(term)
     try:
@@ -57,4 +57,4 @@ def _typed_key(term: Term) -> tuple[str, bool, Any]:
         return datatype[1:-1], True, lexical
     if kind == "number":
         return ("", False, given.value) if given.value == given.value else ("", True, 0)
-    return datatype[1:-1], False, given if kind == "boolean" else given.instant
+    return XSD[kind][1:-1], False, given if kind == "boolean" else given.instant

@@ -11,6 +11,7 @@ For `?n < 5` over 1, 2, 5, 05, 9 and "a", it is asked about 1, 5, 9 and "a".
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -18,10 +19,11 @@ import numpy as np
 import numpy.typing as npt
 import polars as pl
 
-from mediator.functions import comparison
+from mediator.functions import comparison, moments
+from mediator.functions.durations import Duration
 from mediator.functions.table import NO_VALUE
 from mediator.functions.values import FLOAT, Number, as_type
-from mediator.rdf.terms import TRUE, Term, is_literal
+from mediator.rdf.terms import TRUE, XSD, Term, is_literal
 from mediator.runtime import budget
 
 # In this order, `||` is the greater of two outcomes.
@@ -46,7 +48,9 @@ def _value(term: Term) -> _Value:
     if kind == "number":
         is_nan = given.value != given.value
         return _Value("NaN", 0, term) if is_nan else _Value(kind, given.type, given.value)
-    if kind in ("date", "dateTime"):
+    if kind == "duration":
+        return _Value(kind, given.months, given.seconds)
+    if kind in moments.LAYOUTS:
         return _Value(kind, bool(given.zone), given.instant)
     return _Value(kind, 0, given)
 
@@ -64,13 +68,20 @@ class _Family:
             return 0, 0
         if variety == self.variety or (kind == "number" and max(variety, self.variety) < FLOAT):
             return bisect_left(self.keys, key), bisect_right(self.keys, key)
+        if kind == "duration":  # their months differ, and a month has several lengths
+            own, other = (
+                Duration(self.variety, Decimal(0), XSD.duration),
+                Duration(variety, key, XSD.duration),
+            )
+            level = list(map(moments.EXACT.subtract, other.lengths, own.lengths))
+            return bisect_left(self.keys, min(level)), bisect_right(self.keys, max(level))
         if kind != "number":  # only one of the two has a time zone
-            slack = comparison.WIDEST_ZONE
-            return bisect_left(self.keys, key - slack), bisect_right(self.keys, key + slack)
+            low, high = (moments.EXACT.add(key, sign * moments.WIDEST_ZONE) for sign in (-1, 1))
+            return bisect_left(self.keys, low), bisect_right(self.keys, high)
         common = max(variety, self.variety)
 
-        def promoted(own: Any) -> Any:  # rounding may make numbers equal, but never swaps them
-            return as_type(Number(self.variety, own), common).value
+        def promoted(given: Any) -> Any:  # rounding may make numbers equal, but never swaps them
+            return as_type(Number(self.variety, given), common).value
 
         key = as_type(Number(variety, key), common).value
         return bisect_left(self.keys, key, key=promoted), bisect_right(self.keys, key, key=promoted)

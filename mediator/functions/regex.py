@@ -6,27 +6,27 @@ from collections.abc import Callable
 import polars as pl
 
 from mediator.errors import QueryError
+from mediator.functions.regex_syntax import BackReference, Translation, translate
 from mediator.functions.values import plain_string
 from mediator.rdf import columns, frames
 from mediator.rdf.terms import FALSE, TRUE, Term, literal
 
-_BACK_REFERENCE = re.compile(r"(?<!\\)(?:\\\\)*\\[1-9]")
-_CLASS_OR_SPACE = re.compile(r"(\\.|\[[^\]\\]*+(?:\\.[^\]\\]*+)*+\])|[ \t\r\n]")
-_REPLACEMENT = re.compile(r"\\([\\$])|\$([0-9])|([\\$])")
+_REPLACEMENT = re.compile(r"\\([\\$])|\$([0-9]+)|([\\$])")
 
 
-def _compiled(pattern: Term, flags: Term) -> str:
-    text, letters = plain_string(pattern), set(plain_string(flags))
-    if not letters <= set("smixq"):
-        raise ValueError(flags)
-    if "q" in letters:
-        text, letters = pl.escape_regex(text), letters & {"i"}
-    elif "x" in letters:
-        text = _CLASS_OR_SPACE.sub(lambda found: found[1] or "", text)
-    if _BACK_REFERENCE.search(text):
-        raise QueryError(f"the regular expression {pattern} has a back-reference, which is not supported")
-    inline = "".join(sorted(letters - {"x"}))
-    return f"(?{inline}){text}" if inline else text
+def _translated(pattern: Term, flags: Term) -> Translation:
+    try:
+        return translate(plain_string(pattern), plain_string(flags))
+    except BackReference:
+        raise QueryError(
+            f"the regular expression {pattern} has a back-reference, which is not supported"
+        ) from None
+
+
+def _matches(expression: str, text: str) -> bool | None:
+    """None if the expression is too large for the engine."""
+    found: bool | None = pl.Series([text]).str.contains(expression, strict=False).item()
+    return found
 
 
 def _strings(terms: pl.Series) -> pl.Series:
@@ -36,22 +36,35 @@ def _strings(terms: pl.Series) -> pl.Series:
 
 
 def regex(terms: pl.Series, pattern: Term, flags: Term = '""') -> pl.Series:
-    found = _strings(terms).str.contains(_compiled(pattern, flags), strict=False)
+    expression, texts = _translated(pattern, flags), _strings(terms)
+    if "m" in expression.flags and not (expression.sets and _matches("|".join(expression.sets), "\n")):
+        texts = texts.str.strip_suffix("\n")  # to XPath, no empty line follows the last line break
+    found = texts.str.contains(expression.text, strict=False)
     return found.replace_strict([True, False], [TRUE, FALSE], default=None, return_dtype=pl.String)
 
 
-def replace(terms: pl.Series, pattern: Term, replacement: Term, flags: Term = '""') -> pl.Series:
+def _replacement(text: str, groups: int) -> str:
     def translated(found: re.Match[str]) -> str:
         if found[3]:
-            raise ValueError(replacement)
-        return f"${{{found[2]}}}" if found[2] else found[1].replace("$", "$$")
+            raise ValueError(text)
+        if found[1]:
+            return found[1].replace("$", "$$")
+        # With fewer than 12 groups, $12 is $1 and then a 2. A group that does not exist is empty.
+        digits = found[2]
+        while int(digits) > max(groups, 9):
+            digits = digits[:-1]
+        return f"${{{int(digits)}}}{found[2][len(digits) :]}"
 
-    expression, text = _compiled(pattern, flags), plain_string(replacement)
-    if pl.Series([""]).str.contains(expression, strict=False).item() is not False:
-        raise ValueError("the pattern is invalid or matches the empty string")
-    text = text.replace("$", "$$") if "q" in flags else _REPLACEMENT.sub(translated, text)
+    return _REPLACEMENT.sub(translated, text)
+
+
+def replace(terms: pl.Series, pattern: Term, replacement: Term, flags: Term = '""') -> pl.Series:
+    expression, text = _translated(pattern, flags), plain_string(replacement)
+    if _matches(expression.text, "") is not False:
+        raise ValueError("the pattern is too large or matches the empty string")
+    text = text.replace("$", "$$") if "q" in expression.flags else _replacement(text, expression.groups)
     # In a group, because Polars takes a pattern without special characters, and its replacement, literally.
-    changed = _strings(terms).str.replace_all(f"(?:{expression})", text)
+    changed = _strings(terms).str.replace_all(f"(?:{expression.text})", text)
     return columns.map_distinct(changed, literal) + columns.apply(terms, columns.suffix)
 
 

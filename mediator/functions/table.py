@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 
-from mediator.functions import comparison, dates, numbers, regex, strings, terms
+from mediator.functions import casts, comparison, date_arithmetic, dates, numbers, regex, strings, terms
 from mediator.rdf.terms import Term
 
 NO_VALUE = (ValueError, ArithmeticError)
 
 ON_TERMS: dict[str, Callable[..., Term]] = {
+    **casts.FUNCTIONS,
     **comparison.FUNCTIONS,
     **dates.FUNCTIONS,
     **numbers.FUNCTIONS,
+    **date_arithmetic.FUNCTIONS,  # the four operators, which leave numbers to the above
     **strings.FUNCTIONS,
     **terms.FUNCTIONS,
 }

@@ -3,11 +3,12 @@
 import math
 import re
 import struct
-from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
+from mediator.functions.moments import Moment as Moment
+from mediator.functions.moments import moment as moment
 from mediator.rdf.terms import FALSE, RDF, TRUE, XSD, Term, is_literal, literal, split_literal
 
 INTEGER, DECIMAL, FLOAT, DOUBLE = range(4)  # in the order of promotion
@@ -27,32 +28,11 @@ for _name, _bits in (("byte", 8), ("short", 16), ("int", 32), ("long", 64)):
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)")
 _DOUBLE = re.compile(_DECIMAL.pattern + r"(?:[eE][+-]?[0-9]+)?|[+-]?INF|NaN")
-_MOMENT = re.compile(
-    r"(-?(?:[1-9][0-9]{3,}|0[0-9]{3}))-([0-9]{2})-([0-9]{2})"
-    r"(?:T([0-9]{2}):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?))?(Z|[+-](?:(?:0[0-9]|1[0-3]):[0-5][0-9]|14:00))?"
-)
 
 
 class Number(NamedTuple):
     type: int
     value: Decimal | float  # a Decimal for integers too, so that one arithmetic serves both
-
-
-class Moment(NamedTuple):
-    """An xsd:dateTime or xsd:date. `instant` counts seconds, as if in UTC where there is no zone."""
-
-    year: int
-    month: int
-    day: int
-    hour: int
-    minute: int
-    second: Decimal
-    zone: str
-    instant: Decimal
-
-    @property
-    def offset(self) -> int:
-        return _offset(self.zone)
 
 
 def parts(term: Term) -> tuple[str, Term, str | None]:
@@ -151,30 +131,6 @@ def effective_boolean(term: Term) -> bool:
         )
     except ValueError:
         return False  # as the specification has it for an ill-formed number or boolean
-
-
-def _offset(zone: str) -> int:
-    return 0 if len(zone) < 6 else int(zone[:3]) * 60 + int(zone[0] + zone[4:])
-
-
-@lru_cache(maxsize=1024)
-def moment(term: Term) -> Moment:
-    lexical, datatype, _ = parts(term)
-    found = _MOMENT.fullmatch(lexical)
-    if not found or datatype not in ((XSD.dateTime, XSD.dateTimeStamp) if found[4] else (XSD.date,)):
-        raise ValueError(term)
-    year, month, day, hour, minute = (int(part or 0) for part in found.groups()[:5])
-    second, zone = Decimal(found[6] or 0), found[7] or ""
-    if hour > 24 or (hour == 24 and (minute or second)):
-        raise ValueError(term)
-    # The calendar repeats every 400 years, which brings any year into the range of `date`.
-    cycles, within = divmod(year, 400)
-    plain = date.fromordinal(date(2000 + within, month, day).toordinal() + hour // 24)
-    days = plain.toordinal() + cycles * 146_097
-    instant = ((days * 24 + hour % 24) * 60 + minute - _offset(zone)) * 60 + second
-    return Moment(
-        plain.year - 2000 + cycles * 400, plain.month, plain.day, hour % 24, minute, second, zone, instant
-    )
 
 
 def string(term: Term) -> tuple[str, str | None]:

@@ -21,6 +21,7 @@ from mediator.optimizer.federate.push_aggregates import push_aggregates
 from mediator.optimizer.federate.push_projections import push_projections
 from mediator.optimizer.federate.push_top import push_top
 from mediator.optimizer.federate.select_sources import select_sources, update_selection
+from mediator.optimizer.federate.withhold_operations import drop_marks, withhold_operations
 from mediator.optimizer.plan import Plan
 from mediator.optimizer.planning import Planning
 from mediator.optimizer.rewrite.apply_bindings import apply_bindings
@@ -75,10 +76,12 @@ PASSES: tuple[Pass | IfUnfolded, ...] = (
     merge_sets,  # only now is it known which patterns a single view answers
     update_selection,
     # What each source is sent.
+    withhold_operations,
     decompose,
     push_aggregates,
     push_projections,
     push_top,
+    drop_marks,
 )
 
 

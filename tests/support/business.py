@@ -145,7 +145,7 @@ _QUERIES = {
         GROUP BY ?verdict""",
     "dearer than usual": """SELECT ?offer ?price { { SELECT ?product (AVG(?each) AS ?mean) { ?product :feature
         :feature7 . ?other :product ?product ; :price ?each } GROUP BY ?product }
-        ?offer :product ?product ; :price ?price FILTER(?price > ?mean * 1.5) } ORDER BY DESC(?price) ?offer LIMIT 20""",
+        ?offer :product ?product ; :price ?price FILTER(?price * 2 > ?mean * 3) } ORDER BY DESC(?price) ?offer LIMIT 20""",
     "all triples": """SELECT (COUNT(*) AS ?n) { ?s ?p ?o }""",
 }
 QUERIES = {name: f"PREFIX : <{NAMESPACE}> PREFIX xsd: <{XSD}>\n{text}" for name, text in _QUERIES.items()}

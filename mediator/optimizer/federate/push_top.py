@@ -11,6 +11,8 @@ from mediator.optimizer.federate.portable import is_accepted
 from mediator.rdf.terms import XSD, literal
 from mediator.sail.contract import Sail
 
+_DERIVED = {XSD.dateTime: [XSD.dateTimeStamp], XSD.duration: [XSD.dayTimeDuration, XSD.yearMonthDuration]}
+
 
 def push_top(plan: al.Op, sails: Mapping[str, Sail]) -> al.Op:
     """Take the first rows of each source's first rows.
@@ -118,8 +120,9 @@ def _kind_and_value(value: al.Expression) -> list[al.Expression]:
     is_literal, datatype = call("ISLITERAL", value), call("DATATYPE", value)
     has_language = call("!=", call("LANG", value), literal(""))
     is_string = call("||", has_language, call("=", datatype, XSD.string))
-    kind_of_literal = call(
-        "IF", call("ISNUMERIC", value), number, call("IF", is_string, string, call("STR", datatype))
-    )
+    primitive: al.Expression = call("STR", datatype)
+    for base, derived in _DERIVED.items():
+        primitive = call("IF", call("IN", datatype, *derived), literal(base[1:-1]), primitive)
+    kind_of_literal = call("IF", call("ISNUMERIC", value), number, call("IF", is_string, string, primitive))
     kind = call("COALESCE", call("IF", is_literal, kind_of_literal, resource), resource)
     return [kind, call("IF", call("&&", is_literal, has_language), call("STR", value), value)]

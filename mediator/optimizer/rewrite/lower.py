@@ -16,7 +16,7 @@ from mediator.algebra.own_words import (
     is_own_function,
 )
 from mediator.algebra.scope import mentioned
-from mediator.algebra.signatures import MORE_CASTS, RESOLVE
+from mediator.algebra.signatures import ADJUST, MORE_CASTS, RESOLVE
 from mediator.algebra.walk import (
     map_children,
     map_expressions,
@@ -81,6 +81,8 @@ def lower(op: al.Op, place: Place, nodes: Collection[str] = ()) -> al.Op:
             raise QueryError(f"unknown function {part.function}; if an endpoint has it, {_advice(place)}")
         if isinstance(part, al.Call) and part.function in MORE_CASTS:
             return al.Call(MORE_CASTS[part.function], part.arguments)
+        if isinstance(part, al.Call) and part.function == "ADJUST":
+            return al.Call(ADJUST, part.arguments)
         if (
             isinstance(part, al.Call)
             and part.function == RESOLVE
