@@ -16,12 +16,14 @@ from mediator import algebra as al
 from mediator.catalog.abilities import Example
 from mediator.catalog.facts import Fact, Trust
 from mediator.catalog.knowledge import Knowledge
+from mediator.catalog.overlap import Keys
 from mediator.catalog.probes import shape_of
 from mediator.catalog.sides import Seen, Side, sides_of
 from mediator.errors import SourceError
 from mediator.rdf import domains
-from mediator.rdf.terms import is_iri, is_literal
+from mediator.rdf.terms import Term, is_iri, is_literal
 from mediator.rdf.text import age, counted
+from mediator.runtime.tasks import together
 from mediator.sail.blame import blaming
 from mediator.sail.calls import Calls
 from mediator.sail.contract import Estimate, Sail, is_computed
@@ -149,6 +151,22 @@ class Catalog:
             await probes.ask(source, self.run.sails[source], trust, shapes, wanted)
             findings = {pattern: self._recalled(source, pattern, trust) for pattern in patterns}
         return {each: found or self.guess(source, each, "cannot tell") for each, found in findings.items()}
+
+    async def keys(self, sources: Sequence[str], question: al.Op) -> list[frozenset[Term]] | None:
+        """Each source's answer to a question of `overlap.py`; None unless all have one."""
+
+        async def ask(source: str) -> Keys:
+            if source not in self.run.missing:
+                with self.run.calling(source):
+                    trust = await self.trust(source)
+                    fact = await self.knowledge.overlaps.keys(source, self.run.sails[source], trust, question)
+                    if fact.value is not None and self.is_remote(source):
+                        self._rely_on("probe", [fact], trust)
+                    return fact.value
+            return None
+
+        answers = [each for each in await together(map(ask, sources)) if each is not None]
+        return answers if len(answers) == len(sources) else None
 
     def _recalled(self, source: str, pattern: al.Pattern, trust: Trust) -> Finding | None:
         """From earlier probes: of this pattern, or of the sides of its predicate."""

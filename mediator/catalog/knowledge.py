@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 
 from mediator.catalog.abilities import Abilities
 from mediator.catalog.facts import Fact, Memory, Trust
+from mediator.catalog.overlap import Overlaps
 from mediator.catalog.probes import Probes
 from mediator.catalog.summaries import Summaries
 from mediator.catalog.summary import Summary
@@ -51,6 +52,7 @@ class Knowledge(Generic[T]):
     summary_ttl: float | None
     probes: Probes = field(default_factory=Probes)
     abilities: Abilities = field(default_factory=Abilities)
+    overlaps: Overlaps = field(default_factory=Overlaps)
     schema: Gathered[T] | None = None
     _revisions: Memory[str, str | None] = field(default_factory=Memory)
 
@@ -83,6 +85,7 @@ class Knowledge(Generic[T]):
     def forget(self) -> None:
         """All but the summaries, which a refresh replaces."""
         self.probes.clear()
+        self.overlaps.clear()
         self.abilities.clear()
         self._revisions.clear()
         self.schema = None

@@ -15,8 +15,10 @@ from functools import cache
 from typing import TypeAlias
 
 from mediator import algebra as al
+from mediator.optimizer.federate.aggregate_below_joins import aggregate_below_joins
 from mediator.optimizer.federate.decompose import decompose
 from mediator.optimizer.federate.drop_unmatched import drop_unmatched
+from mediator.optimizer.federate.prove_disjoint import prove_disjoint
 from mediator.optimizer.federate.push_aggregates import push_aggregates
 from mediator.optimizer.federate.push_projections import push_projections
 from mediator.optimizer.federate.push_top import push_top
@@ -78,7 +80,9 @@ PASSES: tuple[Pass | IfUnfolded, ...] = (
     # What each source is sent.
     withhold_operations,
     decompose,
+    prove_disjoint,
     push_aggregates,
+    aggregate_below_joins,
     push_projections,
     push_top,
     drop_marks,

@@ -1,0 +1,79 @@
+"""Before rows are fetched only to be aggregated, the sources are asked whether they can have any in common."""
+
+from collections import Counter
+from dataclasses import replace
+
+from mediator import algebra as al
+from mediator.algebra.aggregates import needs_all_rows
+from mediator.algebra.build import call, join, where
+from mediator.algebra.modifiers import peel, stack
+from mediator.algebra.scope import certain
+from mediator.algebra.walk import patterns
+from mediator.catalog.catalog import Catalog
+from mediator.catalog.overlap import namespaces_of, terms_of
+from mediator.optimizer.cost import REQUEST_COST
+from mediator.optimizer.federate.portable import is_accepted
+from mediator.rdf.terms import Term, is_iri
+
+_MOST_SHARED = 50  # predicates, which a request has to list
+
+
+async def prove_disjoint(plan: al.Op, catalog: Catalog) -> al.Op:
+    """Mark the fetch below the query's groups as free of overlap, if the sources' answers prove that.
+
+    Equal rows have the same predicate, and subjects in the same namespace. So where only some predicates are shared,
+    only their rows need to be compared here. The answers are trusted for as long as any other probe.
+
+    >>> many = lambda name: "".join(f":{name}{i} :{name} 1 . " for i in range(300))
+    >>> show(prove_disjoint, "SELECT (COUNT(*) AS ?n) { ?s ?p ?o }", a=many("a") + ":x :p 1 .", b=many("b") + ":x :p 1 .")
+    select ?n
+      bind ?count_1 AS ?n
+        group COUNT(*) AS ?count_1
+          union
+            fetch from a, b: ?s ?p ?o . FILTER(!(?p IN (:p)))
+            fetch from a, b: VALUES ?p { :p } ?s ?p ?o
+    """
+    # A group further down may be given bindings, and then reads far less than the question would.
+    above, group = peel(plan, al.Slice, al.Distinct, al.Project, al.OrderBy, al.Extend, al.Filter)
+    if not isinstance(group, al.Group) or any(needs_all_rows(each) for _, each in group.aggregates):
+        return plan
+    steps, fetch = peel(group.input, al.Extend)
+    if not isinstance(fetch, al.Fetch) or not _is_worth_asking(fetch, catalog):
+        return plan
+    if not is_accepted(replace(group, input=stack(steps, fetch.input)), fetch.routes, catalog.run.sails):
+        return plan
+    return stack(above, replace(group, input=stack(steps, await _apart(fetch, catalog))))
+
+
+def _is_worth_asking(fetch: al.Fetch, catalog: Catalog) -> bool:
+    remote = [each for each in fetch.routes if catalog.is_remote(each.source)]
+    is_large = sum(each.rows for each in remote) > REQUEST_COST * len(remote)
+    return fetch.overlapping and is_large and not fetch.required and catalog.routing != "flood"
+
+
+async def _apart(fetch: al.Fetch, catalog: Catalog) -> al.Op:
+    rows, bound = fetch.input, certain(fetch.input)
+    subject, predicate = (
+        next((each.name for each in nodes if isinstance(each, al.Var) and each.name in bound), None)
+        for nodes in ([each.subject for each in patterns(rows)], [each.predicate for each in patterns(rows)])
+    )
+    disjoint = replace(fetch, overlapping=False)
+    shared = await _shared(terms_of(rows, predicate), fetch, catalog) if predicate else None
+    if shared == []:
+        return disjoint
+    split = None
+    if predicate and shared and len(shared) <= _MOST_SHARED and all(map(is_iri, shared)):
+        own = where(rows, [call("!", call("IN", al.Var(predicate), *shared))])
+        common = join(al.Values((predicate,), tuple((each,) for each in shared)), rows)
+        if all(is_accepted(each, fetch.routes, catalog.run.sails) for each in (own, common)):
+            rows, split = common, al.Union((replace(disjoint, input=own), replace(fetch, input=common)))
+    if subject and await _shared(namespaces_of(rows, subject), fetch, catalog) == []:
+        return disjoint
+    return split or fetch
+
+
+async def _shared(question: al.Op, fetch: al.Fetch, catalog: Catalog) -> list[Term] | None:
+    """The keys that several sources have; None if that is not known."""
+    found = await catalog.keys([each.source for each in fetch.routes], question)
+    counts = Counter(key for keys in found or () for key in keys)
+    return None if found is None else sorted(key for key, count in counts.items() if count > 1)

@@ -1,0 +1,65 @@
+"""Aggregates are left to the sources wherever that counts no row twice."""
+
+from random import Random
+
+import pytest
+
+from tests.support.oracle import assert_agrees, one_store, seeds
+from tests.support.rows import EX, deal, short, trig
+
+COUNT = "SELECT (COUNT(*) AS ?n) { ?s ?p ?o }"
+
+
+def things(namespace, predicate):
+    return "".join(f"<{EX}{namespace}{i}> :{predicate} {i} . " for i in range(400))
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "count", "most_rows"),
+    [
+        (things("a/", "p"), things("b/", "p"), 800, 20),
+        (things("x", "p"), things("x", "q"), 800, 20),
+        (things("x", "p") + ":x :r 1, 2 .", things("x", "q") + ":x :r 2, 3 .", 803, 20),
+        (things("x", "p"), things("x", "p") + things("y", "p"), 800, 1220),
+    ],
+    ids=["namespaces", "predicates", "one shared predicate", "copies"],
+)
+def test_all_triples_are_counted_where_they_lie(a, b, count, most_rows, federate):
+    result = federate(remote={"a": a, "b": b}).query(COUNT)
+    assert short(result) == [str(count)]
+    assert result.statistics.fetched_rows <= most_rows
+
+
+def test_a_proof_is_not_trusted_beyond_max_staleness(federate, endpoints):
+    federation = federate(remote={"a": things("a/", "p"), "b": things("b/", "p")}, max_staleness=0)
+    assert short(federation.query(COUNT)) == ["800"]
+    endpoints[1].hold(trig(things("a/", "p")))
+    assert short(federation.query(COUNT)) == ["400"]
+
+
+@pytest.mark.parametrize("seed", seeds(4))
+def test_groups_over_joins_are_one_stores(seed, federate):
+    chance = Random(seed)
+    offers = trig(
+        "".join(
+            f"{chance.choice(':::_').replace('_', '_:')}o{i} :of {chance.choice([':x1', ':x2', ':x3', '_:x'])}; "
+            f":price {chance.choice(['1', '2.5', '7, 8'])} . "
+            for i in range(300)
+        )
+        + "_:x :kind :k1 ." * (seed // 2 % 2)
+    )
+    kinds = trig(":x1 :kind :k1, :k2 . :x2 :kind :k1 . :x4 :kind :k3 .")
+    a, b = deal(offers + kinds, 2, chance) if seed % 2 else (offers, kinds)
+    federation, oracle = federate(remote={"a": a, "b": b}), one_store(offers + kinds)
+    totals = "(COUNT(*) AS ?n) (SUM(?price) AS ?sum) (AVG(?price) AS ?mean) (MIN(?price) AS ?least)"
+    join = "{ ?o :of ?x; :price ?price . ?x :kind ?k }"
+    for text in (
+        f"SELECT ?k {totals} {join} GROUP BY ?k",
+        f"SELECT {totals} {join}",
+        f"SELECT ?x ?price (COUNT(*) AS ?n) {join} GROUP BY ?x ?price",
+        "SELECT ?p (COUNT(*) AS ?n) { ?s ?p ?o } GROUP BY ?p",
+        "SELECT ?o (COUNT(*) AS ?n) { ?s ?p ?o } GROUP BY ?o",
+    ):
+        result = federation.query(text)
+        assert_agrees(result, oracle, f"PREFIX : <{EX}> {text}")
+        assert seed % 4 or result.statistics.fetched_rows < 50, text
