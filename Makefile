@@ -27,6 +27,7 @@ lint: .venv/installed-lint
 bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.stores
 	$(BIN)/python -m benchmarks.business
+	$(BIN)/python -m benchmarks.durable
 	$(BIN)/python -m benchmarks.mixed
 	$(BIN)/python -m benchmarks.keyword
 	$(BIN)/python -m benchmarks.large_join

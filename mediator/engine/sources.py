@@ -83,6 +83,7 @@ class Sources:
             progress=self._progress,
             merge=self._merge,
             is_fleeting=self.is_fleeting,
+            state=config.state,
         )
 
     def _view(self, name: str, settings: ViewSettings) -> View:

@@ -5,12 +5,12 @@ import io
 import math
 import urllib.request
 import uuid
-from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager, nullcontext
 from dataclasses import replace
 from http.client import HTTPException
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeVar
 from urllib.parse import urlsplit
 
 from mediator import algebra as al
@@ -20,8 +20,9 @@ from mediator.engine.merge import Merge
 from mediator.engine.preparation import Options
 from mediator.engine.results import Result
 from mediator.engine.statements import as_quads, in_graphs
-from mediator.errors import DataError, QueryTimeout, UpdateError
+from mediator.errors import DataError, QueryTimeout, SourceError, UpdateError
 from mediator.execution.blanks import unscoped
+from mediator.formats.files import stamps
 from mediator.formats.names import GRAPH_FORMATS
 from mediator.formats.reading import Reader
 from mediator.functions.construct import instantiate
@@ -33,8 +34,10 @@ from mediator.rdf.terms import Term
 from mediator.runtime import budget
 from mediator.runtime.tasks import work
 from mediator.sail.blame import blaming
-from mediator.sail.contract import Writer, solve
+from mediator.sail.contract import BulkWriter, Context, Writer, solve
 from mediator.sail.writes import Changes
+
+T = TypeVar("T")
 
 _NO_QUADS = frames.empty(QUAD)
 _HOLDER = "the write"
@@ -168,21 +171,25 @@ class Writing:
                 raise
 
     async def load(self, files: Sequence[Path], graph: Term | None) -> None:
-        def read() -> Frame:
-            parts, progress = [], self._engine.sources.context(self._store).progress
-            with (
-                progress(f"reading into {self._store}", len(files)) as advance,
-                budget.holding(_HOLDER) as held,
-            ):
-                for file in files:
-                    uri = file.resolve().as_uri()
-                    parts.append(read_quads(_opened(uri), str(file), uri, graph))
-                    held.grow(frames.size(parts[-1]))
-                    advance(1)
-            return frames.concat(parts, QUAD)
+        sources = self._engine.sources
+
+        def read(convert: Callable[[Frame], T]) -> list[T]:
+            return _read_files(files, graph, sources.context(self._store), convert)
+
+        def whole() -> Frame:
+            with budget.holding(_HOLDER) as held:
+                return frames.concat(read(lambda chunk: _charged(chunk, held)), QUAD)
 
         async with self._budget():
-            await self._change(added=await asyncio.to_thread(read))
+            # What a store keeps on disk is not charged to the pool.
+            if isinstance(self._writer, BulkWriter) and sources.sails[self._store].is_durable:
+                try:
+                    with blaming(self._store):
+                        await self._writer.load(read)
+                except SourceError as error:  # a broken file is no fault of the store's
+                    raise error.__cause__ if isinstance(error.__cause__, DataError) else error from None
+            else:
+                await self._change(added=await asyncio.to_thread(whole))
 
     async def commit(self) -> Changes:
         if self._is_spoilt:
@@ -228,15 +235,43 @@ def read_quads(
 ) -> Frame:
     """With new blank nodes. `graph`, if given, takes the triples that have none."""
     with data, budget.holding(f"reading {name}") as held:
+        chunks = _reader(base).chunks(data, name, lambda chunk: _charged(chunk, held), format)
+    return _placed(frames.concat(chunks, QUAD), graph)
 
-        def charged(chunk: Frame) -> Frame:
-            budget.check()
-            held.grow(frames.size(chunk))
-            return chunk
 
-        quads = frames.concat(
-            Reader(base, f"n{uuid.uuid4().hex[:12]}_").chunks(data, name, charged, format), QUAD
-        )
+def _read_files(
+    files: Sequence[Path], graph: Term | None, context: Context, convert: Callable[[Frame], T]
+) -> list[T]:
+    """As `read_quads` does, but each chunk is converted as it is read."""
+    converted: list[T] = []
+    reported = 0  # bytes of the file that is being read
+
+    def take(chunk: Frame) -> T:
+        nonlocal reported
+        advance(data.tell() - reported)
+        reported = data.tell()
+        return convert(_placed(chunk, graph))
+
+    total = sum(size for _, size, _ in stamps(files))
+    with context.progress(f"reading into {context.name}", total) as advance:
+        for file in files:
+            uri, reported = file.resolve().as_uri(), 0
+            with _opened(uri) as data:
+                converted += _reader(uri).chunks(data, str(file), take)
+    return converted
+
+
+def _reader(base: str | None) -> Reader:
+    return Reader(base, f"n{uuid.uuid4().hex[:12]}_")
+
+
+def _charged(chunk: Frame, held: budget.Holding) -> Frame:
+    budget.check()
+    held.grow(frames.size(chunk))
+    return chunk
+
+
+def _placed(quads: Frame, graph: Term | None) -> Frame:
     return quads.with_columns(quads["graph"].fill_null(graph)) if graph else quads
 
 

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, TypeAlias, cast
 
 from mediator import algebra as al
 from mediator.errors import ConfigError, SourceError, UpdateError
@@ -51,6 +51,7 @@ class Context:
     progress: Progress = no_progress
     merge: Callable[[Sequence[str]], Sail] = _alone  # the sources and views that `reads` names, as one
     is_fleeting: Callable[[Term], bool] = lambda term: False  # whether it is a label that held for one reply
+    state: Path | None = None  # the folder for what can be rebuilt, if the federation keeps one
 
     def term(self, text: str, key: str) -> Term:
         """The term that a setting writes as `<IRI>`, a bare IRI or a prefixed name."""
@@ -213,6 +214,19 @@ class Writer(ABC):
     @abstractmethod
     async def rollback(self) -> None:
         """Does nothing if the transaction has ended."""
+
+
+#: Reads files. It passes each chunk of quads to a function, and returns that function's results for the chunks that
+#: count: a file that turns out to be in another syntax is read again from its start.
+Reading: TypeAlias = Callable[[Callable[[Frame], Any]], list[Any]]
+
+
+class BulkWriter(Writer):
+    """One that can add files without holding their text."""
+
+    @abstractmethod
+    async def load(self, read: Reading) -> None:
+        """Add all that `read` gives, or nothing if it fails. `read` blocks, so it belongs in a thread."""
 
 
 def is_computed(sail: Sail, pattern: al.Pattern) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -15,9 +15,10 @@ from mediator.rdf.terms import UNNAMED_GRAPH
 from mediator.runtime import budget
 from mediator.sail.matching import matches
 from mediator.store.dictionary import Dictionary
-from mediator.store.triples import Triples
+from mediator.store.triples import Relation, Triples
 
 NO_GRAPH = -1
+_BATCH = 200_000  # quads that are text at one time
 _NO_QUADS = pl.DataFrame(schema=dict.fromkeys(QUAD, pl.Int32))
 
 
@@ -46,16 +47,6 @@ def triples_of(quads: Frame) -> Triples:
     return Triples.from_columns([[quads[name].to_numpy().astype(np.int64) for name in TRIPLE]])
 
 
-def _by_graph(quads: Frame) -> tuple[Triples, Frame]:
-    """The triples of the unnamed graph, and the other quads."""
-    is_named = quads["graph"].to_numpy() != NO_GRAPH
-    return (
-        (triples_of(quads.filter(~is_named)), quads.filter(is_named))
-        if is_named.any()
-        else (triples_of(quads), _NO_QUADS)
-    )
-
-
 def quads_of(triples: Triples) -> Frame:
     if not triples:
         return _NO_QUADS
@@ -68,12 +59,54 @@ def concat(parts: Sequence[Frame]) -> Frame:
     return pl.concat(full) if len(full) > 1 else full[0] if full else _NO_QUADS
 
 
+@dataclass(frozen=True, eq=False)
+class Quads:
+    """Encoded quads: the triples of the unnamed graph, and the others."""
+
+    unnamed: Triples = field(default_factory=Triples)
+    named: Frame = field(default_factory=lambda: _NO_QUADS)
+
+    @staticmethod
+    def of(quads: Frame) -> Quads:
+        is_named = quads["graph"].to_numpy() != NO_GRAPH
+        if not is_named.any():
+            return Quads(triples_of(quads))
+        return Quads(triples_of(quads.filter(~is_named)), quads.filter(is_named))
+
+    def __len__(self) -> int:
+        return len(self.unnamed) + self.named.height
+
+    def decoded(self, dictionary: Dictionary) -> Iterator[Frame]:
+        """In batches. Those of the unnamed graph keep a subject's triples together, as SQLite does."""
+        for triples in _by_subjects(self.unnamed):
+            for batch in quads_of(triples).iter_slices(_BATCH):
+                yield decode(batch, dictionary)
+        for batch in self.named.iter_slices(_BATCH):
+            yield decode(batch, dictionary)
+
+
+def _by_subjects(triples: Triples) -> Iterator[Triples]:
+    """In parts of about a batch, each with a range of subjects."""
+    if len(triples) <= _BATCH:
+        yield triples
+        return
+    step = max(_BATCH // 200, 1)
+    sample = np.sort(np.concatenate([each.by_subject[::step] for each in triples.relations.values()]))
+    bounds = sample[_BATCH // step :: _BATCH // step]
+    parts = {
+        predicate: np.split(each.by_subject, each.by_subject.searchsorted(bounds))
+        for predicate, each in triples.relations.items()
+    }
+    for i in range(len(bounds) + 1):
+        yield Triples({predicate: Relation(each[i]) for predicate, each in parts.items() if len(each[i])})
+
+
 @dataclass(frozen=True)
 class Change:
-    """Encoded quads that were there and no longer are, and the reverse."""
+    """Quads that were there and no longer are, and the reverse."""
 
-    removed: Frame
-    added: Frame
+    removed: Quads
+    added: Quads
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +120,8 @@ class Contents:
     default: Triples
 
     @staticmethod
-    def empty(is_union: bool) -> Contents:
-        return Contents(Dictionary(), is_union, Triples(), _NO_QUADS, Triples())
-
-    def emptied(self) -> Contents:
-        return replace(Contents.empty(self.is_union), dictionary=self.dictionary)
+    def empty(is_union: bool, dictionary: Dictionary) -> Contents:
+        return Contents(dictionary, is_union, Triples(), _NO_QUADS, Triples())
 
     def __len__(self) -> int:
         return len(self.unnamed) + self.named.height
@@ -105,9 +135,10 @@ class Contents:
             else unnamed
         )
 
-    def changed(self, removed: Frame, added: Frame) -> tuple[Contents, Triples, Triples]:
+    def changed(self, removed: Quads, added: Quads) -> tuple[Contents, Triples, Triples]:
         """After removing and then adding encoded quads; and what the default graph lost and gained."""
-        (out, named_out), (into, named_in), named = _by_graph(removed), _by_graph(added), self.named
+        out, named_out, into, named_in = removed.unnamed, removed.named, added.unnamed, added.named
+        named = self.named
         if named_out.height:
             named = named.join(named_out, on=QUAD, how="anti")
         if named_in.height:
@@ -124,10 +155,10 @@ class Contents:
     def since(self, earlier: Contents, touched: Triples | None = None) -> Change:
         """`touched`, if given, holds at least every triple in which the unnamed graphs differ."""
 
-        def missing(one: Contents, other: Contents) -> Frame:
+        def missing(one: Contents, other: Contents) -> Quads:
             unnamed = (one.unnamed if touched is None else touched & one.unnamed) - other.unnamed
             named = [] if one.named is other.named else [one.named.join(other.named, on=QUAD, how="anti")]
-            return concat([quads_of(unnamed), *named])
+            return Quads(unnamed, concat(named))
 
         return Change(missing(earlier, self), missing(self, earlier))
 

@@ -2,9 +2,10 @@
 
 import sqlite3
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import polars as pl
 
@@ -12,11 +13,17 @@ from mediator.errors import DataError, MediatorError, UpdateError
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, Frame
 
+T = TypeVar("T")
+
 FORMAT_VERSION = 1
 
 _APPLICATION_ID = 0x52444653  # "RDFS"
 _WAIT = 10  # seconds, for another process's transaction
-_LOGGED_COMMITS = 200
+_LOGGED_COMMITS = 200  # at least; and those since the snapshot
+_PARENT = (
+    2  # as `is_added`: the row's subject is the version before this commit. Older releases pass it over.
+)
+_BATCH = 100_000  # rows
 _LOGGED_QUADS = 10_000  # in one commit; after a larger one, others read everything again
 _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
@@ -34,6 +41,11 @@ _SCHEMA = (
 
 def _frame(rows: list[tuple[str, ...]]) -> Frame:
     return frames.from_rows(QUAD, rows).with_columns(pl.col("graph").replace("", None))
+
+
+class Commit(NamedTuple):
+    generation: int
+    version: str  # random, so it differs between copies of a store that were written to separately
 
 
 class Database:
@@ -97,57 +109,71 @@ class Database:
         with self._failing(DataError):
             return int(self._watcher.execute("SELECT generation FROM head").fetchall()[0][0])
 
-    def read(self, since: int | None) -> tuple[int, str, Frame | None, list[Frame]]:
-        """The generation, its version, and the quads removed and added since an earlier one.
-
-        Where the log does not reach back so far, all quads count as added, and removed is None.
-        """
+    @contextmanager
+    def _reading(self) -> Iterator[tuple[Commit, int]]:
+        """One view of the database, with its last commit and the generation after which all are logged."""
         with self._failing(DataError):
             self._reader.execute("BEGIN")
             try:
                 generation, logged_since, version = self._reader.execute("SELECT * FROM head").fetchall()[0]
-                if since is None or not logged_since <= since <= generation:
-                    rows = self._reader.execute("SELECT * FROM quads")
-                    return (
-                        generation,
-                        version,
-                        None,
-                        list(map(_frame, iter(lambda: rows.fetchmany(200_000), []))),
-                    )
-                log = self._reader.execute(
-                    "SELECT * FROM log WHERE generation > ? ORDER BY generation", (since,)
-                )
-                last = {row[2:]: row[1] for row in log}
-                removed, added = (
-                    _frame([quad for quad, is_added in last.items() if is_added == kind]) for kind in (0, 1)
-                )
-                return generation, version, removed, [added]
+                yield Commit(generation, version), logged_since
             finally:
                 self._reader.rollback()
+
+    def read(self, convert: Callable[[Frame], T]) -> tuple[Commit, list[T]]:
+        """The last commit and all quads, each batch converted as it is read."""
+        with self._reading() as (head, _), closing(self._reader.execute("SELECT * FROM quads")) as rows:
+            return head, [convert(_frame(batch)) for batch in iter(lambda: rows.fetchmany(_BATCH), [])]
+
+    def changes(self, since: Commit, must_descend: bool) -> tuple[Commit, Frame, Frame] | None:
+        """The last commit, and the quads removed and added since an earlier one; None if the log cannot tell.
+
+        With `must_descend` the log must show that it was a commit of this very database, which may have been put
+        back from a copy.
+        """
+        with self._reading() as (head, logged_since):
+            if head == since:
+                return head, frames.empty(QUAD), frames.empty(QUAD)
+            if not logged_since <= since.generation < head.generation:
+                return None
+            query = "SELECT * FROM log WHERE generation > ? ORDER BY generation"
+            log = self._reader.execute(query, (since.generation,)).fetchall()
+        if must_descend and (since.generation + 1, _PARENT, since.version, "", "", "") not in log:
+            return None
+        last = {row[2:]: row[1] for row in log}
+        removed, added = ([quad for quad, is_added in last.items() if is_added == kind] for kind in (0, 1))
+        return head, _frame(removed), _frame(added)
 
     def begin(self) -> None:
         with self._failing(UpdateError):
             self._writer.execute("BEGIN IMMEDIATE")
 
-    def commit(self, removed: Frame, added: Frame) -> tuple[int, str]:
-        """The new generation and its version."""
+    def commit(
+        self,
+        removed: Iterable[Frame],
+        added: Iterable[Frame],
+        size: int,
+        snapshot: int | None,
+        advance: Callable[[int], None],
+    ) -> Commit:
+        """`size` is the number of quads in all batches. The log is kept back to the generation `snapshot`."""
         with self._failing(UpdateError):
-            generation, logged_since, _ = self._writer.execute("SELECT * FROM head").fetchall()[0]
+            generation, logged_since, parent = self._writer.execute("SELECT * FROM head").fetchall()[0]
             generation, version = generation + 1, uuid.uuid4().hex
-            removed, added = (each.fill_null("").sort(QUAD) for each in (removed, added))
-            self._writer.executemany(
-                "DELETE FROM quads WHERE subject = ? AND predicate = ? AND object = ? AND graph = ?",
-                removed.iter_rows(),
-            )
-            self._writer.executemany("INSERT OR IGNORE INTO quads VALUES (?, ?, ?, ?)", added.iter_rows())
-            if removed.height + added.height <= _LOGGED_QUADS:
-                entries = (
-                    (generation, kind, *row)
-                    for kind, each in enumerate((removed, added))
-                    for row in each.iter_rows()
-                )
-                self._writer.executemany("INSERT INTO log VALUES (?, ?, ?, ?, ?, ?)", entries)
-                logged_since = max(logged_since, generation - _LOGGED_COMMITS)
+            delete = "DELETE FROM quads WHERE subject = ? AND predicate = ? AND object = ? AND graph = ?"
+            insert = "INSERT OR IGNORE INTO quads VALUES (?, ?, ?, ?)"
+            log = "INSERT INTO log VALUES (?, ?, ?, ?, ?, ?)"
+            for is_added, batches in enumerate((removed, added)):
+                for batch in batches:
+                    quads = batch.fill_null("").sort(QUAD)
+                    self._writer.executemany(insert if is_added else delete, quads.iter_rows())
+                    if size <= _LOGGED_QUADS:
+                        self._writer.executemany(log, ((generation, is_added, *row) for row in quads.rows()))
+                    advance(quads.height)
+            if size <= _LOGGED_QUADS:
+                self._writer.execute(log, (generation, _PARENT, parent, "", "", ""))
+                needed = generation if snapshot is None else snapshot
+                logged_since = max(logged_since, min(needed, generation - _LOGGED_COMMITS))
             else:
                 logged_since = generation
             self._writer.execute("DELETE FROM log WHERE generation <= ?", (logged_since,))
@@ -156,7 +182,7 @@ class Database:
                 (generation, logged_since, version),
             )
             self._writer.execute("COMMIT")
-            return generation, version
+            return Commit(generation, version)
 
     def rollback(self) -> None:
         with self._failing(UpdateError):

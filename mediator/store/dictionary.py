@@ -1,59 +1,138 @@
-"""Terms to numbers and back. It only grows, so every snapshot of a store can share one."""
+"""Terms to numbers and back. It only grows, so every state of a store can share one.
+
+The lower numbers are those of a `TermTable`, which is usually mapped from a file. Terms that came later lie in an
+overlay in memory. A small store has only the overlay.
+"""
 
 import threading
 from collections.abc import Sequence
-from typing import TypeAlias
+from dataclasses import dataclass, field
 
 import numpy as np
 import numpy.typing as npt
 import polars as pl
 
 from mediator.rdf.terms import Term
+from mediator.store.scratch import Array, Scratch
+from mediator.store.term_table import ABSENT, Ids, TermTable, interleaved
 
-Ids: TypeAlias = npt.NDArray[np.int64]
+__all__ = ["ABSENT", "Dictionary", "Ids"]
 
-ABSENT = 2**31 - 2  # stands for every term that the dictionary lacks, and so matches nothing
 _FEW = 200  # terms; below this, finding the distinct ones first does not pay
+_MOST_CHUNKS = 8  # Polars copies a column with more for every gather
+
+
+@dataclass
+class _Layers:
+    """A table and the overlay on it. Readers take no lock, so the two are replaced together."""
+
+    table: TermTable
+    ids: dict[Term, int] = field(default_factory=dict)
+    terms: pl.Series = field(default_factory=lambda: pl.Series(dtype=pl.String))
+    initials: Array = field(default_factory=lambda: np.zeros(0, np.uint8))  # with room to grow
+
+    def find(self, terms: Sequence[Term]) -> Ids:
+        get = self.ids.get
+        numbers = np.array([get(each, ABSENT) for each in terms], np.int64)
+        if len(self.table) and len(missing := np.flatnonzero(numbers == ABSENT)):
+            numbers[missing] = self.table.ids([terms[i] for i in missing.tolist()])
+        return numbers
+
+    def append(self, new: Sequence[Term]) -> None:
+        start, end = len(self.terms), len(self.terms) + len(new)
+        if end > len(self.initials):
+            self.initials = np.concatenate([self.initials, np.zeros(end, np.uint8)])
+        self.initials[start:end] = np.frombuffer("".join([term[0] for term in new]).encode(), np.uint8)
+        self.terms = _in_few_chunks(pl.concat([self.terms, pl.Series(new, dtype=pl.String)]))
+        # The numbers come last, so that a reader never meets one without its term.
+        self.ids.update(zip(new, range(len(self.table) + start, len(self.table) + end), strict=True))
+
+
+def _in_few_chunks(terms: pl.Series) -> pl.Series:
+    """Leading chunks that are far larger than the rest are not copied."""
+    if terms.n_chunks() <= _MOST_CHUNKS:
+        return terms
+    kept = 0
+    for length in terms.chunk_lengths()[: _MOST_CHUNKS // 2]:
+        if length < len(terms) - kept - length:
+            break
+        kept += length
+    return pl.concat([terms[:kept], terms[kept:].rechunk()])
 
 
 class Dictionary:
-    def __init__(self) -> None:
-        self._ids: dict[Term, int] = {}
-        self._terms = pl.Series(dtype=pl.String)
-        self._initials = np.zeros(0, np.uint8)
+    def __init__(self, table: TermTable | None = None) -> None:
+        self._layers = _Layers(table or TermTable.empty())
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
-        return len(self._terms)
+        layers = self._layers
+        return len(layers.table) + len(layers.terms)
 
     def id(self, term: Term) -> int:
-        return self._ids.get(term, ABSENT)
+        layers = self._layers
+        number = layers.ids.get(term, ABSENT)
+        return layers.table.id(term) if number == ABSENT and len(layers.table) else number
 
     def term(self, number: int) -> Term:
-        return str(self._terms[number])
+        layers = self._layers
+        first = len(layers.table)
+        return layers.table.term(number) if number < first else str(layers.terms[number - first])
 
     def add(self, terms: Sequence[Term]) -> list[int]:
+        numbers: list[int] = self._added(terms).tolist()
+        return numbers
+
+    def _added(self, terms: Sequence[Term]) -> Ids:
         with self._lock:
-            if new := [term for term in dict.fromkeys(terms) if term not in self._ids]:
-                start, joined = len(self._terms), pl.concat([self._terms, pl.Series(new, dtype=pl.String)])
-                initials = np.frombuffer("".join([term[0] for term in new]).encode(), np.uint8)
-                # The numbers come last, so that a reader never meets one without its term.
-                self._terms = joined.rechunk() if joined.n_chunks() > 8 else joined
-                self._initials = np.concatenate([self._initials, initials])
-                self._ids.update(zip(new, range(start, start + len(new)), strict=True))
-            return list(map(self._ids.__getitem__, terms))
+            layers = self._layers
+            numbers = layers.find(terms)
+            if len(missing := np.flatnonzero(numbers == ABSENT)):
+                new = [terms[i] for i in missing.tolist()]
+                start, distinct = len(self), list(dict.fromkeys(new))
+                layers.append(distinct)
+                has_repeats = len(distinct) < len(new)
+                numbers[missing] = layers.find(new) if has_repeats else np.arange(start, len(self))
+            return numbers
 
     def encode(self, column: pl.Series, add: bool = False) -> Ids:
         """The column must hold no null."""
         terms = column if len(column) < _FEW else column.unique(maintain_order=True)
-        numbers = self.add(terms.to_list()) if add else list(map(self.id, terms.to_list()))
-        if terms is column:
-            return np.array(numbers, np.int64)
-        return column.replace_strict(terms, pl.Series(numbers, dtype=pl.Int64)).to_numpy()
+        numbers = self._added(terms.to_list()) if add else self._layers.find(terms.to_list())
+        if len(terms) == len(column):
+            return numbers
+        return column.replace_strict(terms, pl.Series(numbers)).to_numpy()
 
     def decode(self, numbers: Ids, name: str = "") -> pl.Series:
-        return self._terms.gather(numbers.astype(np.uint32)).alias(name)
+        layers = self._layers
+        if not (first := len(layers.table)):
+            return layers.terms.gather(numbers.astype(np.uint32)).alias(name)
+        in_table = numbers < first
+        if in_table.all():
+            return layers.table.decode(numbers).alias(name)
+        later = layers.terms.gather((numbers[~in_table] - first).astype(np.uint32))
+        return interleaved(in_table, layers.table.decode(numbers[in_table]), later).alias(name)
 
     def starts_with(self, numbers: Ids, initial: str) -> npt.NDArray[np.bool_]:
         """Which are IRIs (`<`), literals (`"`) or blank nodes (`_`)."""
-        return np.equal(self._initials[numbers], ord(initial))
+        layers = self._layers
+        if not (first := len(layers.table)):
+            return np.equal(layers.initials[numbers], ord(initial))
+        initials, is_later = layers.table.initials[np.minimum(numbers, first - 1)], numbers >= first
+        initials[is_later] = layers.initials[numbers[is_later] - first]
+        return np.equal(initials, ord(initial))
+
+    @property
+    def overlay_size(self) -> int:
+        return len(self._layers.terms)
+
+    def arrays(self) -> list[list[Array]]:
+        """Those of one `TermTable` with all terms so far, each in parts."""
+        layers = self._layers
+        return layers.table.extended(layers.terms)
+
+    def spill(self, scratch: Scratch) -> None:
+        """Moves the overlay out of memory. Every term keeps its number."""
+        with self._lock:
+            kept = [scratch.put(*parts) for parts in self.arrays()]
+            self._layers = _Layers(TermTable(*(get() for get in kept)))

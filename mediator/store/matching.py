@@ -10,7 +10,7 @@ import numpy as np
 
 from mediator.runtime import budget
 from mediator.store.dictionary import Ids
-from mediator.store.triples import LOW, Mask, Relation, Triples, among, groups, pack
+from mediator.store.triples import LOW, Mask, Patched, Relation, Triples, groups, pack
 
 #: A term's number, or a variable's name.
 Slot: TypeAlias = int | str
@@ -80,17 +80,20 @@ def _ranges(table: Table, goal: Goal) -> Iterator[_Ranges]:
     for predicate, places in parts:
         if (relation := relations.get(predicate)) is not None:
             known = (None if column is None else column[places] for column in (subjects, objects))
-            yield _search(everything[places], predicate, relation, *known)
+            if isinstance(relation, Patched):
+                yield from _search_patched(everything[places], predicate, relation, *known)
+            else:
+                yield _search(everything[places], predicate, relation, *known)
 
 
 def _search(
     rows: Ids, predicate: int, relation: Relation, subjects: Ids | None, objects: Ids | None
 ) -> _Ranges:
-    pairs, nowhere = relation.by_subject, np.zeros(len(rows), np.int64)
+    nowhere = np.zeros(len(rows), np.int64)
     if subjects is not None and objects is not None:
-        return _Ranges(
-            rows, predicate, pairs, False, nowhere, among(pack(subjects, objects), pairs).astype(np.int64)
-        )
+        counts = relation.holds(pack(subjects, objects)).astype(np.int64)
+        return _Ranges(rows, predicate, nowhere, False, nowhere, counts)  # no pair will be read
+    pairs = relation.by_subject
     known = objects if subjects is None else subjects
     if known is None:
         return _Ranges(rows, predicate, pairs, False, nowhere, nowhere + len(pairs))
@@ -99,6 +102,33 @@ def _search(
     return _Ranges(
         rows, predicate, pairs, subjects is None, starts, pairs.searchsorted((known + 1) << 32) - starts
     )
+
+
+def _search_patched(
+    rows: Ids, predicate: int, relation: Patched, subjects: Ids | None, objects: Ids | None
+) -> Iterator[_Ranges]:
+    """The ranges in its base, each cut in pieces around the pairs that are gone; then those among its new pairs."""
+    if subjects is not None and objects is not None:
+        yield _search(rows, predicate, relation, subjects, objects)
+        return
+    found, gone, new = (
+        _search(rows, predicate, each, subjects, objects)
+        for each in (relation.base, relation.gone, relation.new)
+    )
+    if gone.counts.sum() > CHUNK_ROWS:  # so many pieces would cost more than the copy
+        yield _search(rows, predicate, relation.unpatched(), subjects, objects)
+        return
+    if gone.counts.any():
+        holes, pieces = found.pairs.searchsorted(gone.pairs), gone.counts + 1
+        owners = np.repeat(np.arange(len(rows)), pieces)
+        nth = np.arange(len(owners)) - (pieces.cumsum() - pieces)[owners]
+        found, next_hole = found.of(owners), gone.starts[owners] + nth
+        starts = np.where(nth == 0, found.starts, holes.take(next_hole - 1, mode="clip") + 1)
+        is_last = nth == gone.counts[owners]
+        ends = np.where(is_last, found.starts + found.counts, holes.take(next_hole, mode="clip"))
+        found = found._replace(starts=starts, counts=ends - starts)
+    yield found
+    yield new
 
 
 def may_match(atom: Atom, triples: Triples) -> bool:
@@ -121,7 +151,7 @@ def count(table: Table, goal: Goal) -> int:
 def extensions(table: Table, goal: Goal, one_is_enough: bool = False) -> Iterator[Table]:
     """The table joined with the matches of one pattern, in at least one chunk.
 
-    With `one_is_enough`, a row gets just its first match for each predicate.
+    With `one_is_enough`, a row gets just its first match for each predicate, or a few if that is `Patched`.
     """
     found: list[_Ranges] = []
     rows = 0

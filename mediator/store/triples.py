@@ -15,7 +15,10 @@ Mask: TypeAlias = npt.NDArray[np.bool_]
 Triple: TypeAlias = tuple[int, int, int]
 
 LOW = 2**32 - 1
+_NO_PAIRS = np.zeros(0, np.int64)
 _FEW = 100  # changes to an array; up to here, copying the runs between them beats a mask
+_LARGE = 100_000  # pairs; a smaller relation is copied in less time than a patch would cost its readers
+_MOST_PATCHED = 4_000  # pairs
 
 
 def pack(first: Ids, second: Ids) -> Ids:
@@ -23,15 +26,18 @@ def pack(first: Ids, second: Ids) -> Ids:
 
 
 def _swapped(pairs: Ids) -> Ids:
-    return np.sort(pack(pairs & LOW, pairs >> 32))
+    swapped = pairs << 32  # in place from here on, since it may be the largest array of a store
+    swapped |= pairs >> 32
+    swapped.sort()
+    return swapped
 
 
-def _without_repeats(values: Ids) -> Ids:
+def without_repeats(values: Ids) -> Ids:
     return values[np.concatenate([[True], values[1:] != values[:-1]])] if len(values) > 1 else values
 
 
 def sorted_set(values: Ids) -> Ids:
-    return _without_repeats(np.sort(_without_repeats(values)))
+    return without_repeats(np.sort(without_repeats(values)))
 
 
 def among(values: Ids, pairs: Ids) -> Mask:
@@ -57,6 +63,11 @@ def _without(pairs: Ids, fewer: Ids) -> Ids:
     return np.concatenate([first, *(run[1:] for run in runs)])
 
 
+def _edited(pairs: Ids, gone: Ids, new: Ids) -> Ids:
+    pairs = _without(pairs, gone) if len(gone) else pairs
+    return _merged(pairs, new) if len(new) else pairs
+
+
 def groups(keys: Ids) -> Iterator[tuple[int, Ids | slice]]:
     """Each distinct key, with the places where it stands."""
     starts = np.flatnonzero(keys[1:] != keys[:-1]) + 1
@@ -73,40 +84,118 @@ def groups(keys: Ids) -> Iterator[tuple[int, Ids | slice]]:
 class Relation:
     """The pairs of one predicate, never none. The order by object is built when it is first needed."""
 
-    __slots__ = ("_by_object", "by_subject")
+    __slots__ = ("_by_object", "_by_subject")
 
     def __init__(self, by_subject: Ids, by_object: Ids | None = None) -> None:
-        self.by_subject = by_subject
-        self._by_object = by_object
+        self._by_subject, self._by_object = by_subject, by_object
 
     def __len__(self) -> int:
-        return len(self.by_subject)
+        return len(self._by_subject)
+
+    @property
+    def by_subject(self) -> Ids:
+        return self._by_subject
 
     @property
     def by_object(self) -> Ids:
         if self._by_object is None:
-            self._by_object = _swapped(self.by_subject)
+            self._by_object = _swapped(self._by_subject)
         return self._by_object
 
+    def orders(self) -> Iterator[Ids]:
+        """By subject and by object, without keeping what has to be built."""
+        yield self._by_subject
+        yield _swapped(self._by_subject) if self._by_object is None else self._by_object
+
+    def unpatched(self) -> Relation:
+        return self
+
+    def holds(self, pairs: Ids) -> Mask:
+        return among(pairs, self._by_subject)
+
+    def has_object(self, value: int) -> bool:
+        pairs = self.by_object
+        place = pairs.searchsorted(value << 32)
+        return bool(place < len(pairs) and pairs[place] >> 32 == value)
+
     def plus(self, other: Relation) -> Relation:
-        new = other.by_subject[~among(other.by_subject, self.by_subject)]
-        if not len(new):
+        new = other.by_subject[~self.holds(other.by_subject)]
+        return self._changed(_NO_PAIRS, new) if len(new) else self
+
+    def common(self, other: Relation) -> Relation | None:
+        if other is self:
             return self
-
-        by_object = None if self._by_object is None else _merged(self._by_object, _swapped(new))
-        return Relation(_merged(self.by_subject, new), by_object)
-
-    def common(self, other: Relation) -> Ids:
-        few, many = sorted((self.by_subject, other.by_subject), key=len)
-        return few[among(few, many)]
+        few, many = sorted((self, other), key=len)
+        pairs = few.by_subject[many.holds(few.by_subject)]
+        return Relation(pairs) if len(pairs) else None
 
     def minus(self, other: Relation) -> Relation | None:
-        gone = self.common(other)
-        if len(gone) in (0, len(self)):
-            return None if len(gone) else self
+        if (gone := self.common(other)) is None:
+            return self
+        return self._changed(gone.by_subject, _NO_PAIRS) if len(gone) < len(self) else None
 
-        by_object = None if self._by_object is None else _without(self._by_object, _swapped(gone))
-        return Relation(_without(self.by_subject, gone), by_object)
+    def _changed(self, gone: Ids, new: Ids) -> Relation:
+        """It has all of `gone`, and none of `new`."""
+        if len(self) >= _LARGE and len(gone) + len(new) <= _MOST_PATCHED:
+            return Patched(self, gone, new)
+        return self._copied(gone, new)
+
+    def _copied(self, gone: Ids, new: Ids) -> Relation:
+        by_object = self._by_object
+        return Relation(
+            _edited(self._by_subject, gone, new),
+            None if by_object is None else _edited(by_object, _swapped(gone), _swapped(new)),
+        )
+
+
+class Patched(Relation):
+    """A large relation after small writes: `base` without the pairs `gone`, and with the pairs `new`.
+
+    So a write copies neither a large array nor, out of a snapshot, pages that processes share. Matching reads the
+    three parts. Whoever asks for `by_subject` or `by_object` pays for the copy, once.
+    """
+
+    __slots__ = ("_whole", "base", "gone", "new")
+
+    def __init__(self, base: Relation, gone: Ids, new: Ids) -> None:
+        self.base, self.gone, self.new = base, Relation(gone), Relation(new)  # these two may be empty
+        self._whole: Relation | None = None
+
+    def __len__(self) -> int:
+        return len(self.base) - len(self.gone) + len(self.new)
+
+    def unpatched(self) -> Relation:
+        if self._whole is None:
+            self._whole = self.base._copied(self.gone.by_subject, self.new.by_subject)
+        return self._whole
+
+    @property
+    def by_subject(self) -> Ids:
+        return self.unpatched().by_subject
+
+    @property
+    def by_object(self) -> Ids:
+        return self.unpatched().by_object
+
+    def orders(self) -> Iterator[Ids]:
+        return self.base._copied(self.gone.by_subject, self.new.by_subject).orders()
+
+    def holds(self, pairs: Ids) -> Mask:
+        found = self.base.holds(pairs)
+        if len(self.gone):
+            found &= ~self.gone.holds(pairs)
+        return found | self.new.holds(pairs) if len(self.new) else found
+
+    def has_object(self, value: int) -> bool:
+        ends = [value << 32, (value + 1) << 32]
+        there, gone = (np.diff(each.by_object.searchsorted(ends))[0] for each in (self.base, self.gone))
+        return bool(there > gone) or self.new.has_object(value)
+
+    def _changed(self, gone: Ids, new: Ids) -> Relation:
+        was_gone, was_new = self.gone.by_subject, self.new.by_subject
+        all_gone = _edited(was_gone, new[self.base.holds(new)], gone[self.base.holds(gone)])
+        all_new = _edited(was_new, gone[~self.base.holds(gone)], new[~self.base.holds(new)])
+        return self.base._changed(all_gone, all_new) if len(all_gone) or len(all_new) else self.base
 
 
 class Triples:
@@ -124,7 +213,7 @@ class Triples:
         for subjects, predicates, objects in chunks:
             pairs = pack(subjects, objects)
             for predicate, places in groups(predicates):
-                parts.setdefault(predicate, []).append(_without_repeats(pairs[places]))
+                parts.setdefault(predicate, []).append(without_repeats(pairs[places]))
         return Triples(
             {predicate: Relation(sorted_set(np.concatenate(each))) for predicate, each in parts.items()}
         )
@@ -154,14 +243,15 @@ class Triples:
         relation = self.relations.get(predicate)
         if relation is None or value is None:
             return relation is not None
-        pairs = relation.by_object
-        place = pairs.searchsorted(value << 32)
-        return bool(place < len(pairs) and pairs[place] >> 32 == value)
+        return relation.has_object(value)
+
+    def unpatched(self) -> Triples:
+        return Triples({predicate: each.unpatched() for predicate, each in self.relations.items()})
 
     def __contains__(self, triple: Triple) -> bool:
         subject, predicate, value = triple
         relation = self.relations.get(predicate)
-        return relation is not None and bool(among(np.array([subject << 32 | value]), relation.by_subject)[0])
+        return relation is not None and bool(relation.holds(np.array([subject << 32 | value]))[0])
 
     def __or__(self, other: Triples) -> Triples:
         relations = dict(self.relations)
@@ -183,4 +273,4 @@ class Triples:
         common = (
             (predicate, self.relations[predicate].common(other.relations[predicate])) for predicate in shared
         )
-        return Triples({predicate: Relation(pairs) for predicate, pairs in common if len(pairs)})
+        return Triples({predicate: relation for predicate, relation in common if relation is not None})

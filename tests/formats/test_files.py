@@ -143,7 +143,8 @@ def test_a_refresh_reads_changed_files(tmp_path):
         file.write_text("<urn:a> <urn:p> 1, 2,")
         with pytest.raises(SourceError, match="line 1"):
             federation.refresh()
-        assert len(federation.query(text)) == 2
+        with pytest.raises(SourceError, match="line 1"):
+            federation.query(text)
 
 
 def test_an_empty_file_is_reported(tmp_path, caplog):

@@ -1,9 +1,8 @@
 """Reading a store's files and rules."""
 
 import hashlib
-import logging
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from pathlib import Path
 
 from mediator.errors import DataError
@@ -14,10 +13,9 @@ from mediator.rdf.text import counted, read_text
 from mediator.reasoning.clauses import conjunctions
 from mediator.reasoning.rule import Rule, read_rule
 from mediator.sail import Context
-from mediator.store.contents import encode
+from mediator.store.contents import Quads
 from mediator.store.dictionary import Dictionary
-
-_log = logging.getLogger("mediator")
+from mediator.store.loading import Loader, Run
 
 
 def read_rules(entries: Sequence[str], context: Context) -> Iterator[tuple[Rule, str]]:
@@ -31,47 +29,53 @@ def read_rules(entries: Sequence[str], context: Context) -> Iterator[tuple[Rule,
         yield rule, text
 
 
+def digests_of(files: Sequence[Path]) -> list[str]:
+    """One for each file, and all different."""
+    digests: list[str] = []
+    try:
+        for file in files:
+            with file.open("rb") as raw:
+                digest = hashlib.file_digest(raw, "sha256").hexdigest()[:12]
+            digests.append(f"{digest}_{len(digests)}" if digest in digests else digest)
+    except OSError as error:
+        raise DataError(f"{error.filename}: {error.strerror}") from None
+    return digests
+
+
 def read_files(
-    files: Sequence[Path], skip_errors: bool, dictionary: Dictionary, context: Context
-) -> tuple[list[Frame], list[str]]:
-    """Their encoded quads, and a digest of each.
+    files: Sequence[Path], skip_errors: bool, dictionary: Dictionary, context: Context, scratch: Path | None
+) -> tuple[Quads, list[str], tuple[str, ...]]:
+    """Their quads, a digest of each, and what the user should be warned of.
 
     A blank node's label comes from its file's digest, so it is the same in every run and process.
     """
-    chunks: list[Future[Frame]] = []
-    digests: list[str] = []
-    latest: Future[Frame] | None = None
+    runs: list[Future[Run]] = []
+    digests, warnings = digests_of(files), []
     before = reported = 0  # bytes
 
-    def convert(quads: Frame) -> Future[Frame]:
-        """One chunk is encoded while the next is read."""
-        nonlocal latest, reported
-        if latest:
-            latest.result()
+    def take(quads: Frame) -> Future[Run]:
+        nonlocal reported
         advance(before + raw.tell() - reported)
-        latest, reported = encoder.submit(encode, quads, dictionary), before + raw.tell()
-        return latest
+        reported = before + raw.tell()
+        return loader.take(quads)
 
     try:
-        total = sum(file.stat().st_size for file in files)
-        with context.progress(f"loading {context.name}", total) as advance, ThreadPoolExecutor(1) as encoder:
-            for file in files:
+        sizes = [file.stat().st_size for file in files]
+        with (
+            context.progress(f"loading {context.name}", sum(sizes)) as advance,
+            Loader(dictionary, scratch) as loader,
+        ):
+            for file, size, digest in zip(files, sizes, digests, strict=True):
+                reader = Reader(file.resolve().as_uri(), f"b{digest}_", skip_errors)
                 with file.open("rb") as raw:
-                    digest = hashlib.file_digest(raw, "sha256").hexdigest()[:12]
-                    digests.append(f"{digest}_{len(digests)}" if digest in digests else digest)
-                    raw.seek(0)
-                    reader = Reader(file.resolve().as_uri(), f"b{digests[-1]}_", skip_errors)
-                    chunks += reader.chunks(raw, str(file), convert)
-                size = file.stat().st_size
+                    runs += reader.chunks(raw, str(file), take)
                 before += size
                 if not size:  # it is valid, but also what a failed download leaves
-                    _log.warning("%s is empty", file)
-                if reader.skipped:
-                    _log.warning(
-                        "skipped %s; the first: %s",
-                        counted(len(reader.skipped), "broken line"),
-                        reader.skipped[0],
+                    warnings.append(f"{file} is empty")
+                if skipped := reader.skipped:
+                    warnings.append(
+                        f"skipped {counted(len(skipped), 'broken line')}; the first: {skipped[0]}"
                     )
+            return loader.merged(runs), digests, tuple(warnings)
     except OSError as error:
         raise DataError(f"{error.filename}: {error.strerror}") from None
-    return [each.result() for each in chunks], digests

@@ -3,22 +3,25 @@
 import asyncio
 import hashlib
 import logging
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
 from mediator import algebra as al
-from mediator.errors import UpdateError
-from mediator.formats.files import find_files, stamps
+from mediator.errors import MediatorError, UpdateError
 from mediator.rdf.frames import Frame
-from mediator.reasoning.fixpoint import Closure
-from mediator.reasoning.program import program_for
+from mediator.reasoning.program import Program, program_for
 from mediator.runtime import budget
 from mediator.sail import Context, Sail, SourceSettings
 from mediator.sail.contract import Writer
-from mediator.store.contents import Change, Contents, concat, decode, encode
+from mediator.store.contents import Change
 from mediator.store.database import Database
+from mediator.store.dictionary import Dictionary
 
-from .loading import read_files, read_rules
+from .loading import read_rules
+from .origins import DatabaseOrigin, FileOrigin, Recipe
+from .snapshots import Snapshots
 from .state import Snapshot, State
 from .transaction import Transaction
 
@@ -47,95 +50,112 @@ class MemorySail(Sail):
         rules = list(read_rules(settings.rules, context))
         self._rules = [rule for rule, _ in rules]
         self._setup = repr((settings.reasoning, [text for _, text in rules], context.union_default_graph))
-        self._database: Database | None = None
-        self._generation: int | None = None
-        self._stamps: object = None  # of the files, when they were read
+        self._origin: FileOrigin | DatabaseOrigin | None = None  # None where there is nothing to follow
+        self._saving: asyncio.Task[None] | None = None
+        self._is_replacing = False
         self._writing, self._following = asyncio.Lock(), asyncio.Lock()
+
+    @property
+    def _durable(self) -> DatabaseOrigin | None:
+        return self._origin if isinstance(self._origin, DatabaseOrigin) else None
 
     async def start(self) -> None:
         try:
             with budget.exempt():  # the store outlasts the query that first needs it
-                await asyncio.to_thread(self._open)
+                self._state = await asyncio.to_thread(self._opened)
+                self._save_if_due()
         except Exception:
             await self.stop()
             raise
-        for each in self._state.contradictions[:1]:
-            _log.warning(
-                "source '%s' is inconsistent:\n%s", self.context.name, each.to_text(self.context.prefixes)
-            )
 
-    def _open(self) -> None:
-        settings, contents = self.settings, Contents.empty(self.context.union_default_graph)
-        database = None
+    def _opened(self) -> State:
+        settings, context = self.settings, self.context
+        recipe = Recipe(context, settings.files, settings.on_error == "skip", self._program, self._version)
         if settings.path:
-            database = self._database = Database(self.context.directory / settings.path, settings.writable)
-        chunks: list[Frame] = []
-        digests: list[str] = []
-        read = None
-        if database is None or (settings.writable and settings.files and not database.generation()):
-            files = self._files()
-            read = stamps(files)
-            chunks, digests = read_files(
-                files, settings.on_error == "skip", contents.dictionary, self.context
-            )
-        version = " ".join(digests)
-        if database:
-            if chunks:
-                database.begin()
-                if not database.generation():  # another process may have been quicker
-                    database.commit(
-                        *(decode(each, contents.dictionary) for each in (concat([]), concat(chunks)))
-                    )
-                database.rollback()
-            self._generation, version, _, stored = database.read(None)
-            chunks = [encode(each, contents.dictionary) for each in stored]
-        contents = contents.changed(concat([]), concat(chunks))[0]
-        chunks.clear()
-        with self.context.progress(f"reasoning in {self.context.name}", None):
-            closure = Closure.of(
-                program_for(settings.reasoning, self._rules, contents.dictionary), contents.default
-            )
-            self._state, self._stamps = State(contents, closure, self._version(version)), read
-            _ = self._state.contradictions
+            path = context.directory / settings.path
+            snapshots = self._snapshots(path.with_name(f"{path.name}.snapshots"))
+            durable = self._origin = DatabaseOrigin(recipe, snapshots, Database(path, settings.writable))
+            return self._reported((durable.fill() if settings.writable else None) or durable.latest(None))
+        if settings.writable:  # its files are not read again, since that would lose its writes
+            return self._reported(FileOrigin(recipe, None).latest(None))
+        folder = context.state and context.state / "stores" / context.name
+        self._origin = FileOrigin(recipe, self._snapshots(folder, settings.on_error) if folder else None)
+        return self._reported(self._origin.latest(None))
 
-    async def rebuild(self) -> str | None:
-        """Its files are read again if they have changed, unless it has writes to lose."""
-        if self._stamps is None or self.settings.writable or self._stamps == stamps(self._files()):
-            return None
-        await self.start()
-        return "read its files again"
+    def _snapshots(self, folder: Path, *more: object) -> Snapshots:
+        # The same text of a rule means something else under other prefixes, or in another folder.
+        context = self.context
+        own = (
+            (self.settings.rules, context.directory.resolve(), dict(context.prefixes)) if self._rules else ()
+        )
+        return Snapshots(folder, repr((self._setup, own, more)), self._program)
 
-    def _files(self) -> list[Path]:
-        return find_files(self.settings.files, self.context.directory)
+    def _program(self, dictionary: Dictionary) -> Program:
+        return program_for(self.settings.reasoning, self._rules, dictionary)
 
     def _version(self, of_data: str) -> str:
         return hashlib.sha256(f"{self._setup} {of_data}".encode()).hexdigest()[:24]
 
+    def _reported(self, state: State) -> State:
+        for warning in state.warnings:
+            _log.warning("%s", warning)
+        for each in state.contradictions[:1]:
+            _log.warning(
+                "source '%s' is inconsistent:\n%s", self.context.name, each.to_text(self.context.prefixes)
+            )
+        return state
+
+    async def rebuild(self) -> str | None:
+        before = self._state
+        has_changed = await self._current() is not before
+        return "read its files again" if has_changed and not self._durable else None
+
     async def stop(self) -> None:
-        if self._database:
-            self._database.close()
-            self._database = None
+        if self._saving:
+            await asyncio.wait([self._saving])
+        if durable := self._durable:
+            self._origin = None
+            await asyncio.to_thread(durable.close)
 
     async def _current(self) -> State:
-        """With whatever other processes have committed."""
-        if self._database and self._database.generation() != self._generation:
-            async with self._following:
-                if self._database.generation() != self._generation:
-                    with budget.exempt():
-                        self._generation, self._state = await asyncio.to_thread(
-                            self._followed, self._database
-                        )
+        """With whatever other processes have committed, or have changed in its files."""
+        # An origin counts as current a moment before its state arrives here.
+        if self._origin and (self._is_replacing or not self._origin.is_current()):
+            # It runs to its end whoever stops waiting, so that the origin and the state stay in step.
+            with budget.paused(), budget.exempt():
+                following = asyncio.ensure_future(self._follow(self._origin))
+                following.add_done_callback(lambda done: done.cancelled() or done.exception())
+                await asyncio.shield(following)
         return self._state
 
-    def _followed(self, database: Database) -> tuple[int, State]:
-        generation, version, removed, chunks = database.read(self._generation)
-        contents = self._state.contents
-        added = concat([encode(each, contents.dictionary) for each in chunks])
-        if removed is None:
-            change = contents.emptied().changed(concat([]), added)[0].since(contents)
-        else:
-            change = Change(encode(removed, contents.dictionary), added)
-        return generation, self._state.changed(change.removed, change.added, self._version(version))
+    async def _follow(self, origin: FileOrigin | DatabaseOrigin) -> None:
+        async with self._following:
+            if not origin.is_current():
+                before = self._state
+                await self._replace_state(lambda: origin.latest(before))
+                if isinstance(origin, FileOrigin) and self._state is not before:
+                    await asyncio.to_thread(self._reported, self._state)
+
+    async def _replace_state(self, newer: Callable[[], State | None]) -> None:
+        self._is_replacing = True
+        try:
+            state = await asyncio.to_thread(newer)
+            self._state = state or self._state
+        finally:
+            self._is_replacing = False
+
+    def _save_if_due(self) -> None:
+        """In the background, so that no write waits for it."""
+        durable = self._durable
+        if durable and durable.is_snapshot_due() and (self._saving is None or self._saving.done()):
+            self._saving = asyncio.create_task(self._save(durable))
+
+    async def _save(self, durable: DatabaseOrigin) -> None:
+        while durable.is_snapshot_due():
+            if await asyncio.to_thread(durable.save):
+                async with self._following:
+                    with suppress(MediatorError):  # the next query meets it too, and reports it
+                        await self._replace_state(durable.mapped)
 
     async def snapshot(self, infer: bool) -> Sail:
         return Snapshot(self, await self._current(), infer)
@@ -147,28 +167,29 @@ class MemorySail(Sail):
         if not self.settings.writable:
             raise UpdateError(f"source '{self.context.name}' takes no writes; set writable = true")
         await self._writing.acquire()
-        beginning = asyncio.ensure_future(asyncio.to_thread(self._database.begin if self._database else bool))
+        database = self._durable.database if self._durable else None
+        beginning = asyncio.ensure_future(asyncio.to_thread(database.begin if database else bool))
         try:
             await asyncio.shield(beginning)
-            return Transaction(self, await self._current(), self._publish, self._release)
+            scratch = database.path.parent if database else None
+            return Transaction(self, await self._current(), self._publish, self._release, scratch)
         except BaseException:
             beginning.add_done_callback(lambda done: done.exception())
             beginning.add_done_callback(lambda done: self._release())
             raise
 
     async def _publish(self, state: State, change: Change) -> None:
-        if (database := self._database) is None:
+        if (durable := self._durable) is None:
             self._state = state
             return
-        quads = (decode(each, state.contents.dictionary) for each in (change.removed, change.added))
         async with self._following:
-            self._generation, version = await asyncio.to_thread(lambda: database.commit(*quads))
-            self._state = State(state.contents, state.closure, self._version(version))
+            self._state = await asyncio.to_thread(durable.commit, state, change)
+        self._save_if_due()
 
     def _release(self) -> None:
         try:
-            if self._database:
-                self._database.rollback()
+            if self._durable:
+                self._durable.database.rollback()
         finally:
             self._writing.release()
 

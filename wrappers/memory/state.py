@@ -16,7 +16,7 @@ from mediator.reasoning.proofs import inconsistencies, prove
 from mediator.runtime import budget
 from mediator.sail import Sail
 from mediator.sail.writes import Proof
-from mediator.store.contents import Contents
+from mediator.store.contents import Contents, Quads
 from mediator.store.sail import StoredTriples, in_turns
 from mediator.store.triples import Triples
 
@@ -26,6 +26,8 @@ class State:
     contents: Contents
     closure: Closure
     version: str
+    is_known_consistent: bool = False
+    warnings: tuple[str, ...] = ()  # from reading its files
 
     @cached_property
     def entailed(self) -> Triples:
@@ -33,9 +35,9 @@ class State:
 
     @cached_property
     def contradictions(self) -> list[Proof]:
-        return inconsistencies(self.closure, self.contents.default)
+        return [] if self.is_known_consistent else inconsistencies(self.closure, self.contents.default)
 
-    def changed(self, removed: Frame, added: Frame, version: str) -> State:
+    def changed(self, removed: Quads, added: Quads, version: str) -> State:
         contents, lost, gained = self.contents.changed(removed, added)
         if not self.closure.program:
             return State(

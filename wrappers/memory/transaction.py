@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import uuid
 from collections.abc import Awaitable, Callable
+from pathlib import Path
 
 from mediator.errors import UpdateError
 from mediator.rdf.frames import Frame
@@ -12,22 +13,25 @@ from mediator.rdf.terms import abbreviate
 from mediator.rdf.text import counted
 from mediator.runtime import budget
 from mediator.sail import Sail
-from mediator.sail.contract import Writer
+from mediator.sail.contract import BulkWriter, Reading
 from mediator.sail.writes import Changes
-from mediator.store.contents import Change, concat, encode, triples_of
+from mediator.store.contents import Change, Quads, concat, encode, triples_of
+from mediator.store.loading import Loader
 from mediator.store.triples import Triples
 
 from .state import Snapshot, State
 
 
-class Transaction(Writer):
+class Transaction(BulkWriter):
     def __init__(
         self,
         owner: Sail,
         state: State,
         publish: Callable[[State, Change], Awaitable[None]],
         release: Callable[[], None],
+        scratch: Path | None,
     ) -> None:
+        self._scratch = scratch
         self._owner, self._publish, self._release = owner, publish, release
         self._first = self._state = state
         self._deleted = self._touched = Triples()
@@ -46,9 +50,19 @@ class Transaction(Writer):
         if removed["graph"].null_count() < removed.height:
             is_placed = removed["graph"].is_not_null()
             anywhere, named = anywhere.filter(~is_placed), anywhere.filter(is_placed)
-        gone, new = concat([contents.holding(anywhere), named]), encode(added, contents.dictionary)
+        gone = Quads.of(concat([contents.holding(anywhere), named]))
+        new = Quads.of(encode(added, contents.dictionary))
         state = self._state.changed(gone, new, uuid.uuid4().hex)
-        return state, self._deleted | triples_of(anywhere), self._touched | triples_of(gone) | triples_of(new)
+        return state, self._deleted | triples_of(anywhere), self._touched | gone.unnamed | new.unnamed
+
+    async def load(self, read: Reading) -> None:
+        def loaded() -> tuple[State, Triples]:
+            with Loader(self._state.contents.dictionary, self._scratch) as loader:
+                new = loader.merged(read(loader.take))
+            return self._state.changed(Quads(), new, uuid.uuid4().hex), self._touched | new.unnamed
+
+        self._require_open()
+        self._state, self._touched = await asyncio.to_thread(loaded)
 
     async def commit(self) -> Changes:
         self._require_open()
@@ -62,9 +76,9 @@ class Transaction(Writer):
             change, notes = await asyncio.to_thread(
                 lambda: (self._state.contents.since(self._first.contents, self._touched), self._notes())
             )
-            if change.added.height or change.removed.height:
+            if len(change.added) or len(change.removed):
                 await self._publish(self._state, change)
-            return Changes(change.added.height, change.removed.height, notes)
+            return Changes(len(change.added), len(change.removed), notes)
         finally:
             self._release()
 
