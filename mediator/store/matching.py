@@ -111,10 +111,8 @@ def _search_patched(
     if subjects is not None and objects is not None:
         yield _search(rows, predicate, relation, subjects, objects)
         return
-    found, gone, new = (
-        _search(rows, predicate, each, subjects, objects)
-        for each in (relation.base, relation.gone, relation.new)
-    )
+    found = _search(rows, predicate, relation.base, subjects, objects)
+    gone = _search(rows, predicate, relation.gone, subjects, objects) if relation.gone else found.of(slice(0))
     if gone.counts.sum() > CHUNK_ROWS:  # so many pieces would cost more than the copy
         yield _search(rows, predicate, relation.unpatched(), subjects, objects)
         return
@@ -128,7 +126,8 @@ def _search_patched(
         ends = np.where(is_last, found.starts + found.counts, holes.take(next_hole, mode="clip"))
         found = found._replace(starts=starts, counts=ends - starts)
     yield found
-    yield new
+    if relation.new:
+        yield _search(rows, predicate, relation.new, subjects, objects)
 
 
 def may_match(atom: Atom, triples: Triples) -> bool:
