@@ -31,6 +31,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.mixed
 	$(BIN)/python -m benchmarks.keyword
 	$(BIN)/python -m benchmarks.large_join
+	$(BIN)/python -m benchmarks.streams
 	$(BIN)/python -m benchmarks.large_inputs
 	$(BIN)/python -m benchmarks.reasoning
 	$(BIN)/python -m benchmarks.soak

@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import json
+import os
 import re
 import statistics
 import sys
@@ -30,7 +31,7 @@ from benchmarks.harness import (
 )
 from tests.support import lubm, servers
 
-WORKER_MB, ENDPOINTS, ROWS, TEXT = 768, 10, 2_500_000, 960
+WORKER_MB, ENDPOINTS, ROWS, TEXT = 768, 10, int(os.environ.get("SPILL_ROWS", 2_500_000)), 960
 JOIN = "SELECT ?id ?left ?right { ?id <urn:left> ?left; <urn:right> ?right }"
 
 

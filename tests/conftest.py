@@ -3,6 +3,7 @@ from contextlib import ExitStack
 import pytest
 
 from mediator import InternalError, Mediator
+from mediator.rdf import frames
 from tests.support import servers
 from tests.support.imitations import imitating
 from tests.support.rows import PREFIXES, saved, trig
@@ -10,6 +11,11 @@ from tests.support.rows import PREFIXES, saved, trig
 
 def pytest_addoption(parser):
     parser.addoption("--on-cluster", action="store_true", help="run every federation of `federate` on Dask")
+    parser.addoption("--batch-rows", type=int, help="the rows in a batch; 2 makes every operator meet many")
+
+
+def pytest_configure(config):
+    frames.BATCH_ROWS = config.getoption("--batch-rows") or frames.BATCH_ROWS
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,7 @@
 """HTTP for the sources that use it: credentials, redirects, retries, and limits on concurrency and rate."""
 
+from __future__ import annotations
+
 import asyncio
 import base64
 import random
@@ -7,7 +9,8 @@ import re
 import ssl
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from email.utils import parsedate_to_datetime
 from functools import lru_cache
 from importlib.metadata import version
@@ -26,6 +29,8 @@ _USER_AGENT = f"rdf-mediator/{version('rdf-mediator')} (SPARQL federation engine
 _RETRIED = {429, 502, 503, 504}
 _REDIRECTS = {301, 302, 303, 307, 308}
 _MOST_REDIRECTS = 5
+_TELLING_START = 100  # bytes, which show what a reply is
+PIECE_BYTES, PIECE_SECONDS = 2 * 2**20, 0.4
 _LONGEST_WAIT = 120  # seconds of Retry-After; a longer one fails at once
 _FAILURES_BEFORE_REST = 3
 _REST = 5  # seconds for which a server that cannot be reached is not called
@@ -48,7 +53,10 @@ class HttpSettings(SourceSettings):
 
 @dataclass(frozen=True)
 class Reply:
-    """`is_framed` is false if only the connection's end marked the body's end, as a cut would."""
+    """`is_framed` is false if only the connection's end marked the body's end, as a cut would.
+
+    With a `rest`, the body is only the start, and the caller must read or close that rest.
+    """
 
     status: int
     headers: Mapping[str, str]
@@ -56,6 +64,51 @@ class Reply:
     body: bytes
     is_framed: bool
     next_page: str | ValueError | None  # by its Link headers
+    rest: Rest | None = None
+
+
+class Rest:
+    """What is still to come of a long or slow reply."""
+
+    def __init__(self, response: aiohttp.ClientResponse, client: Client) -> None:
+        self._response, self._client = response, client
+
+    @property
+    def has_ended(self) -> bool:
+        return self._response.content.at_eof()
+
+    async def read_into(self, body: bytearray) -> None:
+        """Add the next piece of it."""
+        try:
+            await _read_piece(self._response, body)
+        except (aiohttp.ClientError, OSError) as error:
+            how = (
+                "did not end in time"
+                if isinstance(error, TimeoutError)
+                else f"broke off ({type(error).__name__})"
+            )
+            raise self._client.failure(
+                f"the reply from {public(self._response.url)} {how}", Interrupted
+            ) from None
+
+    def close(self) -> None:
+        self._response.release()
+
+
+async def _read_piece(response: aiohttp.ClientResponse, body: bytearray) -> None:
+    """Until there is a piece's worth more, or the end, or for a moment at most."""
+    end = len(body) + PIECE_BYTES
+    try:
+        async with asyncio.timeout(PIECE_SECONDS) as moment:
+            while len(body) < end and (chunk := await response.content.readany()):
+                body += chunk
+    except TimeoutError:
+        if not moment.expired():
+            raise
+
+
+class Interrupted(SourceError):
+    """The rest of a reply did not come."""
 
 
 class Unavailable(SourceError):
@@ -154,17 +207,20 @@ class Client:
         form: bytes | None,
         record: Request,
         is_final: Callable[[Reply], bool] = lambda reply: False,
+        takes_rest: Callable[[Reply], bool] | None = None,
     ) -> Reply:
         """A GET, or a POST of a form; either must be safe to repeat. Any final status is the caller's.
 
         `is_final` may claim a reply that would be tried again: one with such a status, or one that broke off.
+        `takes_rest` sees the start of a long or slow reply, and says whether the caller will read on by itself. The
+        request then no longer counts toward `max_concurrency`, since its reader may need the same server.
         """
         if time.monotonic() < self._rest_until:
             raise self.failure(f"{self._last_failure} (not tried again for {_REST} s)", Unavailable)
         target, attempt = (url if isinstance(url, URL) else URL(url)).with_user(None), 0
         while True:
             try:
-                return await self._attempt(target, headers, form, record, is_final)
+                return await self._attempt(target, headers, form, record, is_final, takes_rest)
             except _Transient as error:
                 if error.wait and error.wait > 0:
                     self._hold(error.wait, str(error))
@@ -180,11 +236,12 @@ class Client:
         form: bytes | None,
         record: Request,
         is_final: Callable[[Reply], bool],
+        takes_rest: Callable[[Reply], bool] | None,
     ) -> Reply:
         try:
             async with self._slots:
                 await self._turn()
-                reply = await self._follow(url, headers, form)
+                reply = await self._follow(url, headers, form, takes_rest)
         except _BrokenOff as error:
             if not is_final(error.reply):
                 raise
@@ -225,9 +282,15 @@ class Client:
         if self._settings.max_rate:
             self._next_start = time.monotonic() + 1 / self._settings.max_rate
 
-    async def _follow(self, url: URL, headers: Mapping[str, str], form: bytes | None) -> Reply:
+    async def _follow(
+        self,
+        url: URL,
+        headers: Mapping[str, str],
+        form: bytes | None,
+        takes_rest: Callable[[Reply], bool] | None,
+    ) -> Reply:
         for _ in range(_MOST_REDIRECTS + 1):
-            reply = await self._once(url, headers, form)
+            reply = await self._once(url, headers, form, takes_rest)
             if reply.status not in _REDIRECTS or "Location" not in reply.headers:
                 return reply
             try:
@@ -240,13 +303,20 @@ class Client:
             form = None if reply.status == 303 else form
         raise self.failure(f"{public(self._home)} redirects more than {_MOST_REDIRECTS} times")
 
-    async def _once(self, url: URL, headers: Mapping[str, str], form: bytes | None) -> Reply:
+    async def _once(
+        self,
+        url: URL,
+        headers: Mapping[str, str],
+        form: bytes | None,
+        takes_rest: Callable[[Reply], bool] | None,
+    ) -> Reply:
         if self._session is None:
             self._session = aiohttp.ClientSession(
                 headers={"User-Agent": _USER_AGENT},
                 timeout=aiohttp.ClientTimeout(total=self._settings.timeout, sock_connect=10),
                 cookie_jar=aiohttp.DummyCookieJar(),
                 read_bufsize=2**20,
+                connector=aiohttp.TCPConnector(limit=0),  # `max_concurrency` is the limit
             )
         is_upgrade = url.host == self._home.host and url.scheme == "https" and url.is_default_port()
         is_home = is_upgrade or (url.scheme, url.host, url.port) == (
@@ -258,7 +328,7 @@ class Client:
         if form is not None:
             sent["Content-Type"] = "application/x-www-form-urlencoded"
         try:
-            async with self._session.request(
+            response = await self._session.request(
                 "GET" if form is None else "POST",
                 url,
                 data=form,
@@ -267,8 +337,13 @@ class Client:
                 proxy=self._proxy or _proxy_from_environment(url),
                 ssl=self._tls,
                 middlewares=(self._digest,) if self._digest and is_home else (),
-            ) as response:
-                return await self._read(response)
+            )
+            with ExitStack() as stack:
+                stack.callback(response.release)
+                reply = await self._read(response, takes_rest)
+                if reply.rest:
+                    stack.pop_all()
+                return reply
         except aiohttp.ClientSSLError as error:
             raise self.failure(
                 f"cannot trust {public(url)}: {error.__cause__ or error}", Unavailable
@@ -285,26 +360,33 @@ class Client:
         except (ValueError, aiohttp.http.HttpProcessingError) as error:  # as from a bad host or challenge
             raise self.failure(f"cannot talk to {public(url)}: {type(error).__name__}") from None
 
-    async def _read(self, response: aiohttp.ClientResponse) -> Reply:
-        chunks: list[bytes] = []
-        room = self._settings.max_reply_mb * 2**20
+    async def _read(
+        self, response: aiohttp.ClientResponse, takes_rest: Callable[[Reply], bool] | None
+    ) -> Reply:
+        body, headers = bytearray(), response.headers
+        is_framed = "Content-Length" in headers or "chunked" in headers.get("Transfer-Encoding", "")
 
-        def reply(is_framed: bool) -> Reply:
-            links = _next_page(response)
-            body = b"".join(chunks)
-            return Reply(response.status, response.headers, response.content_type, body, is_framed, links)
+        def so_far() -> Reply:
+            return Reply(
+                response.status, headers, response.content_type, bytes(body), is_framed, _next_page(response)
+            )
 
         try:
-            async for chunk in response.content.iter_any():
-                chunks.append(chunk)
-                if (room := room - len(chunk)) < 0:
-                    limit = self._settings.max_reply_mb
-                    raise self.failure(f"its reply is larger than max_reply_mb ({limit:g})", TooLong)
+            while not response.content.at_eof():
+                await _read_piece(response, body)
+                self.require_room(len(body))
+                if takes_rest and len(body) >= _TELLING_START and not response.content.at_eof():
+                    if takes_rest(start := so_far()):
+                        return replace(start, rest=Rest(response, self))
+                    takes_rest = None
         except aiohttp.ClientPayloadError as error:
             reason = f"the reply from {public(response.url)} broke off ({type(error).__name__})"
-            raise _BrokenOff(reason, reply(is_framed=False)) from None
-        headers = response.headers
-        return reply("Content-Length" in headers or "chunked" in headers.get("Transfer-Encoding", ""))
+            raise _BrokenOff(reason, replace(so_far(), is_framed=False)) from None
+        return so_far()
+
+    def require_room(self, size: int) -> None:
+        if size > (limit := self._settings.max_reply_mb) * 2**20:
+            raise self.failure(f"its reply is larger than max_reply_mb ({limit:g})", TooLong)
 
     async def close(self) -> None:
         if self._session:

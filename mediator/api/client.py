@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import asyncio
 import io
+import itertools
 import json
 import time
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self, Unpack
 
 import httpx
+import polars as pl
 
 from mediator.api.federation import QueryOptions, bound_terms, check_options
+from mediator.api.streams import ResultStream
 from mediator.engine.explain import plan_text
 from mediator.engine.results import Result, Statistics
 from mediator.errors import (
@@ -27,6 +31,7 @@ from mediator.errors import (
 from mediator.formats.names import GRAPH_FORMATS, RESULT_MEDIA_TYPES
 from mediator.formats.reading import Reader
 from mediator.formats.replies import read_results
+from mediator.formats.reply_pieces import Pieces
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import BUILT_IN_PREFIXES
 
@@ -46,38 +51,36 @@ class Client:
 
     def query(self, text: str, **options: Unpack[QueryOptions]) -> Result:
         started, reply = time.perf_counter(), self._post("/sparql", text, options, {})
-        format = _FORMATS.get(reply.headers.get("Content-Type", "").partition(";")[0].strip())
+        format = _format_of(reply)
         value: Frame | bool
         try:
             if format is None:
                 raise DataError("the reply is not a query result")
-            if format == "nt":
-                value = Reader(label=None).read(io.BytesIO(reply.content), "the reply", "nt").drop("graph")
-            else:
-                value = read_results(reply.content, format)
+            value = _triples(reply.content) if format == "nt" else read_results(reply.content, format)
         except DataError as error:
             raise SourceError(self._name, str(error)) from None
         rows = int(value) if isinstance(value, bool) else value.height
-        age = reply.headers.get("Mediator-Knowledge-Age", "")
-        knowledge_age = float(age) if age.replace(".", "", 1).isdecimal() else None
-        statistics = Statistics(
-            rows, time.perf_counter() - started, 1, rows, len(reply.content), knowledge_age
-        )
+        statistics = _statistics(reply, rows, started, len(reply.content))
         return Result(
             value,
             format == "nt",
             BUILT_IN_PREFIXES,
-            json.loads(reply.headers.get("Mediator-Missing", "{}")),
+            _missing(reply),
             statistics,
         )
 
     async def aquery(self, text: str, **options: Unpack[QueryOptions]) -> Result:
         return await asyncio.to_thread(lambda: self.query(text, **options))
 
+    def stream(self, text: str, **options: Unpack[QueryOptions]) -> ResultStream:
+        return _ServersStream(lambda: self._post("/sparql", text, options, {}, is_streamed=True), self._name)
+
     def explain(self, text: str, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> str:
         return plan_text(self._post("/explain", text, options, {"analyze": analyze}).json())
 
-    def _post(self, route: str, text: str, options: QueryOptions, more: dict[str, Any]) -> httpx.Response:
+    def _post(
+        self, route: str, text: str, options: QueryOptions, more: dict[str, Any], is_streamed: bool = False
+    ) -> httpx.Response:
         check_options(options)
         form = {
             "query": text,
@@ -91,9 +94,12 @@ class Client:
             **more,
         }
         try:
-            reply = self._http.post(
-                self._root + route, data={key: each for key, each in form.items() if each is not None}
+            given = {key: each for key, each in form.items() if each is not None}
+            reply = self._http.send(
+                self._http.build_request("POST", self._root + route, data=given), stream=is_streamed
             )
+            if reply.status_code != 200:
+                reply.read()
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise SourceError(self._name, f"the request failed: {error or type(error).__name__}") from None
         if reply.status_code != 200:
@@ -124,6 +130,105 @@ class Client:
 
     def __exit__(self, *failure: object) -> None:
         self.close()
+
+
+class _ServersStream(ResultStream):
+    def __init__(self, post: Callable[[], httpx.Response], name: str) -> None:
+        self._post, self._name = post, name
+        self._ended: Statistics | None = None
+
+    @property
+    def missing(self) -> Mapping[str, str]:
+        return _missing(self._reply)
+
+    @property
+    def statistics(self) -> Statistics | None:
+        return self._ended
+
+    def _open(self) -> None:
+        self._started, self._reply = time.perf_counter(), self._post()
+        self.kind = "graph" if _format_of(self._reply) == "nt" else "table"
+        batches = self._batches()
+        try:
+            first = next(batches)
+        except BaseException:
+            self._reply.close()
+            raise
+        self.variables = first.columns
+        self._unread = (each for each in itertools.chain([first], batches) if each.height)
+
+    def _batches(self) -> Iterator[Frame]:
+        """At least one, which may be empty."""
+        format, rows = _format_of(self._reply), 0
+        try:
+            if format is None:
+                raise DataError("the reply is not a query result")
+            for batch in (_triples_in if format == "nt" else self._solutions_in)(
+                self._reply.iter_bytes(), format
+            ):
+                rows += batch.height
+                yield batch
+        except DataError as error:
+            raise SourceError(self._name, str(error)) from None
+        except httpx.HTTPError as error:
+            raise SourceError(
+                self._name, f"the answer broke off, so it is not whole ({type(error).__name__})"
+            ) from None
+        self._ended = _statistics(self._reply, rows, self._started, self._reply.num_bytes_downloaded)
+
+    def _solutions_in(self, chunks: Iterator[bytes], format: str) -> Iterator[Frame]:
+        pieces = Pieces(format)
+        for chunk in chunks:
+            pieces.unread += chunk
+            if (batch := pieces.rows_so_far()) is not None:
+                yield batch
+        if isinstance(last := pieces.last_rows(), bool):
+            self.kind, last = "boolean", pl.DataFrame(height=int(last))
+        yield last
+
+    def _next(self) -> Frame | None:
+        return next(self._unread, None)
+
+    def _close(self) -> None:
+        self._reply.close()
+
+    async def _aopen(self) -> None:
+        await asyncio.to_thread(self._open)
+
+    async def _anext(self) -> Frame | None:
+        return await asyncio.to_thread(self._next)
+
+    async def _aclose(self) -> None:
+        self._close()
+
+
+def _format_of(reply: httpx.Response) -> str | None:
+    return _FORMATS.get(reply.headers.get("Content-Type", "").partition(";")[0].strip())
+
+
+def _missing(reply: httpx.Response) -> dict[str, str]:
+    return dict(json.loads(reply.headers.get("Mediator-Missing", "{}")))
+
+
+def _statistics(reply: httpx.Response, rows: int, started: float, size: int) -> Statistics:
+    age = reply.headers.get("Mediator-Knowledge-Age", "")
+    knowledge_age = float(age) if age.replace(".", "", 1).isdecimal() else None
+    return Statistics(rows, time.perf_counter() - started, 1, rows, size, knowledge_age)
+
+
+def _triples(lines: bytes) -> Frame:
+    return Reader(label=None).read(io.BytesIO(lines), "the reply", "nt").drop("graph")
+
+
+def _triples_in(chunks: Iterator[bytes], format: str) -> Iterator[Frame]:
+    unread = bytearray()
+    for chunk in chunks:
+        unread += chunk
+        if b"\n" in chunk:
+            end = unread.rindex(b"\n") + 1
+            yield _triples(bytes(unread[:end]))
+            del unread[:end]
+    yield _triples(bytes(unread))
 
 
 def connect(url: str, *, token: str | None = None) -> Client:

@@ -5,12 +5,15 @@ from __future__ import annotations
 import asyncio
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 
 from mediator import algebra as al
+from mediator.api.streams import OwnStream, ResultStream
 from mediator.config.configuration import Origin, configure, read_tables
 from mediator.config.shorthand import source_table
+from mediator.engine.answers import Answer
 from mediator.engine.engine import Engine
 from mediator.engine.explain import plan_text
 from mediator.engine.merge import Merge
@@ -21,8 +24,6 @@ from mediator.engine.statements import prove
 from mediator.engine.transactions import Writing
 from mediator.errors import QueryError
 from mediator.formats.files import find_files
-from mediator.languages.parse import parse
-from mediator.languages.size import require_size
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.terms import Term
@@ -62,19 +63,13 @@ def bound_terms(bindings: Mapping[str, object] | None) -> dict[str, Term]:
     return dict(zip(names, as_terms(bindings.values()), strict=True)) if bindings else {}
 
 
-def _prepared(engine: Engine, text: str, given: QueryOptions) -> tuple[al.Query, Options]:
+async def _read(engine: Engine, text: str, given: QueryOptions) -> tuple[al.Query, Options]:
     check_options(given)
-    require_size(text, engine.config.federation.max_query_mb)
-    query = parse(
-        text,
-        given.get("language"),
-        {**engine.config.prefixes, **(given.get("prefixes") or {})},
-        given.get("base"),
-    )
     bindings = bound_terms(given.get("bindings"))
-    return query, Options(
+    options = Options(
         bindings, given.get("timeout"), given.get("allow_partial", False), given.get("infer", True)
     )
+    return await engine.read(text, options, given.get("language"), given.get("base"), given.get("prefixes"))
 
 
 class _Elsewhere(Sail):
@@ -143,16 +138,27 @@ class Mediator(_Elsewhere):
         self.stable_blank_nodes = all(each.stable_blank_nodes for each in engine.sources.sails.values())
 
     def query(self, text: str, **options: Unpack[QueryOptions]) -> Result:
-        return self._loop.block(self._engine.query(*_prepared(self._engine, text, options)))
+        return self._loop.block(self._query(text, options))
 
     async def aquery(self, text: str, **options: Unpack[QueryOptions]) -> Result:
-        return await self._loop.wait(self._engine.query(*_prepared(self._engine, text, options)))
+        return await self._loop.wait(self._query(text, options))
+
+    async def _query(self, text: str, options: QueryOptions) -> Result:
+        return await self._engine.query(*await _read(self._engine, text, options))
+
+    def stream(self, text: str, **options: Unpack[QueryOptions]) -> ResultStream:
+        """The rows as they are found, for an answer that need not fit in memory. The deadline covers the reading."""
+
+        async def start() -> AbstractAsyncContextManager[Answer]:
+            query, chosen = await _read(self._engine, text, options)
+            return self._engine.stream(query, chosen, chosen.allow_partial)
+
+        return OwnStream(self._loop, start)
 
     def explain(self, text: str, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> str:
         """The plan, for people to read. `analyze` runs the query, and adds rows, requests and time."""
-        return plan_text(
-            self._loop.block(self._engine.explain(*_prepared(self._engine, text, options), analyze))
-        )
+        query, chosen = self._loop.block(_read(self._engine, text, options))
+        return plan_text(self._loop.block(self._engine.explain(query, chosen, analyze)))
 
     def refresh(self, *names: str) -> None:
         """Rebuild summaries and indexes: of these sources, or of all.
@@ -181,7 +187,7 @@ class Mediator(_Elsewhere):
         """For `rdflib.Graph(store=...)`."""
         from mediator.api.rdflib_store import FederationStore
 
-        return FederationStore(self)
+        return FederationStore(self.query)
 
     def close(self) -> None:
         if not self._loop.is_closed:
@@ -231,7 +237,7 @@ class Transaction:
 
     def query(self, text: str, **options: Unpack[QueryOptions]) -> Result:
         """Over this store alone."""
-        return self._loop.block(self._writing.query(*_prepared(self._engine, text, options)))
+        return self._loop.block(self._writing.query(*self._loop.block(_read(self._engine, text, options))))
 
     def commit(self) -> Changes:
         self._is_open = False

@@ -1,31 +1,29 @@
 """A read-only rdflib Store that asks a federation."""
 
-from collections.abc import Generator, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Generator, Iterator, Mapping
+from typing import Any
 
 from rdflib import Graph, Variable
 from rdflib.query import Result as RdflibResult
 from rdflib.store import Store
 
+from mediator.engine.results import Result
 from mediator.errors import UpdateError
-
-if TYPE_CHECKING:
-    from mediator.api.federation import Mediator
 
 
 class FederationStore(Store):
-    def __init__(self, federation: "Mediator") -> None:
+    def __init__(self, query: Callable[..., Result]) -> None:
         super().__init__()
-        self._federation = federation
+        self._query = query
         self._prefixes = Graph(bind_namespaces="none").store
 
     def triples(self, triple_pattern: Any, context: Any = None) -> Iterator[Any]:
         given = {name: term for name, term in zip("spo", triple_pattern, strict=True) if term is not None}
-        for row in self._federation.query("SELECT ?s ?p ?o { ?s ?p ?o }", bindings=given):
+        for row in self._query("SELECT ?s ?p ?o { ?s ?p ?o }", bindings=given):
             yield tuple(row), iter(())
 
     def __len__(self, context: Any = None) -> int:
-        return int(next(iter(self._federation.query("SELECT (COUNT(*) AS ?n) { ?s ?p ?o }")))[0])
+        return int(next(iter(self._query("SELECT (COUNT(*) AS ?n) { ?s ?p ?o }")))[0])
 
     def query(
         self,
@@ -42,7 +40,7 @@ class FederationStore(Store):
         if not isinstance(query, str):
             raise NotImplementedError
         bindings = {str(name): term for name, term in initBindings.items()}
-        found = self._federation.query(
+        found = self._query(
             query,
             bindings=bindings,
             base=kwargs.get("base"),

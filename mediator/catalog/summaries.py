@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import json
 import logging
+import math
 import time
 import zlib
 from collections.abc import Callable, Coroutine, Mapping, Sequence
@@ -58,7 +59,7 @@ class Summaries:
             return None
         return summary
 
-    async def ensure(self, sources: Sequence[str]) -> None:
+    async def ensure(self, sources: Sequence[str], seconds: float) -> None:
         """Build them anew, unless another query just has. A source that cannot give one is left alone for a while."""
         before = {name: self.latest(name) for name in sources}
         async with self._building:
@@ -70,7 +71,7 @@ class Summaries:
                 and now >= self._failed.get(name, 0)
                 and not self._was_too_large(name)
             ]
-            for name, outcome in (await self.build(wanted)).items():
+            for name, outcome in (await self.build(wanted, seconds)).items():
                 if isinstance(outcome, MediatorError):
                     _log.warning("no summary, so probing instead: %s", outcome)
                     self._failed[name] = now + max(self._ttl / 10, _LEAST_REST)
@@ -91,7 +92,11 @@ class Summaries:
         estimates = "its VoID gives estimates" if has_void else "it has no VoID to give estimates"
         return f"too large to summarise, with more than {most} (summary_max_triples), so it is probed; {estimates}"
 
-    async def build(self, sources: Sequence[str]) -> dict[str, Summary | MediatorError]:
+    async def build(
+        self, sources: Sequence[str], seconds: float = math.inf
+    ) -> dict[str, Summary | MediatorError]:
+        """Within so many seconds in all, which a query can spare."""
+        end = time.monotonic() + seconds
         slots, spent = asyncio.Semaphore(_AT_ONCE), dict.fromkeys(sources, 0.0)
 
         async def attempt(
@@ -102,10 +107,15 @@ class Summaries:
                     started = time.monotonic()
                     with blaming(name):
                         try:
-                            async with asyncio.timeout(self._timeout - spent[name]):
+                            async with asyncio.timeout(min(self._timeout - spent[name], end - started)):
                                 return await step(self._sails[name])
                         except TimeoutError:
-                            raise DataError("its summary takes longer than summary_timeout") from None
+                            limit = (
+                                "summary_timeout"
+                                if time.monotonic() < end
+                                else "a query can wait; run mediator refresh"
+                            )
+                            raise DataError(f"its summary takes longer than {limit}") from None
                         finally:
                             spent[name] = time.monotonic() - started
             except MediatorError as error:

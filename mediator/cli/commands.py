@@ -291,7 +291,16 @@ def why(
 
 
 def main() -> None:
-    sys.exit(_status(app))
+    status = _status(app)
+    tasks = sys.modules.get("mediator.runtime.tasks")
+    is_own_process = (
+        sys.stdout is sys.__stdout__
+    )  # not so where another program calls this, and takes the output
+    if is_own_process and tasks and tasks.is_any_thread_at_work():
+        # It was given up, in a long step or at a full pipe. An orderly exit would wait for it, or trip over it.
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def _status(command: Callable[[], None]) -> int:

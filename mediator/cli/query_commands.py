@@ -6,6 +6,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterator, Mapping
+from contextlib import aclosing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from rich.cells import cell_len, chop_cells, set_cell_size
 from mediator import algebra as al
 from mediator.cli import session
 from mediator.cli.terminal import printable
+from mediator.engine.answers import Answer
 from mediator.engine.engine import Engine
 from mediator.engine.explain import plan_text
 from mediator.engine.preparation import Options
@@ -23,6 +25,7 @@ from mediator.formats.names import GRAPH_FORMATS, TABLE_FORMATS, format_for
 from mediator.languages.sparql.writer import write_query
 from mediator.rdf.terms import RDF, XSD, Term, abbreviate, is_literal, split_literal
 from mediator.rdf.text import counted, suggestion
+from mediator.runtime.tasks import on_thread
 
 _SELF_EVIDENT = {
     XSD[name] for name in ("string", "integer", "decimal", "double", "boolean", "date", "dateTime")
@@ -41,9 +44,9 @@ class Question:
 
     async def read(self, engine: Engine) -> tuple[al.Query, Options]:
         text, base = session.given_text(self.text, self.file, engine.config.federation.max_query_mb)
+        options = Options(timeout=self.timeout, allow_partial=self.allow_partial, infer=self.infer)
         with session.naming(self.file):
-            query = await engine.parse(text, self.language, base)
-        return query, Options(timeout=self.timeout, allow_partial=self.allow_partial, infer=self.infer)
+            return await engine.read(text, options, self.language, base)
 
 
 def _format(form: str, given: str | None, output: Path | None) -> str:
@@ -67,15 +70,32 @@ async def query(
 ) -> int:
     parsed, options = await question.read(engine)
     format = _format(parsed.form, format, output)
-    result = await engine.query(parsed, options)
-    if format == "table" and result.kind != "boolean":
+    found: Result | Answer
+    if format == "table" and parsed.form != "ASK":  # its columns are as wide as all their rows need
+        found = await engine.query(parsed, options)
         width = shutil.get_terminal_size().columns if output is None and sys.stdout.isatty() else None
-        session.write((f"{line}\n".encode() for line in _table(result, dict(parsed.prefixes), width)), output)
+        session.write((f"{line}\n".encode() for line in _table(found, dict(parsed.prefixes), width)), output)
     else:
-        session.write(result._chunks("tsv" if format == "table" else format), output)
+        # A partial query may start again without a slow source, whose rows must not have been written by then.
+        async with engine.stream(parsed, options, options.allow_partial) as found:
+            await _write(found, "tsv" if format == "table" else format, output)
     if stats:
-        session.tell(str(result.statistics))
-    return session.report_missing(result.missing)
+        session.tell(str(found.statistics))
+    return session.report_missing(found.missing)
+
+
+async def _write(answer: Answer, format: str, output: Path | None) -> None:
+    """On a thread, since the deadline must hold while a full pipe holds up the writing."""
+    with session.opened(output) as stream:
+
+        def write(chunk: bytes) -> None:
+            stream.write(chunk)
+            if output is None:
+                stream.flush()
+
+        async with aclosing(answer.written(format)) as chunks:
+            async for chunk in chunks:
+                await answer.unless_it_fails(on_thread(write, chunk))
 
 
 def _cell(term: Term | None, prefixes: dict[str, str]) -> str:

@@ -19,7 +19,7 @@ from mediator.config.configuration import Configuration, Origin, configure, read
 from mediator.config.shorthand import is_url, source_table
 from mediator.engine.engine import Engine
 from mediator.errors import ConfigError, DataError, QueryError
-from mediator.formats.files import write_file
+from mediator.formats.files import written
 from mediator.languages.size import too_large
 from mediator.rdf.text import decode
 from mediator.runtime.memory import MEGABYTE
@@ -125,12 +125,19 @@ def naming(file: Path | None) -> Iterator[None]:
         raise QueryError(f"{file}, {error}", error.line, error.column) from None
 
 
-def write(chunks: Iterable[bytes], output: Path | None) -> None:
+@contextmanager
+def opened(output: Path | None) -> Iterator[IO[bytes]]:
     if output is None or str(output) == "-":
-        sys.stdout.buffer.writelines(chunks)
+        yield sys.stdout.buffer
         sys.stdout.buffer.flush()
     else:
-        write_file(chunks, output)
+        with written(output) as stream:
+            yield stream
+
+
+def write(chunks: Iterable[bytes], output: Path | None) -> None:
+    with opened(output) as stream:
+        stream.writelines(chunks)
 
 
 def report_missing(missing: Mapping[str, str]) -> int:

@@ -6,12 +6,10 @@ import math
 import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from contextlib import AbstractAsyncContextManager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
-
-import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.walk import depth
@@ -19,13 +17,18 @@ from mediator.catalog.facts import Fact, Trust
 from mediator.catalog.knowledge import Gathered, Knowledge
 from mediator.catalog.summaries import Summaries
 from mediator.config.configuration import USUAL_DEPTH, Configuration
-from mediator.engine.executor import Executor, Placement
+from mediator.engine.answers import Answer, answering
+from mediator.engine.executor import Executor
 from mediator.engine.explain import describe_plan
 from mediator.engine.merge import ANY, Merge
+from mediator.engine.outcome import Outcome, kind_of, shown
 from mediator.engine.preparation import Options, Preparation, enter
-from mediator.engine.results import Result, Statistics
+from mediator.engine.results import Result
+from mediator.engine.sinks import Collected, Dropped, Sink
 from mediator.engine.sources import Sources
 from mediator.errors import QueryError, QueryTimeout
+from mediator.execution.buffer import Room
+from mediator.execution.interpreter import interpret
 from mediator.execution.run import Run
 from mediator.languages.parse import TOO_DEEP, parse
 from mediator.languages.size import require_size
@@ -41,39 +44,6 @@ from mediator.sail.settings import Progress, no_progress
 
 _FRAMES_A_LEVEL = 12  # of Python's stack, for each level of a query
 _PATIENCE = 0.75  # the share of its time for which a query that may be partial waits for a slow source
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """`rows` are the solutions, or for CONSTRUCT the triples; none if the query was only planned."""
-
-    query: al.Query
-    placement: Placement
-    run: Run
-    unfolded: dict[al.Pattern, list[str]]
-    rows: Frame
-    started: float
-    planning: float
-
-    @property
-    def value(self) -> Frame | bool:
-        if self.query.form == "ASK":
-            return self.rows.height > 0
-        if self.query.form == "CONSTRUCT":
-            return self.rows
-        shown = frames.project(self.rows, dict.fromkeys(name for _, name in self.query.columns))
-        return (
-            pl.DataFrame([shown[name].alias(heading) for heading, name in self.query.columns])
-            if shown.width
-            else shown
-        )
-
-    def statistics(self) -> Statistics:
-        requests = self.run.requests
-        sizes = len(requests), sum(each.rows for each in requests), sum(each.bytes for each in requests)
-        return Statistics(
-            self.rows.height, time.perf_counter() - self.started, *sizes, self.run.knowledge_age
-        )
 
 
 class Engine:
@@ -104,22 +74,63 @@ class Engine:
         language: str | None = None,
         base: str | None = None,
         prefixes: Mapping[str, str] | None = None,
+        timeout: float | None = None,
     ) -> al.Query:
-        require_size(text, self.config.federation.max_query_mb)
-        return await work(
-            len(text), parse, text, language, {**self.config.prefixes, **(prefixes or {})}, base
+        seconds, known = (
+            timeout or self.config.federation.timeout,
+            {**self.config.prefixes, **(prefixes or {})},
         )
+        require_size(text, self.config.federation.max_query_mb)
+        try:
+            async with budget.spending(seconds, self.pool):
+                return await work(len(text), parse, text, language, known, base)
+        except budget.OutOfTime:
+            raise QueryTimeout(
+                f"the query did not finish in {seconds:g} s; its text was still being read"
+            ) from None
+
+    async def read(
+        self,
+        text: str,
+        options: Options,
+        language: str | None = None,
+        base: str | None = None,
+        prefixes: Mapping[str, str] | None = None,
+    ) -> tuple[al.Query, Options]:
+        """The query, and the options to run it with in the time that parsing has left."""
+        started = time.monotonic()
+        query = await self.parse(text, language, base, prefixes, options.timeout)
+        return query, replace(options, spent=time.monotonic() - started)
 
     async def solve(self, query: al.Query, options: Options, seeds: tuple[Frame, ...] | None = ()) -> Outcome:
-        """With `seeds` None, only plan."""
+        """With all its rows. With `seeds` None, only plan."""
+        sink = Collected(self.executor.room if self.config.federation.cluster else None)
+        outcome = await self._in_time(query, options, seeds, self._new_run(options), sink)
+        return replace(outcome, rows=sink.rows)
+
+    def stream(
+        self, query: al.Query, options: Options, is_whole_first: bool = False
+    ) -> AbstractAsyncContextManager[Answer]:
+        """With `is_whole_first`, no row comes before the query has found them all; they wait in a file."""
+        run = self._new_run(options)
+        return answering(query, run, partial(self._in_time, query, options, (), run), is_whole_first)
+
+    def _new_run(self, options: Options) -> Run:
+        room = Room(self.config.federation.max_rows)
+        return Run(options.allow_partial, dict(options.snapshots), interpret=interpret, room=room)
+
+    async def _in_time(
+        self, query: al.Query, options: Options, seeds: tuple[Frame, ...] | None, run: Run, sink: Sink
+    ) -> Outcome:
+        """A query that may be partial gets a second attempt, without the sources that were too slow."""
         if depth(query.pattern) > self.config.federation.max_depth:
             raise QueryError(TOO_DEEP)
         seconds, started = options.timeout or self.config.federation.timeout, time.perf_counter()
-        run = Run(options.allow_partial, dict(options.snapshots), max_rows=self.config.federation.max_rows)
+        late: list[str] = []
         for share in (_PATIENCE, 1 - _PATIENCE) if options.allow_partial else (1,):
             try:
-                async with budget.spending(seconds * share, self.pool, run.max_rows):
-                    return await self._attempt(query, options, seeds, run, started)
+                async with budget.spending((seconds - options.spent) * share, self.pool, run.room.max_rows):
+                    return await self._attempt(query, options, seeds, run, sink, started)
             except budget.OutOfTime:
                 late = sorted(run.interrupted)
                 run.missing = dict.fromkeys(late, "it did not answer in time") | run.missing
@@ -135,6 +146,7 @@ class Engine:
         options: Options,
         seeds: tuple[Frame, ...] | None,
         run: Run,
+        sink: Sink,
         started: float,
     ) -> Outcome:
         routing = self.config.federation.routing
@@ -146,11 +158,11 @@ class Engine:
                 preparation = Preparation(self.sources, self.knowledge, routing, options, run, schema, guests)
                 with suppress(PlanAgain):
                     prepared, plan = await preparation.plan(query)
-                    placement, rows = self.executor.place(plan, run), frames.empty(())
+                    placement, height = self.executor.place(plan, run), 0
                     planning = time.perf_counter() - started
                     if seeds is not None:
-                        placement, rows = await self.executor.run(prepared, placement, seeds, run)
-                    return Outcome(prepared, placement, run, preparation.steps, rows, started, planning)
+                        placement, height = await self.executor.run(prepared, placement, seeds, run, sink)
+                    return Outcome(placement, run, preparation.steps, started, planning, height)
                 run.start_over()
         finally:
             for guest in guests.values():
@@ -194,9 +206,9 @@ class Engine:
 
         async def solve(op: al.Op) -> Frame:
             inner = replace(run, sails=dict(run.sails), measures={}, held={})
-            outcome = await self._attempt(al.Query("SELECT", op), plain, (), inner, 0)
+            await self._attempt(al.Query("SELECT", op), plain, (), inner, sink := Collected(), 0)
             ages.append(inner.knowledge_age or 0)
-            return self.sources.detached(outcome.rows)
+            return self.sources.detached(sink.rows)
 
         return await gather(self.config.federation.reasoning, solve), max(ages)
 
@@ -213,17 +225,17 @@ class Engine:
     def forget(self) -> None:
         """What was learnt from probes and of the schema."""
         self.knowledge.forget()
-        self.executor.forget()
 
     async def query(self, query: al.Query, options: Options) -> Result:
-        outcome = await self.solve(query, options)
-        is_graph = outcome.query.form == "CONSTRUCT"
-        return Result(
-            outcome.value, is_graph, dict(query.prefixes), outcome.run.missing, outcome.statistics()
-        )
+        outcome, kind = await self.solve(query, options), kind_of(query)
+        value = outcome.height > 0 if kind == "boolean" else shown(query, outcome.rows)
+        return Result(value, kind == "graph", dict(query.prefixes), outcome.run.missing, outcome.statistics())
 
     async def explain(self, query: al.Query, options: Options, analyze: bool) -> dict[str, Any]:
-        outcome, prefixes = await self.solve(query, options, () if analyze else None), dict(query.prefixes)
+        outcome = await self._in_time(
+            query, options, () if analyze else None, self._new_run(options), Dropped()
+        )
+        prefixes = dict(query.prefixes)
         found = describe_plan(outcome.placement.plan, outcome.run, prefixes, analyze)
         found["unfolded"] = [
             {"pattern": write_pattern(pattern, prefixes), "rules": list(dict.fromkeys(rules))}

@@ -1,28 +1,36 @@
-"""Where a plan runs: in this process, or on the cluster once it holds too many rows."""
+"""Running a plan to its end: starting it again where need be, and reaching the cluster once it holds too much."""
 
 from __future__ import annotations
 
 import asyncio
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import aclosing, contextmanager
+from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from mediator import algebra as al
+from mediator.algebra.scope import variables
+from mediator.algebra.walk import walk
 from mediator.config.configuration import FederationSettings
-from mediator.errors import LimitError
-from mediator.execution.evaluate import execute
+from mediator.engine.sinks import Sink
+from mediator.execution import blanks
+from mediator.execution.buffer import Changed, Room
+from mediator.execution.hints import Hints
+from mediator.execution.operators.construct import construct
 from mediator.execution.run import Run
-from mediator.functions.construct import constructed
 from mediator.optimizer.cost import expected
-from mediator.optimizer.federate.placement import sorting_here
 from mediator.optimizer.plan import Plan
-from mediator.rdf.frames import Frame
+from mediator.rdf.frames import TRIPLE, Frame
 from mediator.rdf.text import counted
 from mediator.runtime import budget
-from mediator.runtime.tasks import work
 
 if TYPE_CHECKING:
     from mediator.execution.cluster.connection import Cluster
+    from mediator.execution.cluster.place import OnCluster
+
+_MOST_LOSSES = 2  # of rows on the cluster, after each of which a query starts over
+_ONE_PASS = al.Fetch | al.Project | al.Filter | al.Extend | al.Distinct | al.OrderBy
 
 
 @dataclass(frozen=True)
@@ -37,69 +45,98 @@ class Placement:
 class Executor:
     def __init__(self, settings: FederationSettings) -> None:
         self._settings = settings
-        self._room = min(settings.cluster_min_rows, settings.max_rows)
+        #: The most rows that an operator works on in this process, if there is a cluster.
+        self.room = min(settings.cluster_min_rows, settings.max_rows)
         self._cluster: Cluster | None = None
 
     def place(self, plan: Plan, run: Run) -> Placement:
+        """A forecast. What is held goes to the cluster by its real size."""
         if self._settings.cluster is None:
             return Placement(plan)
-        if not self._room:
+        if not self.room:
             return self._on_cluster(plan, "cluster_min_rows is 0")
         rows = min(expected(plan.root, run), 10**18)
         guess = f"about {counted(round(rows), 'row')} expected"
-        if rows > self._room:
-            return self._on_cluster(plan, f"{guess}, more than {self._room:,}")
-        return Placement(
-            plan, False, f"in this process: {guess}; past {self._room:,} it moves to the cluster"
-        )
+        if rows > self.room:
+            return self._on_cluster(plan, f"{guess}, more than {self.room:,}")
+        return Placement(plan, False, f"in this process: {guess}; past {self.room:,} it moves to the cluster")
 
     def _on_cluster(self, plan: Plan, reason: str) -> Placement:
-        moved = replace(plan, root=sorting_here(plan.root))
-        return Placement(moved, True, f"on the cluster ({self._settings.cluster}): {reason}")
+        return Placement(plan, True, f"on the cluster ({self._settings.cluster}): {reason}")
 
     async def run(
-        self, query: al.Query, placement: Placement, seeds: tuple[Frame, ...], run: Run
-    ) -> tuple[Placement, Frame]:
-        """Where it ran in the end; and the solutions, or for CONSTRUCT the triples."""
-        if not placement.is_on_cluster:
+        self, query: al.Query, placement: Placement, seeds: tuple[Frame, ...], run: Run, sink: Sink
+    ) -> tuple[Placement, int]:
+        """Where it ran in the end, and the number of solutions or triples that the sink was given."""
+        root, losses = placement.plan.root, 0
+        if placement.is_on_cluster:
+            await self.cluster()  # before any source is troubled
+        while True:
             try:
-                return placement, await self._in_process(query, placement.plan, seeds, run)
-            except LimitError:
-                if self._settings.cluster is None:
+                with self._room_for(run) as used:
+                    height = await _attempt(query, root, seeds, run, sink)
+                break
+            except blanks.BlankNodesMeet as conflict:
+                await blanks.hold(root, conflict, run)
+            except Changed:
+                if (losses := losses + 1) > _MOST_LOSSES:
                     raise
-            run.start_over()
+                run.start_over()
+        if used and not placement.is_on_cluster:
             placement = self._on_cluster(
-                placement.plan, f"in this process it passed {counted(self._room, 'row')}"
+                placement.plan, f"in this process it passed {counted(self.room, 'row')}"
             )
-        with budget.paused():
-            cluster = await self.cluster()
-        return placement, await cluster.execute(query, placement.plan.root, seeds, run, budget.time_left())
+        return placement, height
 
-    async def _in_process(self, query: al.Query, plan: Plan, seeds: tuple[Frame, ...], run: Run) -> Frame:
+    @contextmanager
+    def _room_for(self, run: Run) -> Iterator[list[OnCluster]]:
+        """Gives the run a way to the cluster. The list has its place there, once it has one."""
+        places: list[OnCluster] = []
+        opening = asyncio.Lock()
+
+        async def place() -> OnCluster:
+            async with opening:
+                if not places:
+                    places.append(await (await self.cluster()).place(self._settings.max_rows))
+            return places[0]
+
         if self._settings.cluster is not None:
-            run.can_move, run.max_rows = True, self._room
+            run.room = Room(self._settings.max_rows, place, self.room)
         try:
-            rows = await execute(plan.root, run, seeds)
+            yield places
         finally:
-            run.can_move, run.max_rows = False, self._settings.max_rows
-        if query.form == "CONSTRUCT":
-            return await work(rows.height * len(query.template), constructed, query.template, rows)
-        return rows
+            for each in places:
+                each.job.release()
 
     async def cluster(self) -> Cluster:
-        """Connected."""
-        module = await asyncio.to_thread(
-            import_module, "mediator.execution.cluster.connection"
-        )  # which takes a second
-        if self._cluster is None:
-            self._cluster = module.Cluster(self._settings.cluster, self._settings.cluster_partition_mb)
-        await self._cluster.connect()
+        """Connected. Importing Dask and starting its workers take seconds that no query should pay for."""
+        with budget.paused(), budget.exempt():
+            module = await asyncio.to_thread(import_module, "mediator.execution.cluster.connection")
+            if self._cluster is None:
+                self._cluster = module.Cluster(self._settings.cluster, self._settings.cluster_partition_mb)
+            await self._cluster.connect()
         return self._cluster
-
-    def forget(self) -> None:
-        if self._cluster:
-            self._cluster.forget()
 
     async def close(self) -> None:
         if self._cluster:
             await self._cluster.close()
+
+
+async def _attempt(query: al.Query, root: al.Op, seeds: tuple[Frame, ...], run: Run, sink: Sink) -> int:
+    def are_tentative() -> bool:
+        """After an endpoint's first blank node, its next reply may start the query again, with other labels."""
+        return bool(run.held) and not _asks_once(root)
+
+    rows, names = run.rows(root, Hints(seeds)), variables(root)
+    if query.form == "CONSTRUCT":
+        rows, names = construct(query.template, rows, run), TRIPLE
+    async with aclosing(rows):
+        return await sink.take(rows, names, are_tentative)
+
+
+def _asks_once(root: al.Op) -> bool:
+    nodes = list(walk(root))
+    return (
+        all(isinstance(each, _ONE_PASS) for each in nodes)
+        and sum(isinstance(each, al.Fetch) for each in nodes) == 1
+    )

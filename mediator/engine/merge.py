@@ -5,10 +5,11 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from mediator import algebra as al
 from mediator.algebra.scope import variables
+from mediator.engine.outcome import Outcome
 from mediator.engine.preparation import Options
 from mediator.engine.sources import Sources
 from mediator.languages.sparql.writer import write_query
@@ -19,10 +20,17 @@ from mediator.runtime.tasks import work
 from mediator.sail.blame import blaming
 from mediator.sail.contract import Sail
 
-if TYPE_CHECKING:
-    from mediator.engine.engine import Engine
-
 ANY = al.Pattern(al.Var("subject"), al.Var("predicate"), al.Var("object"))
+
+
+class Solving(Protocol):
+    """What a merge needs of the engine."""
+
+    sources: Sources
+
+    async def solve(
+        self, query: al.Query, options: Options, seeds: tuple[Frame, ...] | None = ()
+    ) -> Outcome: ...
 
 
 class Merge(Sail):
@@ -30,7 +38,7 @@ class Merge(Sail):
 
     has_named_graphs = True
 
-    def __init__(self, engine: Engine, options: Options) -> None:
+    def __init__(self, engine: Solving, options: Options) -> None:
         super().__init__()
         self._engine, self._options = engine, options
 

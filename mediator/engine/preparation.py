@@ -5,6 +5,7 @@ source that a SERVICE may name.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from urllib.parse import urlsplit
@@ -16,7 +17,7 @@ from mediator.catalog.catalog import Catalog
 from mediator.catalog.knowledge import Knowledge
 from mediator.catalog.survey import Survey
 from mediator.engine.sources import Sources
-from mediator.errors import QueryError
+from mediator.errors import MediatorError, QueryError
 from mediator.execution.run import Run
 from mediator.optimizer.pipeline import optimize
 from mediator.optimizer.place import PINNED, Place, current_time
@@ -53,6 +54,7 @@ class Options:
     is_raw: bool = False
     keeps_unknowns: bool = False
     is_strict: bool = False
+    spent: float = 0  # seconds of the `timeout` that parsing took
 
     @property
     def computes_views(self) -> bool:
@@ -62,10 +64,25 @@ class Options:
 
 async def enter(sources: Sources, name: str, run: Run, infer: bool) -> None:
     """Start a source if need be, and fix the snapshot of it that this run sees."""
-    if name not in run.sails:
-        with budget.paused():
+    if name in run.sails:
+        return
+    reads = [each for each in sources.behind([name]) if each in sources.sails]
+    # To load or index local files does not count toward the deadline. To wait for a source or compute a view does.
+    if name not in sources.views and not any(sources.sails[each].is_remote for each in reads):
+        with budget.paused(), budget.exempt():
             snapshot = await (await sources.started(name)).snapshot(infer)
-        run.sails.setdefault(name, snapshot)
+    else:
+        await _load_stores(sources, reads)
+        snapshot = await (await sources.started(name)).snapshot(infer)
+    run.sails.setdefault(name, snapshot)
+
+
+async def _load_stores(sources: Sources, names: Sequence[str]) -> None:
+    for name in names:
+        sail = sources.sails[name]
+        if not sail.is_remote and not sail.settings.reads():
+            with budget.paused(), suppress(MediatorError):  # whoever reads it will report that
+                await sources.started(name)
 
 
 class Preparation:
@@ -229,5 +246,4 @@ class Preparation:
         names = [each for each in sources if summaries.applies_to(each)]
         lacking = await together(map(lacks_summary, names))
         if wanted := [name for name, lacks in zip(names, lacking, strict=True) if lacks]:
-            with budget.paused():
-                await summaries.ensure(wanted)
+            await summaries.ensure(wanted, budget.time_left() / 2)  # the rest is for answering by probes

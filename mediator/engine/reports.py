@@ -12,8 +12,9 @@ from mediator import algebra as al
 from mediator.algebra.scope import variables
 from mediator.algebra.walk import substitute
 from mediator.catalog.summary import Summary
-from mediator.engine.engine import Engine, Outcome
+from mediator.engine.engine import Engine
 from mediator.engine.merge import ANY, Merge
+from mediator.engine.outcome import Outcome
 from mediator.engine.preparation import Options
 from mediator.errors import ConfigError, MediatorError, QueryError, SourceError
 from mediator.languages.sparql.writer import write_pattern

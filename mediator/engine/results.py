@@ -103,13 +103,7 @@ class Result:
         return self._frame.height
 
     def __iter__(self) -> Iterator[Row]:
-        from mediator.rdf.rdflib_terms import to_rdflib
-
-        places = {name: i for i, name in enumerate(self.variables)}
-        for cells in self._frame.iter_rows() if places else [()] * len(self):
-            row = Row(cell and to_rdflib(cell) for cell in cells)
-            row._places = places
-            yield row
+        return rows_of(self._frame)
 
     def __repr__(self) -> str:
         size = (
@@ -124,9 +118,7 @@ class Result:
 
         With `terms`, every cell is the whole term in N-Triples form instead.
         """
-        if terms or not self._frame.width:
-            return self._frame.clone()
-        return pl.DataFrame([_values(column) for column in self._frame.get_columns()])
+        return self._frame.clone() if terms else with_values(self._frame)
 
     def to_pandas(self, *, terms: bool = False) -> Any:
         """As `to_polars`. Needs pandas."""
@@ -165,6 +157,20 @@ class Result:
         if self.kind == "boolean":
             return writing.write_boolean(bool(self), format)
         return writing.write_solutions(self._frame, format)
+
+
+def rows_of(frame: Frame) -> Iterator[Row]:
+    from mediator.rdf.rdflib_terms import to_rdflib
+
+    places = {name: i for i, name in enumerate(frame.columns)}
+    for cells in frame.iter_rows() if places else [()] * frame.height:
+        row = Row(cell and to_rdflib(cell) for cell in cells)
+        row._places = places
+        yield row
+
+
+def with_values(frame: Frame) -> pl.DataFrame:
+    return pl.DataFrame([_values(column) for column in frame.get_columns()]) if frame.width else frame.clone()
 
 
 def _values(terms: pl.Series) -> pl.Series:

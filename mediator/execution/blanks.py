@@ -3,31 +3,30 @@
 A label gets its source's name as a prefix, so that two sources never share a node. An endpoint's labels
 hold for one reply only. A query therefore runs as usual until it would need blank nodes from two replies of one
 endpoint. It then starts again, after one request for all the rows with blank nodes that it is known to need there.
-See held.py for that request.
+See blank_rows.py for that request.
 """
 
-from collections.abc import Awaitable, Callable, Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.walk import walk
 from mediator.errors import SourceError
-from mediator.execution.held import Ask, Held, blank_rows, fetch_together, is_split, without_blank_rows
+from mediator.execution.blank_rows import Ask, Held, blank_rows, fetch_together, is_split, without_blank_rows
 from mediator.execution.run import Run
 from mediator.optimizer.federate.subquery import subquery_for
 from mediator.rdf import columns, compatible
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, is_blank
-from mediator.sail.contract import Sail
+from mediator.sail.contract import PlanAgain, Sail
 
-T = TypeVar("T")
-
+_MOST_TRACED = 100_000  # rows of one reply, whose blank nodes a later request can ask about by a link
 _MOST_STARTS = 12  # after so many, all the rows with blank nodes are fetched, wanted or not
 
 
-class BlankNodesMeet(Exception):
+class BlankNodesMeet(PlanAgain):
     """Blank nodes from two replies of this source might be the same. `asks` are the rows that are needed as well."""
 
     def __init__(self, source: str, asks: Sequence[Ask] = ()) -> None:
@@ -47,14 +46,6 @@ def _shares_labels(sail: Sail) -> bool:
 def is_fleeting(source: str, run: Run) -> bool:
     sail = run.sails[source]
     return not sail.stable_blank_nodes and not _shares_labels(sail)
-
-
-def note_reply(source: str, run: Run) -> None:
-    """For a reply with blank nodes whose rows are not at hand."""
-    if is_fleeting(source, run):
-        if source in run.held:
-            raise BlankNodesMeet(source)
-        run.held[source] = Held()
 
 
 def scoped(frame: Frame, source: str, run: Run) -> Frame:
@@ -93,21 +84,35 @@ def _sendable(query: al.Op, bindings: Frame, source: str, run: Run) -> Frame:
     return bindings
 
 
-def admitted(reply: Frame, query: al.Op, bindings: Frame, source: str, run: Run) -> Frame:
-    """A reply to the subquery, with its labels scoped, and without the rows that are held already."""
-    if not any(map(columns.has_blanks, reply.get_columns())):
-        return reply
-    if not is_fleeting(source, run):
-        return scoped(reply, source, run)
-    reply = scoped(compatible.narrow(reply, [bindings]), source, run)
-    has_blank = blank_rows(reply)
-    new = run.held.get(source, Held()).uncovered(query, reply.filter(has_blank))
-    if not new.height:
-        return reply.filter(~has_blank)
-    if source in run.held:
-        raise BlankNodesMeet(source, [Ask.of(query, bindings)])
-    run.held[source] = Held({Ask.of(query, bindings): new})
-    return reply
+@dataclass
+class Admission:
+    """Lets in one reply to a subquery, batch by batch."""
+
+    query: al.Op
+    bindings: Frame
+    source: str
+    run: Run
+    _own: Held | None = None
+
+    def of(self, batch: Frame) -> Frame:
+        """With its labels scoped, and without the rows that are held already."""
+        source, run = self.source, self.run
+        if not any(map(columns.has_blanks, batch.get_columns())):
+            return batch
+        if not is_fleeting(source, run):
+            return scoped(batch, source, run)
+        batch = scoped(compatible.narrow(batch, [self.bindings]), source, run)
+        has_blank, held = blank_rows(batch), run.held.get(source)
+        new = (held or Held()).uncovered(self.query, batch.filter(has_blank))
+        if not new.height:
+            return batch.filter(~has_blank)
+        ask = Ask.of(self.query, self.bindings)
+        if held is not self._own:
+            raise BlankNodesMeet(source, [ask])
+        before = held.rows[ask] if held else new.clear()
+        if before.height < _MOST_TRACED:
+            run.held[source] = self._own = Held({ask: pl.concat([before, new])})
+        return batch
 
 
 def scoped_term(term: Term, source: str) -> Term:
@@ -125,19 +130,9 @@ def owner(term: str, sources: Iterable[str]) -> str | None:
     return next((source for source in sources if term.startswith(f"_:{_prefix(source)}")), None)
 
 
-async def matched(plan: al.Op, run: Run, attempt: Callable[[], Awaitable[T]]) -> T:
-    """The result of the first attempt at the plan in which no blank nodes of two replies meet."""
-    while True:
-        try:
-            return await attempt()
-        except BlankNodesMeet as conflict:
-            await _hold(plan, conflict, run)
-            run.held = {source: held for source, held in run.held.items() if held.starts}
-            for measure in run.measures.values():
-                measure.rows = measure.announced = 0
-
-
-async def _hold(plan: al.Op, conflict: BlankNodesMeet, run: Run) -> None:
+async def hold(plan: al.Op, conflict: BlankNodesMeet, run: Run) -> None:
+    """Fetch the rows that the conflict was about, so that the next attempt at the plan gets past it."""
+    run.measures = {key: replace(measure, rows=0) for key, measure in run.measures.items()}
     source, sail = conflict.source, run.sails[conflict.source]
     before = run.held.get(source) or Held()
     if before.starts > _MOST_STARTS:
@@ -151,3 +146,4 @@ async def _hold(plan: al.Op, conflict: BlankNodesMeet, run: Run) -> None:
     with run.calling(source):
         found = await fetch_together(list(dict.fromkeys(asks)), sail, source)
         run.held[source] = Held({ask: scoped(rows, source, run) for ask, rows in found.items()}, starts)
+    run.held = {name: held for name, held in run.held.items() if held.starts}

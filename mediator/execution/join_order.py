@@ -50,8 +50,12 @@ class Operand:
             for each in known
             if selective.intersection(each.variables)
         ]
-        lacking = [name for name in self.required - bound if self.other_ends.get(name) not in bound]
-        return bool(lacking), min([self.rows, *costs]), self.rows
+        return not self.is_ready(known), min([self.rows, *costs]), self.rows
+
+    def is_ready(self, known: Sequence[Shape]) -> bool:
+        """Whether the variables that it requires are bound."""
+        bound = {name for each in known for name in each.bound}
+        return all(self.other_ends.get(name) in bound for name in self.required - bound)
 
 
 def next_operands(waiting: Sequence[Operand], known: Sequence[Shape], run: Run) -> list[Operand]:
@@ -64,8 +68,8 @@ def next_operands(waiting: Sequence[Operand], known: Sequence[Shape], run: Run) 
     return [best, *filter(is_fetched, small)] if is_fetched(best) else [best]
 
 
-def is_ready(condition: al.Expression, part: Shape, in_scope: Sequence[str]) -> bool:
-    """Whether a condition on the whole join can be applied to this part of it."""
+def is_ready(condition: al.Expression, bound: frozenset[str], in_scope: Sequence[str]) -> bool:
+    """Whether a condition on the whole join can be applied to a part of it that binds these variables."""
     if is_volatile(condition) or nested(al.Filter(al.UNIT, condition)):
         return False
-    return used_by(condition).intersection(in_scope) <= part.bound
+    return used_by(condition).intersection(in_scope) <= bound

@@ -137,7 +137,13 @@ def _streams(raw: IO[bytes], name: str, stack: ExitStack) -> list[tuple[str, IO[
 
 
 def write_file(chunks: Iterable[bytes], output: Path) -> None:
-    """It is replaced only once all of it is written. Its extension says whether to compress it."""
+    with written(output) as stream:
+        stream.writelines(chunks)
+
+
+@contextmanager
+def written(output: Path) -> Iterator[IO[bytes]]:
+    """The file is replaced only if the block ends well. Its extension says whether to compress it."""
     if output.suffix.lower() == ".zip":
         raise ConfigError(f"{output}: zip files are not written; use .gz, .bz2 or .xz")
     try:
@@ -150,6 +156,6 @@ def write_file(chunks: Iterable[bytes], output: Path) -> None:
             draft.open("wb") as raw,
             _PACKERS.get(output.suffix.lower(), nullcontext)(raw) as stream,
         ):
-            stream.writelines(chunks)
+            yield stream
     except OSError as error:
         raise DataError(f"{output}: {error.strerror}") from None

@@ -1,20 +1,28 @@
 """Writing graphs and query results, in chunks."""
 
 import codecs
+import itertools
 import json
+import math
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from xml.sax.saxutils import quoteattr
 
 import polars as pl
 import pyoxigraph as ox
+from polars.io.plugins import register_io_source
 
 from mediator.errors import DataError
 from mediator.formats.names import GRAPH_FORMATS
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import Frame
+from mediator.rdf.spool import Spool
 
 _CHUNK = 10_000
+# Triples at a time. Such documents can be put end to end, which those of RDF/XML and JSON-LD cannot.
+_GRAPH_PIECES = {"nt": 1, "nq": 1, "ttl": 50_000, "trig": 50_000}
 _ROW_GROUP = 32 * 2**20  # bytes
 _XML_START = '<?xml version="1.0"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#">\n'
 _NOT_XML = r"[\x00-\x08\x0B\x0C\x0E-\x1F\x{FFFE}\x{FFFF}]"
@@ -60,31 +68,88 @@ def write_boolean(answer: bool, format: str) -> Iterator[bytes]:
         yield f"{word}\n".encode()
 
 
+@dataclass(frozen=True)
+class Encoder:
+    """A document, written a batch at a time: `start`, then `rows` for each batch, then `end`."""
+
+    start: bytes
+    rows: Callable[[Frame], Iterator[bytes]]
+    end: Callable[[], Iterator[bytes]] = lambda: iter(())
+
+
 def write_solutions(frame: Frame, format: str) -> Iterator[bytes]:
-    return _WRITERS[format](frame)
+    if format == "parquet":
+        yield from _parquet(frame)
+        return
+    if format == "xml":
+        _require_xml(frame)  # before anything is written
+    encoder = _ENCODERS[format](frame.columns)
+    yield encoder.start
+    yield from encoder.rows(frame)
+    yield from encoder.end()
+
+
+@contextmanager
+def encoding(kind: str, names: Sequence[str], format: str, prefixes: Mapping[str, str]) -> Iterator[Encoder]:
+    """For an answer of this kind (table, graph or boolean) whose rows are not all at hand."""
+    if kind == "boolean":
+        yield _gathering(lambda rows: write_boolean(rows.height > 0, format), names, math.inf)
+    elif kind == "graph" and format in GRAPH_FORMATS:
+        yield _gathering(
+            lambda rows: write_graph(rows, format, prefixes), names, _GRAPH_PIECES.get(format, math.inf)
+        )
+    elif format == "parquet":
+        with Spool() as spool:
+            yield _spooled_parquet(names, spool)
+    else:
+        yield _ENCODERS[format](names)
+
+
+def _gathering(write: Callable[[Frame], Iterator[bytes]], names: Sequence[str], piece: float) -> Encoder:
+    """For a format that is written from many rows at once: whenever a `piece` of them has come, and at the end."""
+    gathered: list[Frame] = []
+    has_written = False
+
+    def flush() -> Iterator[bytes]:
+        nonlocal has_written
+        if gathered or not has_written:
+            rows, has_written = frames.concat(gathered, names), True
+            gathered.clear()
+            yield from write(rows)
+
+    def rows(batch: Frame) -> Iterator[bytes]:
+        gathered.append(batch)
+        if sum(each.height for each in gathered) >= piece:
+            yield from flush()
+
+    return Encoder(b"", rows, flush)
 
 
 def _rows(
-    frame: Frame,
-    cell: Callable[[pl.Series], pl.Series],
-    layout: tuple[str, str, str],
-    between_rows: str = "",
-) -> Iterator[bytes]:
+    cell: Callable[[pl.Series], pl.Series], layout: tuple[str, str, str], between_rows: str = ""
+) -> Callable[[Frame], Iterator[bytes]]:
     """`layout` is what stands before, between and after a row's cells. A null cell is left out."""
     before, between, after = layout
-    for number, chunk in enumerate(frame.iter_slices(_CHUNK)):
-        if chunk.width:
-            cells = pl.DataFrame([cell(column).alias(str(i)) for i, column in enumerate(chunk.get_columns())])
-            row = before + pl.concat_str(pl.all(), separator=between, ignore_nulls=True) + after
-            text = cells.select(row.str.join(between_rows)).item()
-        else:
-            text = between_rows.join([before + after] * chunk.height)
-        yield ((between_rows if number else "") + text).encode()
+    chunks = itertools.count()
+
+    def rows(frame: Frame) -> Iterator[bytes]:
+        for chunk in frame.iter_slices(_CHUNK):
+            if chunk.width:
+                cells = pl.DataFrame(
+                    [cell(column).alias(str(i)) for i, column in enumerate(chunk.get_columns())]
+                )
+                row = before + pl.concat_str(pl.all(), separator=between, ignore_nulls=True) + after
+                text = cells.select(row.str.join(between_rows)).item()
+            else:
+                text = between_rows.join([before + after] * chunk.height)
+            yield ((between_rows if next(chunks) else "") + text).encode()
+
+    return rows
 
 
-def _tsv(frame: Frame) -> Iterator[bytes]:
-    yield ("\t".join(f"?{name}" for name in frame.columns) + "\n").encode()
-    yield from _rows(frame, lambda column: column.fill_null(""), ("", "\t", "\n"))
+def _tsv(names: Sequence[str]) -> Encoder:
+    headings = "\t".join(f"?{name}" for name in names) + "\n"
+    return Encoder(headings.encode(), _rows(lambda column: column.fill_null(""), ("", "\t", "\n")))
 
 
 def _csv_field(text: pl.Expr) -> pl.Expr:
@@ -93,19 +158,19 @@ def _csv_field(text: pl.Expr) -> pl.Expr:
 
 
 def _csv(
-    frame: Frame, guard: Callable[[pl.Series, pl.Series], pl.Series] = lambda texts, terms: texts
-) -> Iterator[bytes]:
+    names: Sequence[str], guard: Callable[[pl.Series, pl.Series], pl.Series] = lambda texts, terms: texts
+) -> Encoder:
     def cell(column: pl.Series) -> pl.Series:
         return columns.apply(
             guard(column.zip_with(columns.blanks(column), columns.texts(column)), column), _csv_field
         )
 
-    headings = pl.Series(frame.columns, dtype=pl.String)
-    yield (",".join(columns.apply(guard(headings, headings), _csv_field)) + "\r\n").encode()
-    yield from _rows(frame, cell, ("", ",", "\r\n"))
+    headings = pl.Series(names, dtype=pl.String)
+    line = ",".join(columns.apply(guard(headings, headings), _csv_field)) + "\r\n"
+    return Encoder(line.encode(), _rows(cell, ("", ",", "\r\n")))
 
 
-def _excel(frame: Frame) -> Iterator[bytes]:
+def _excel(names: Sequence[str]) -> Encoder:
     """CSV for spreadsheets: marked as UTF-8, and with an apostrophe wherever a formula could start."""
 
     def guard(texts: pl.Series, terms: pl.Series) -> pl.Series:
@@ -115,8 +180,8 @@ def _excel(frame: Frame) -> Iterator[bytes]:
         )
         return texts.zip_with(terms.str.contains(r'^"[+\-]?[0-9.]+(?:[eE][+\-]?[0-9]+)?"\^\^'), guarded)
 
-    yield codecs.BOM_UTF8
-    yield from _csv(frame, guard)
+    plain = _csv(names, guard)
+    return replace(plain, start=codecs.BOM_UTF8 + plain.start)
 
 
 def _by_kind(term: pl.Expr, iri: str, blank: str, literal: str) -> pl.Expr:
@@ -140,7 +205,7 @@ def _annotation(term: pl.Expr, language: str, datatype: str) -> pl.Expr:
     )
 
 
-def _json(frame: Frame) -> Iterator[bytes]:
+def _json(names: Sequence[str]) -> Encoder:
     def cell(column: pl.Series) -> pl.Series:
         # Every escape of canonical N-Triples is one of JSON too.
         return columns.apply(
@@ -153,9 +218,8 @@ def _json(frame: Frame) -> Iterator[bytes]:
             ),
         )
 
-    yield f'{{"head":{{"vars":{json.dumps(frame.columns)}}},"results":{{"bindings":[\n'.encode()
-    yield from _rows(frame, cell, ("{", ",", "}"), ",\n")
-    yield b"\n]}}\n"
+    start = f'{{"head":{{"vars":{json.dumps(list(names))}}},"results":{{"bindings":[\n'
+    return Encoder(start.encode(), _rows(cell, ("{", ",", "}"), ",\n"), lambda: iter([b"\n]}}\n"]))
 
 
 def _require_xml(frame: Frame) -> None:
@@ -165,8 +229,9 @@ def _require_xml(frame: Frame) -> None:
             raise DataError("a literal holds a control character that XML cannot; choose another format")
 
 
-def _xml(frame: Frame) -> Iterator[bytes]:
+def _xml(names: Sequence[str]) -> Encoder:
     def cell(column: pl.Series) -> pl.Series:
+        _require_xml(column.to_frame())
         term = pl.col("term")
         tag = _by_kind(term, "uri", "bnode", "literal")
         text = pl.col("text").str.replace_many(["&", "<", ">", "\r"], ["&amp;", "&lt;", "&gt;", "&#13;"])
@@ -175,30 +240,43 @@ def _xml(frame: Frame) -> Iterator[bytes]:
         both = pl.DataFrame({"term": column, "text": columns.texts(column)})
         return both.select(element + "></binding>").to_series()
 
-    _require_xml(frame)
-    head = "".join(f"<variable name={quoteattr(name)}/>" for name in frame.columns)
-    yield f"{_XML_START}<head>{head}</head>\n<results>\n".encode()
-    yield from _rows(frame, cell, ("<result>", "", "</result>\n"))
-    yield b"</results>\n</sparql>\n"
+    head = "".join(f"<variable name={quoteattr(name)}/>" for name in names)
+    start, end = f"{_XML_START}<head>{head}</head>\n<results>\n", b"</results>\n</sparql>\n"
+    return Encoder(start.encode(), _rows(cell, ("<result>", "", "</result>\n")), lambda: iter([end]))
 
 
-def _parquet(frame: Frame) -> Iterator[bytes]:
-    """Each cell is a term in N-Triples form, so nothing is lost."""
-    if frame.height and not frame.width:
+def _parquet(first: Frame, rows: pl.LazyFrame | None = None) -> Iterator[bytes]:
+    """Each cell is a term in N-Triples form, so nothing is lost. `rows` are all, if there are more than the first."""
+    if first.height and not first.width:
         raise DataError("Parquet cannot hold rows without variables; choose another format")
-    row = frame.head(_CHUNK).estimated_size() // max(1, min(frame.height, _CHUNK))
+    row = first.head(_CHUNK).estimated_size() // max(1, min(first.height, _CHUNK))
     try:
         with tempfile.TemporaryFile() as file:
-            frame.lazy().sink_parquet(file, row_group_size=max(1, int(_ROW_GROUP / (row + 64))))
+            rows = first.lazy() if rows is None else rows
+            rows.sink_parquet(file, row_group_size=max(1, int(_ROW_GROUP / (row + 64))))
             file.seek(0)
             yield from iter(lambda: file.read(2**20), b"")
     except (OSError, pl.exceptions.ComputeError) as error:
         raise DataError(f"the rows cannot be kept in {tempfile.gettempdir()}: {error}") from None
 
 
-_WRITERS: dict[str, Callable[[Frame], Iterator[bytes]]] = {
+def _spooled_parquet(names: Sequence[str], spool: Spool) -> Encoder:
+    """Polars writes Parquet only from a source that it reads by itself, so the rows wait in a file."""
+
+    def rows(batch: Frame) -> Iterator[bytes]:
+        spool.add(batch)
+        yield from ()
+
+    def end() -> Iterator[bytes]:
+        first = next(iter(spool), frames.empty(names))
+        everything = register_io_source(lambda *hints: iter(spool), schema=first.schema)
+        yield from _parquet(first, everything if len(spool) > 1 else None)
+
+    return Encoder(b"", rows, end)
+
+
+_ENCODERS: dict[str, Callable[[Sequence[str]], Encoder]] = {
     "excel": _excel,
-    "parquet": _parquet,
     "tsv": _tsv,
     "csv": _csv,
     "json": _json,

@@ -24,7 +24,7 @@ from mediator.rdf.terms import Term
 from mediator.reasoning.clauses import Clause
 from mediator.reasoning.fixpoint import Closure
 from mediator.runtime import budget
-from mediator.runtime.tasks import together
+from mediator.runtime.tasks import on_thread, together
 from mediator.store import queries
 from mediator.store.dictionary import ABSENT, Dictionary, Ids
 from mediator.store.joins import solve
@@ -55,7 +55,6 @@ class Recursion:
         goal: al.Pattern,
         bindings: Frame,
         read: _Read,
-        max_rows: int,
     ) -> Frame:
         dictionary = self.start.program.dictionary
         dictionary.add([node for node in goal.nodes if isinstance(node, str)])
@@ -65,8 +64,8 @@ class Recursion:
         demands = Triples.from_columns([_demanded(queries.atom(goal, dictionary), given)])
         with budget.holding("reasoning") as held:
             closure = await self._closure(demands, read, held)
-            frames.require_room(len(closure.triples), max_rows)
-            return await asyncio.to_thread(queries.answer, goal, bindings, closure.visible(), dictionary)
+            budget.require_room("reasoning", 0, len(closure.triples))
+            return await on_thread(queries.answer, goal, bindings, closure.visible(), dictionary)
 
     async def _closure(self, demands: Triples, read: _Read, held: budget.Holding) -> Closure:
         closure, dictionary, asked = self.start, self.start.program.dictionary, Triples()

@@ -26,6 +26,8 @@ from mediator.errors import LimitError
 from mediator.runtime.memory import Pool
 
 _NEVER = 1e9  # seconds
+_TURN = 0.005
+_FAREWELL = 0.2  # seconds for which the end of a query waits for its threads
 
 
 class Stopped(BaseException):
@@ -42,6 +44,8 @@ class Budget:
     def __init__(self, timer: asyncio.Timeout, pool: Pool, max_rows: float, outer: Budget | None) -> None:
         self._timer, self.pool, self.max_rows, self.outer = timer, pool, max_rows, outer
         self._deadline = timer.when() or math.inf  # the loop's clock is time.monotonic
+        self.turn_ends = time.monotonic() + _TURN
+        self.threads: set[threading.Thread] = set()
         self._pauses = self._held = 0
         self._has_ended = False
         self._lock = threading.Lock()
@@ -98,6 +102,7 @@ async def spending(seconds: float, pool: Pool, max_rows: float = math.inf) -> As
             finally:
                 _current.reset(token)
                 budget.end()
+                await _see_off(budget.threads)
     except TimeoutError:
         if not timer.expired():
             raise
@@ -108,11 +113,33 @@ async def spending(seconds: float, pool: Pool, max_rows: float = math.inf) -> As
         raise OutOfTime from None
 
 
+async def _see_off(threads: set[threading.Thread]) -> None:
+    """One that is inside a long step of Polars cannot be stopped, and ends by itself a moment later."""
+    until = time.monotonic() + _FAREWELL
+    while threads and time.monotonic() < until:
+        await asyncio.sleep(0.002)
+
+
+def own_threads() -> set[threading.Thread]:
+    """Those that work for the running query."""
+    budget = _current.get()
+    return budget.threads if budget else set()
+
+
 def check() -> None:
     """Raises Stopped if the running query has ended or run out of time. It takes under a microsecond."""
     budget = _current.get()
     if budget and budget.is_over():
         raise Stopped
+
+
+async def take_turns() -> None:
+    """As `check`, between steps on the event loop. A query that never waits for anything lets the others run too."""
+    check()
+    budget = _current.get()
+    if budget and time.monotonic() > budget.turn_ends:
+        await asyncio.sleep(0)
+        budget.turn_ends = time.monotonic() + _TURN
 
 
 def time_left() -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias, cast
 
@@ -101,7 +102,7 @@ class Sail(ABC):
     is_writable: bool = False
     is_durable: bool = False
 
-    #: Whether another machine reaches the same triples with the same settings, as a cluster's workers must.
+    #: Whether another machine reaches the same triples with the same settings. Nothing depends on it.
     is_portable: bool = False
 
     #: The IRI by which SERVICE can name it, beside `<source:NAME>`.
@@ -133,7 +134,7 @@ class Sail(ABC):
         """
         raise NotImplementedError
 
-    async def stream(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
+    async def evaluate_in_batches(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
         """The same solutions as `match` or `evaluate` gives, in batches. The caller may close it at any batch.
 
         A source whose answers can be large defines this, so that they need not be held whole.
@@ -234,6 +235,19 @@ def is_computed(sail: Sail, pattern: al.Pattern) -> bool:
     if pattern.predicate == RDF.type:
         return pattern.object in sail.computes
     return str(pattern.predicate).startswith(sail.computes)
+
+
+def streams(sail: Sail) -> bool:
+    """Whether it gives rows as it finds them. A subclass that only changes how they are found whole does not."""
+    for kind in (sail, *type(sail).__mro__):
+        if not vars(kind).keys().isdisjoint(("evaluate_in_batches", "match", "evaluate")):
+            return "evaluate_in_batches" in vars(kind) and kind is not Sail
+    return False
+
+
+def stream_from(sail: Sail, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
+    batches = sail.evaluate_in_batches if streams(sail) else partial(Sail.evaluate_in_batches, sail)
+    return batches(query, bindings)
 
 
 async def solve(sail: Sail, query: al.Op, bindings: Frame | None = None) -> Frame:

@@ -2,14 +2,15 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from mediator import algebra as al
 from mediator.errors import SourceError
+from mediator.rdf.batches import Reader
 from mediator.rdf.frames import Frame
-from mediator.sail.contract import Context, Declined, Estimate, Sail
+from mediator.sail.contract import Context, Declined, Estimate, Sail, stream_from
 
 T = TypeVar("T")
 
@@ -69,6 +70,18 @@ class Replicas(Sail):
 
     async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
         return await self._call(lambda sail: sail.evaluate(query, bindings))
+
+    async def evaluate_in_batches(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
+        """Another copy takes over from one that fails before its first rows."""
+
+        async def opened(sail: Sail) -> Reader:
+            reader = Reader(stream_from(sail, query, bindings))
+            await reader.look_ahead()
+            return reader
+
+        async with await self._call(opened) as reader:
+            async for batch in reader.rest():
+                yield batch
 
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
         return await self._call(lambda sail: sail.probe(patterns))

@@ -113,10 +113,10 @@ def prefixes(given: MultiDict[str]) -> dict[str, str]:
     return {name: base for name, _, base in (each.partition("=") for each in given.getall("prefix", []))}
 
 
-async def query(given: MultiDict[str], engine: Engine) -> al.Query:
+async def query(given: MultiDict[str], engine: Engine) -> tuple[al.Query, Options]:
     if "update" in given:
         raise QueryError("an update goes to /repositories/NAME/statements")
-    parsed = await engine.parse(
-        one(given, "query"), given.get("queryLn"), given.get("baseURI"), prefixes(given)
-    )
-    return replace(parsed, dataset=dataset(given, ("default-graph-uri", "named-graph-uri")) or parsed.dataset)
+    text, language, base = one(given, "query"), given.get("queryLn"), given.get("baseURI")
+    parsed, chosen = await engine.read(text, options(given, engine), language, base, prefixes(given))
+    graphs = dataset(given, ("default-graph-uri", "named-graph-uri"))
+    return replace(parsed, dataset=graphs or parsed.dataset), chosen

@@ -1,13 +1,18 @@
 """Content negotiation, and writing a result in chunks."""
 
 import json
-from collections.abc import Iterator, Mapping
+import logging
+import socket
+import struct
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping
+from contextlib import aclosing, suppress
 
 from aiohttp import web
 
-from mediator.engine.results import Result
+from mediator.engine.answers import Answer
+from mediator.errors import MediatorError
 from mediator.formats.names import GRAPH_FORMATS, RESULT_MEDIA_TYPES
-from mediator.runtime.tasks import work
+from mediator.runtime.tasks import each_of
 
 #: Media types to format names, the preferred first.
 TABLES = {media_type: name for name, media_type in RESULT_MEDIA_TYPES.items()} | {
@@ -30,7 +35,10 @@ GRAPHS = {each.media_type: name for name, each in GRAPH_FORMATS.items()} | {
     "application/xml": "rdfxml",
 }
 
-_WORTH_COMPRESSING = 20  # rows
+_WORTH_COMPRESSING = 1_000  # bytes
+_HELD_BACK = 2**20
+
+_log = logging.getLogger("mediator")
 
 
 def _weights(header: str) -> dict[str, float]:
@@ -67,36 +75,65 @@ def offered_for(form: str) -> Mapping[str, str]:
     return TABLES if form == "SELECT" else BOOLEANS if form == "ASK" else GRAPHS
 
 
-async def send_result(
-    request: web.Request, result: Result, media_type: str, format: str
+async def send_answer(
+    request: web.Request, answer: Answer, media_type: str, format: str
 ) -> web.StreamResponse:
-    headers = {"Mediator-Missing": json.dumps(result.missing)} if result.missing else {}
-    if result.statistics.knowledge_age is not None:
-        headers["Mediator-Knowledge-Age"] = f"{result.statistics.knowledge_age:.3f}"
-    return await send(request, result._chunks(format), len(result), media_type, headers)
+    def headers() -> dict[str, str]:
+        found = {"Mediator-Missing": json.dumps(answer.missing)} if answer.missing else {}
+        if answer.knowledge_age is not None:
+            found["Mediator-Knowledge-Age"] = f"{answer.knowledge_age:.3f}"
+        return found
+
+    async with aclosing(answer.written(format)) as chunks:
+        return await _send(request, chunks, media_type, headers, answer.unless_it_fails)
 
 
 async def send(
-    request: web.Request,
-    chunks: Iterator[bytes],
-    rows: int,
-    media_type: str,
-    headers: Mapping[str, str] | None = None,
+    request: web.Request, chunks: Iterator[bytes], rows: int, media_type: str
 ) -> web.StreamResponse:
-    response = web.StreamResponse(headers={**(headers or {}), "Vary": "Accept, Accept-Encoding"})
+    return await _send(request, each_of(chunks, rows), media_type)
+
+
+async def _send(
+    request: web.Request,
+    chunks: AsyncIterator[bytes],
+    media_type: str,
+    headers: Callable[[], Mapping[str, str]] = dict,
+    guarded: Callable[[Awaitable[None]], Awaitable[None]] = lambda write: write,
+) -> web.StreamResponse:
+    """The start is held back, so that most failures come while there is still a status to give them."""
+    start = bytearray()
+    while len(start) < _HELD_BACK and (chunk := await anext(chunks, None)) is not None:
+        start += chunk
+    response = web.StreamResponse(headers={**headers(), "Vary": "Accept, Accept-Encoding"})
     response.content_type, response.charset = media_type, "utf-8"
-    if rows >= _WORTH_COMPRESSING and _weights(request.headers.get("Accept-Encoding", "")).get("gzip", 0) > 0:
+    if (
+        len(start) >= _WORTH_COMPRESSING
+        and _weights(request.headers.get("Accept-Encoding", "")).get("gzip", 0) > 0
+    ):
         response.enable_compression(web.ContentCoding.gzip)
-    chunk = await work(rows, next, chunks, None)
     await response.prepare(request)
     try:
-        while chunk is not None and request.method != "HEAD":
-            await response.write(chunk)
-            chunk = await work(rows, next, chunks, None)
-    except Exception:
+        if request.method != "HEAD":
+            await response.write(start)
+            async for chunk in chunks:
+                await guarded(response.write(chunk))
+    except BaseException as error:
         # The status has gone out. Only a broken connection tells the client that this is not all.
-        if request.transport:
-            request.transport.abort()
+        if isinstance(error, MediatorError):
+            _log.warning("an answer was broken off: %s", error)
+        _break_off(request)
         raise
     await response.write_eof()
     return response
+
+
+def _break_off(request: web.Request) -> None:
+    """By a reset, since to a client of HTTP/1.0 an orderly close is the end of a whole answer."""
+    if transport := request.transport:
+        with suppress(OSError, AttributeError):
+            if request.version < (1, 1):
+                transport.get_extra_info("socket").setsockopt(
+                    socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)
+                )
+        transport.abort()

@@ -11,7 +11,7 @@ from mediator.rdf.frames import TRIPLE
 from mediator.rdf.terms import RDF, Namespace, iri, is_absolute_iri
 from mediator.server import requests
 from mediator.server.requests import ENGINE
-from mediator.server.responses import GRAPHS, negotiate, offered_for, send, send_result
+from mediator.server.responses import GRAPHS, negotiate, offered_for, send, send_answer
 
 _SD = Namespace("http://www.w3.org/ns/sparql-service-description#")
 _FORMATS = (
@@ -24,10 +24,11 @@ routes = web.RouteTableDef()
 
 async def answer(request: web.Request, scope: tuple[str, ...] | None) -> web.StreamResponse:
     engine, given = request.app[ENGINE], await requests.parameters(request)
-    query = await requests.query(given, engine)
+    query, options = await requests.query(given, engine)
     media_type, format = negotiate(request, offered_for(query.form), given.get("format"))
-    result = await engine.query(query, replace(requests.options(given, engine), scope=scope))
-    return await send_result(request, result, media_type, format)
+    # Only at its end is it known what a partial answer lacks, and that must be in a header.
+    async with engine.stream(query, replace(options, scope=scope), options.allow_partial) as found:
+        return await send_answer(request, found, media_type, format)
 
 
 @routes.get("/sparql")
@@ -58,7 +59,7 @@ async def _description(request: web.Request) -> web.StreamResponse:
 @routes.post("/explain")
 async def explain(request: web.Request) -> web.Response:
     engine, given = request.app[ENGINE], await requests.parameters(request)
-    query, options = await requests.query(given, engine), requests.options(given, engine)
+    query, options = await requests.query(given, engine)
     return web.json_response(await engine.explain(query, options, requests.flag(given, "analyze", False)))
 
 

@@ -34,7 +34,7 @@ class StoredTriples(Sail):
             self._work(bindings), queries.answer, query, bindings, self.triples, self._dictionary
         )
 
-    def stream(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
+    def evaluate_in_batches(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
         return in_turns(
             queries.batches(query, bindings, self.triples, self._dictionary), self._work(bindings)
         )

@@ -33,7 +33,9 @@ CHANGES = {
 def wait(monkeypatch):
     """Moves the catalog's clock on."""
     skipped = []
-    clock = SimpleNamespace(time=lambda: time.time() + sum(skipped), perf_counter=time.perf_counter)
+    clock = SimpleNamespace(
+        time=lambda: time.time() + sum(skipped), perf_counter=time.perf_counter, monotonic=time.monotonic
+    )
     for module in (catalog, facts, knowledge, probes, summary, engine):
         monkeypatch.setattr(module, "time", clock)
     monkeypatch.setattr(engine, "Run", lambda *given, **named: Run(*given, **named, started=clock.time()))

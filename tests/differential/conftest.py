@@ -5,12 +5,14 @@ from mediator.wrappers.sparql import dialects
 
 from mediator.catalog import probes, survey
 from mediator.optimizer.federate import selection
+from mediator.rdf import frames
 
 
 @pytest.fixture(autouse=True)
 def small_limits(monkeypatch, request):
-    """So that even this data has bindings that are split, sides too large for a probe, and joins worth a survey."""
+    """So that even this data has many batches, bindings that are split, sides too large for a probe, and joins worth a survey."""
     random = Random(request.node.name)
+    monkeypatch.setattr(frames, "BATCH_ROWS", random.choice([1, 3, frames.BATCH_ROWS, frames.BATCH_ROWS]))
     monkeypatch.setattr(dialects, "_BLOCK", 2)
     monkeypatch.setattr(probes, "_GLANCE", random.choice([2, 4, 401]))
     monkeypatch.setattr(probes, "_CLOSE_LOOK", random.choice([6, 50_001, 50_001]))

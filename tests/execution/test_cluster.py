@@ -1,10 +1,7 @@
 """A real Dask scheduler with two worker processes. Random queries on it are among the differential tests."""
 
-import asyncio
 import subprocess
 import sys
-import threading
-from contextlib import contextmanager
 from random import Random
 from urllib.parse import parse_qs
 
@@ -12,6 +9,7 @@ import polars as pl
 import pytest
 
 from mediator import ClusterError, ConfigError, LimitError, Mediator, SourceError
+from mediator.rdf import frames
 from tests.support import servers
 from tests.support.commands import mediator
 from tests.support.oracle import assert_agrees, one_store
@@ -111,53 +109,36 @@ def watched(url, meddle=lambda query: None):
     return servers.stand_in(answer)
 
 
-def test_workers_fetch_a_large_reply_in_pieces(endpoints, cluster, monkeypatch):
+def test_a_large_reply_costs_its_endpoint_one_request(endpoints, cluster):
     url = endpoints[0].hold(SHOP["orders"])
-    monkeypatch.setattr("mediator.wrappers.sparql.sail.EndpointSail.evaluate", None)  # in this process
     with Mediator({"orders": url}, prefixes=PREFIXES, **cluster, **SMALL) as federation:
-        result = federation.query("SELECT * { ?s ?p ?o }")
-    assert_same(rows_of(result), SHOP["orders"])
-    assert 5 < result.statistics.requests < 20
-    assert result.statistics.fetched_rows < len(result) + 20
-
-
-def test_pieces_that_do_not_add_up_are_an_error(endpoints, cluster):
-    url = endpoints[0].hold(SHOP["orders"])
-
-    def shrink(query):
-        if "MD5" in query:
-            endpoints[0].hold(SHOP["orders"][:100])
-
-    with (
-        watched(url, shrink) as server,
-        Mediator({"orders": server.url}, **cluster, **SMALL) as federation,
-        pytest.raises(SourceError, match="'orders': it counted 600 rows, and then sent"),
-    ):
-        federation.query("SELECT * { ?s ?p ?o }")
+        result = federation.query("SELECT * { ?s ?p ?o FILTER(?o != 0) BIND(BNODE() AS ?b) } ORDER BY ?o")
+    assert (
+        len(result) == result.statistics.fetched_rows == sum(each[2] != number(0) for each in SHOP["orders"])
+    )
+    assert result.statistics.requests == 1
 
 
 def test_small_queries_stay_and_large_ones_move(federate, cluster):
     federation = federate(remote=SHOP, **cluster | {"cluster_min_rows": 200})
-    few, square = (
-        "SELECT * { :order1 :by ?p . ?p :name ?n }",
-        "SELECT * { ?p :city ?c . ?q :city ?c; :name ?n }",
-    )
+    few = "SELECT * { :order1 :by ?p . ?p :name ?n }"
+    square = "SELECT * { ?p :city ?c . ?q :city ?c; :name ?n BIND(BNODE() AS ?b) } ORDER BY ?n"
     assert "Runs in this process" in federation.explain(few, analyze=True)
     assert "Runs in this process" in federation.explain(square)
-    assert (
-        f"Runs on the cluster ({cluster['cluster']}): in this process it passed 200 rows"
-        in federation.explain(square, analyze=True)
-    )
+    moved = f"Runs on the cluster ({cluster['cluster']}): in this process it passed 200 rows"
+    assert moved in federation.explain(square, analyze=True)
     assert len(federation.query(square)) == 3 * 30**2
     assert "rows expected, more than 200" in federation.explain("SELECT * { ?s ?p ?o }")
 
 
-def test_a_large_reply_is_counted_before_it_is_received(endpoints, cluster):
-    url = endpoints[0].hold([(f"<{EX}s>", f"<{EX}p>", number(i)) for i in range(5000)])
-    with Mediator({"one": url}, prefixes=PREFIXES, **cluster | {"cluster_min_rows": 400}) as federation:
-        result = federation.query("SELECT * { :s :p ?o }")
-    assert len(result) == 5000
-    assert result.statistics.fetched_rows < 5500
+def test_what_passes_the_pool_goes_to_the_cluster(federate, cluster, monkeypatch):
+    monkeypatch.setattr(frames, "BATCH_ROWS", 50)
+    text = "SELECT * { ?o :by ?p . ?o :cost ?c . ?q :city :city1 } ORDER BY ?o ?q OFFSET 8990"
+    little = {"max_memory_mb": 0.8}
+    expected = rows_of(federate(SHOP).query(text))
+    with pytest.raises(LimitError, match="max_memory_mb"):
+        federate(SHOP, **little).query(text)
+    assert rows_of(federate(SHOP, cluster=cluster["cluster"], **little).query(text)) == expected
 
 
 def test_small_queries_need_no_scheduler_and_no_dask(tmp_path):
@@ -183,7 +164,7 @@ def test_a_cross_product_is_refused(federate, cluster):
         federate(SHOP, **cluster, max_rows=10_000).query("SELECT * { ?a :by ?b . ?c :name ?d }")
 
 
-def test_a_source_that_fails_on_a_worker_is_named(federate, cluster):
+def test_a_source_that_fails_is_named(federate, cluster):
     down = {"type": "sparql", "url": f"http://127.0.0.1:{servers.free_port()}/", "retries": 0}
     federation = federate(SHOP, sources={"down": down}, routing="flood", **cluster)
     with pytest.raises(SourceError, match="'down': cannot reach"):
@@ -193,39 +174,6 @@ def test_a_source_that_fails_on_a_worker_is_named(federate, cluster):
     assert len(result) == len(federate(SHOP).query(JOIN))
 
 
-@contextmanager
-def hanging(url):
-    released = threading.Event()
-    with watched(url, lambda query: released.wait(60) and None) as server:
-        yield server
-        released.set()
-
-
-def test_a_query_that_is_given_up_frees_the_workers(endpoints, federate, cluster):
-    async def give_up():
-        with pytest.raises(TimeoutError):
-            async with asyncio.timeout(None) as timeout:
-                asking = asyncio.gather(*(stuck.aquery(f"SELECT * {{ ?s :p{i} ?o }}") for i in range(4)))
-                while len(server.seen) < 2:
-                    await asyncio.sleep(0.05)
-                timeout.reschedule(0)
-                await asking
-
-    with hanging(endpoints[0].url) as server:
-        stuck = federate(sources={"stuck": server.url}, timeout=600, **cluster)
-        asyncio.run(give_up())
-        assert len(federate(SHOP, **cluster).query("SELECT DISTINCT * { ?s :by ?o }", timeout=20)) == 300
-
-
-def test_a_source_that_had_to_wait_for_a_worker_is_not_blamed(endpoints, federate, cluster):
-    url = endpoints[0].hold(SHOP["orders"])
-    with hanging(url) as server:
-        sources = {"stuck": server.url + "/1", "also": server.url + "/2", "good": url}
-        federation = federate(sources=sources, routing="flood", **cluster)
-        result = federation.query("SELECT * { ?s :by ?o }", allow_partial=True, timeout=8)
-    assert (len(result), sorted(result.missing)) == (300, ["also", "stuck"])
-
-
 def test_services_that_differ_only_in_parameters_are_two(endpoints, federate, cluster):
     federation = federate(remote={"it": ':a { :s :p "a" } :b { :s :p "b" }'}, **cluster)
     for name in "ab":
@@ -233,7 +181,7 @@ def test_services_that_differ_only_in_parameters_are_two(endpoints, federate, cl
         assert rows_of(federation.query(text)) == [(f'"{name}"',)]
 
 
-def test_pieces_may_have_rows_that_were_not_asked_for(federate, cluster):
+def test_a_reply_may_have_rows_that_were_not_asked_for(federate, cluster):
     """Oxigraph takes "2"^^xsd:int for 2, and so counts rows that do not join."""
     keys = " ".join(f":s{i} :k {i % 2 + 1} ." for i in range(200))
     federation = federate(
@@ -242,15 +190,16 @@ def test_pieces_may_have_rows_that_were_not_asked_for(federate, cluster):
     assert len(federation.query("SELECT * { ?a :want ?k . ?s :k ?k }")) == 100
 
 
-def test_a_limit_fetches_samples(federate, cluster):
+def test_a_limit_fetches_little(federate, cluster):
     result = federate(remote=SHOP, **cluster, **SMALL).query("SELECT * { ?s ?p ?o } LIMIT 3")
     assert len(result) == 3
     assert result.statistics.fetched_rows < 250
 
 
 @pytest.mark.parametrize("changes", [False, True])
-def test_a_worker_is_killed_in_mid_query(changes, endpoints, federate, tmp_path):
+def test_a_worker_is_killed_in_mid_query(changes, endpoints, federate, tmp_path, monkeypatch):
     """It holds orders when it dies. If those have changed since, old and new must not be mixed."""
+    monkeypatch.setattr(frames, "BATCH_ROWS", 20)
     urls = {name: each.hold(data) for (name, data), each in zip(SHOP.items(), endpoints, strict=False)}
     later = [(s, p, number(99) if changes and p == f"<{EX}cost>" else o) for s, p, o in SHOP["orders"]]
     text = (
@@ -258,7 +207,7 @@ def test_a_worker_is_killed_in_mid_query(changes, endpoints, federate, tmp_path)
     )
 
     def kill(query):
-        if "VALUES" in query and dask.workers[0].poll() is None:
+        if "COUNT" not in query and dask.workers[0].poll() is None:
             endpoints[0].hold(later)
             dask.workers[0].kill()
 
@@ -276,18 +225,16 @@ def test_losing_the_scheduler_is_a_clear_error_and_a_new_one_is_found(endpoints,
     url, port = endpoints[0].hold(SHOP["orders"]), servers.free_port()
     settings, text = (
         {"cluster": f"tcp://127.0.0.1:{port}", "cluster_min_rows": 0, **SMALL},
-        "SELECT * { ?s ?p ?o }",
+        "SELECT * { ?s ?p ?o BIND(BNODE() AS ?b) } ORDER BY ?o",
     )
     doomed = []
     with (
-        watched(url, lambda query: doomed.pop().kill() if "MD5" in query and doomed else None) as server,
+        watched(url, lambda query: doomed.pop().kill() if doomed else None) as server,
         Mediator({"orders": server.url}, **settings) as federation,
     ):
         with servers.dask_cluster(tmp_path, port=port) as dask:
             doomed.append(dask.scheduler)
-            with pytest.raises(
-                ClusterError, match=rf"scheduler of the cluster \(tcp://127.0.0.1:{port}\) was lost"
-            ):
+            with pytest.raises(ClusterError, match=rf"scheduler of the cluster \(tcp://127.0.0.1:{port}\)"):
                 federation.query(text, allow_partial=True)
         with pytest.raises(ClusterError, match="cannot reach the scheduler"):
             federation.query(text)

@@ -135,7 +135,7 @@ def test_statuses(server, stalled, down):
     assert status(f"ASK {{ SERVICE <{down}> {{ ?s ?p ?o }} }}", partial="true") == 200
     assert status(f"ASK {{ SERVICE <{stalled[1]}> {{ ?s ?p ?o }} }}", timeout="0.2") == 504
     stalled[0].accept()[0].close()
-    assert status("SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i }") == 422
+    assert status("SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i } ORDER BY ?i") == 422
     assert status(NAME, timeout="soon") == 400
     assert status("ASK {} #" + "x" * 70_000) == 413
     assert (

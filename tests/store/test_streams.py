@@ -53,7 +53,7 @@ def streamed(sail, query, most=None, megabytes=100):
         found = []
         async with (
             budget.spending(math.inf, Pool(megabytes)),
-            aclosing(sail.stream(query, frames.unit())) as stream,
+            aclosing(sail.evaluate_in_batches(query, frames.unit())) as stream,
         ):
             async for batch in stream:
                 found.append(batch)

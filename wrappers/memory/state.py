@@ -63,16 +63,16 @@ class Snapshot(StoredTriples):
             return await self._unnamed.match(replace(pattern, graph=None), bindings)
         parts = []
         with budget.holding("a store's answer") as held:
-            async for batch in self.stream(pattern, bindings):
+            async for batch in self.evaluate_in_batches(pattern, bindings):
                 held.grow(frames.size(batch), batch.height)
                 parts.append(batch)
         return frames.concat(parts, pattern.variables)
 
-    def stream(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
+    def evaluate_in_batches(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
         if not isinstance(query, al.Pattern) or query.graph is None:
-            return super().stream(query, bindings)
+            return super().evaluate_in_batches(query, bindings)
         if query.graph == UNNAMED_GRAPH:
-            return self._unnamed.stream(replace(query, graph=None), bindings)
+            return self._unnamed.evaluate_in_batches(replace(query, graph=None), bindings)
         contents = self._state.contents
         return in_turns(contents.match_named(query, bindings), contents.named.height)
 

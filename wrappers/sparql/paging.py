@@ -11,6 +11,7 @@ from mediator.sail import Frame, frames
 from mediator.sail.queries import nested, variables, walk
 from mediator.sail.running import work
 
+from .long_replies import are_welcome
 from .protocol import Connection
 from .refusals import Refused
 
@@ -39,15 +40,20 @@ async def _count(connection: Connection, query: al.Op) -> int:
 
 
 async def whole(connection: Connection, query: al.Op, known_cap: int | None) -> Frame:
-    rows = await connection.select(query)
-    height, cap = rows.frame.height, rows.cap or known_cap
+    rows = await connection.select(query, are_welcome())
+    by_pages = await if_cut(connection, query, rows.frame.height, rows.cap or known_cap)
+    return rows.frame if by_pages is None else by_pages
+
+
+async def if_cut(connection: Connection, query: al.Op, height: int, cap: int | None = None) -> Frame | None:
+    """The whole answer, if the reply of this many rows was cut."""
     if isinstance(query, al.Slice) and query.limit == height:
-        return rows.frame
+        return None
     if not (height >= cap if cap else _looks_like_a_cap(height)):
-        return rows.frame
+        return None
     try:
         if not cap and await _count(connection, query) == height:
-            return rows.frame
+            return None
         return await _modified(connection, query, height)
     except Refused as error:
         raise connection.client.failure(

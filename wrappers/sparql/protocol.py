@@ -18,12 +18,13 @@ from yarl import URL
 from mediator import algebra as al
 from mediator.errors import DataError, SourceError
 from mediator.sail import Context, Frame, frames
-from mediator.sail.running import request, work
+from mediator.sail.running import Request, request, work
 from mediator.sail.sparql import RESULT_MEDIA_TYPES, read_results, write_select
 
 from ..http import Client, Reply, TooLong, Unavailable, public
 from ..sharing import Shared
 from . import refusals, tsv_check
+from .long_replies import LongReply, OpenReply, are_welcome, renamed, welcoming_long_replies
 from .refusals import Refused, TimedOut, TooLarge
 from .settings import EndpointSettings
 
@@ -76,10 +77,11 @@ _written_probe = lru_cache(maxsize=32)(write_select)  # most sources are asked t
 
 @dataclass(frozen=True)
 class Rows:
-    """`cap` is the most rows in a reply, if the server said so."""
+    """`cap` is the most rows in a reply, if the server said so. A `long` reply has yet to be read."""
 
     frame: Frame
     cap: int | None
+    long: OpenReply | None = None
 
 
 class _FormatFailed(SourceError):
@@ -118,18 +120,23 @@ class Connection:
         if len(labels) > 1 and not are_kept:
             raise self.client.failure(f"{reason}, and blank nodes cannot be matched across replies")
 
-    async def select(self, op: al.Op) -> Rows:
+    async def select(self, op: al.Op, may_be_long: bool = False) -> Rows:
+        """With `may_be_long`, it may raise LongReply."""
         text, names = (_written_probe if is_learning() else write_select)(op)
         shared = self._under_way if is_learning() else self.replies
-        rows = await shared.get(text, lambda: self.table(text))
-        if rows.frame.height and names and not set(rows.frame.columns) & set(names.values()):
-            raise self.client.failure("its reply has none of the variables that were asked for")
-        frame = frames.project(rows.frame, names.values())
-        return Rows(frame.rename({there: here for here, there in names.items()}), rows.cap)
+        may_be_long &= not self._settings.cache_mb and not self._settings.max_rows
+        rows = await shared.get(text + " " * may_be_long, lambda: self.table(text, may_be_long))
+        if rows.long and rows.long.is_claimed:  # by another query that shared the request
+            rows = await self.table(text, may_be_long)
+        if rows.long:
+            rows.long.is_claimed, rows.long.names = True, names
+            raise LongReply(rows.long, op)
+        return Rows(renamed(rows.frame, names, self.client), rows.cap)
 
-    async def table(self, text: str) -> Rows:
+    async def table(self, text: str, may_be_long: bool = False) -> Rows:
         """Send a SELECT query as it is, past the cache."""
-        answer = await self.ask(text)
+        with welcoming_long_replies(may_be_long):
+            answer = await self._ask(text)
         if isinstance(answer, bool):
             raise self.client.failure("its reply is not a table of solutions")
         return answer
@@ -138,6 +145,10 @@ class Connection:
 
     async def ask(self, text: str) -> Rows | bool:
         """Send a SELECT or ASK query as it is, past the cache."""
+        with welcoming_long_replies(False):
+            return await self._ask(text)
+
+    async def _ask(self, text: str) -> Rows | bool:
         if self._would_gain_by_tsv and not self._has_checked_tsv:
             self._has_checked_tsv = True
             if not self.is_virtuoso and await self._has_sound_tsv(has_json=True):
@@ -154,7 +165,7 @@ class Connection:
         return await self._by_any_method(text, self._format)
 
     async def _has_sound_tsv(self, has_json: bool) -> bool:
-        with suppress(SourceError), giving_up_at_time_outs():
+        with suppress(SourceError), giving_up_at_time_outs(), welcoming_long_replies(False):
             tsv = await self._by_any_method(tsv_check.QUERY, "tsv")
             json = await self._by_any_method(tsv_check.QUERY, "json") if has_json else None
             if isinstance(tsv, Rows) and not isinstance(json, bool):
@@ -188,7 +199,7 @@ class Connection:
                 self._get_until = time.monotonic() + _GET_AGE
                 return answer
         # This query is too long to tell by, so a short one must.
-        with suppress(SourceError):
+        with suppress(SourceError), welcoming_long_replies(False):
             await self._by_any_method(_SMALLEST_QUERY, "json")
         if not self.uses_get:
             raise refusal
@@ -216,15 +227,30 @@ class Connection:
         )
         is_final = refusals.may_be_out_of_time if _can_shrink.get() else refusals.says_out_of_time
         with request(text) as record:
-            reply = await self.client.send(url, {"Accept": _ACCEPT[format]}, form, record, is_final)
+            takes_rest = self._can_be_read_in_pieces if are_welcome() else None
+            reply = await self.client.send(
+                url, {"Accept": _ACCEPT[format]}, form, record, is_final, takes_rest
+            )
             self._recognise(reply)
             if by_post and (_is_result(reply) or refusals.repeats_query(reply, text)):
                 self._takes_post = True
-            answer = await self._read(reply, format)
+            answer = self._opened(reply, record) if reply.rest else await self._read(reply, format)
             self._takes_post |= by_post
             self._would_gain_by_tsv |= len(reply.body) >= _LARGE_REPLY
             record.rows = 1 if isinstance(answer, bool) else answer.frame.height
         return answer
+
+    def _can_be_read_in_pieces(self, start: Reply) -> bool:
+        """Not so from a server that says it cuts its replies, since the answer will then come by pages."""
+        self._recognise(start)
+        is_doubtful = any(each in start.headers for each in ("X-SPARQL-MaxRows", "X-SQL-State"))
+        is_plain = start.status == 200 and start.is_framed and not is_doubtful and not self.is_virtuoso
+        return is_plain and _start(start).startswith((b"{", b"?"))
+
+    def _opened(self, start: Reply, record: Request) -> Rows:
+        format = "json" if _start(start).startswith(b"{") else "tsv"
+        has_limit = "max_reply_mb" in self._settings.model_fields_set
+        return Rows(frames.empty(()), None, OpenReply(start, format, self.client, record, has_limit))
 
     def _recognise(self, reply: Reply) -> None:
         """A proxy may hide the Server header, so Virtuoso is also told by how it writes."""

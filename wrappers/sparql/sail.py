@@ -3,7 +3,8 @@
 import asyncio
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import AsyncGenerator, Sequence
+from contextlib import ExitStack, aclosing, closing
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -12,11 +13,12 @@ from mediator.errors import QueryError, SourceError
 from mediator.sail import Context, Declined, Estimate, Frame, Sail, Term, frames
 from mediator.sail.queries import has_path, is_duplicate_free, restrict, variables, walk
 from mediator.sail.running import work
-from mediator.sail.sparql import is_verbatim, write_select
+from mediator.sail.sparql import Given, is_verbatim, write_select
 from mediator.sail.terms import integer
 
-from ..http import Unavailable, public
+from ..http import Interrupted, Unavailable, public
 from . import dialects, illegal_terms, paging, paths, versions, virtuoso
+from .long_replies import LongReply, welcoming_long_replies
 from .probes import Prober
 from .protocol import Connection, giving_up_at_time_outs, is_learning, learning
 from .refusals import Refused, TimedOut, TooLarge
@@ -89,6 +91,59 @@ class EndpointSail(Sail):
                 return frame
         raise Declined(self.context.name, "Virtuoso cannot be trusted with a query of this form")
 
+    async def evaluate_in_batches(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
+        """A long reply that breaks off is asked for again, and goes on after the rows that were given."""
+        with Given() as given:
+            has_blanks = False
+            for tries_left in reversed(range(self.settings.retries + 1)):
+                is_first = tries_left == self.settings.retries
+                found = await self._whole_or_long(query, bindings)
+                if is_first and not isinstance(found, LongReply):
+                    yield found
+                    return
+                try:
+                    async with aclosing(self._rows_of(found, given)) as batches:
+                        async for batch in batches:
+                            has_blanks = has_blanks or any(each.str.starts_with("_").any() for each in batch)
+                            yield batch
+                    break
+                except Interrupted:
+                    if has_blanks or not tries_left:  # their labels would be others
+                        raise
+            if not given.is_matched:
+                raise self._connection.client.failure("it sent a part of its answer, and then another answer")
+
+    async def _whole_or_long(self, query: al.Op, bindings: Frame) -> Frame | LongReply:
+        """A long reply cannot be searched for repeated rows afterwards, so the server must leave those out."""
+        is_guarded = is_verbatim(query) or isinstance(query, al.Distinct)
+        is_guarded |= dialects.counts_rows(query) and self._repeats.known is True
+        try:
+            with welcoming_long_replies(self._fitting(query, bindings) >= bindings.height):
+                return await self.evaluate(query, bindings)
+        except LongReply as long:
+            with ExitStack() as stack:
+                stack.callback(long.reply.close)
+                if is_guarded or not await self._repeats.are_possible():
+                    stack.pop_all()
+                    return long
+        return await self._whole_or_long(
+            query if dialects.counts_rows(query) else al.Distinct(query), bindings
+        )
+
+    async def _rows_of(self, found: Frame | LongReply, given: Given) -> AsyncGenerator[Frame, None]:
+        given.start_again()
+        if not isinstance(found, LongReply):
+            yield await work(found.height, given.new, found)
+            return
+        with closing(found.reply):
+            async with aclosing(found.reply.batches()) as batches:
+                async for batch in batches:
+                    yield await work(batch.height, given.new, batch)
+        whole = await paging.if_cut(self._connection, found.query, found.reply.record.rows)
+        if whole is not None:
+            given.start_again()
+            yield await work(whole.height, given.new, whole)
+
     def _usable(self, query: al.Op, bindings: Frame) -> Frame:
         if not self._connection.is_virtuoso or not bindings.width or isinstance(query, al.Slice):
             return bindings
@@ -110,9 +165,10 @@ class EndpointSail(Sail):
                 raise
             # One batch at a time finds the size for all, since a server may allow only so many errors.
             async with self._shrinking:
-                if not isinstance(refusal, TooLarge) and bindings.height > 2:
-                    await self._batch(query, bindings.head(1))  # if that fails too, no size will do
-                return await self._in_parts(query, bindings, math.ceil(bindings.height / 2))
+                with welcoming_long_replies(False):
+                    if not isinstance(refusal, TooLarge) and bindings.height > 2:
+                        await self._batch(query, bindings.head(1))  # if that fails too, no size will do
+                    return await self._in_parts(query, bindings, math.ceil(bindings.height / 2))
         if bindings.height >= self.batch_size:
             self._follow_speed(time.monotonic() - started)
         return frame

@@ -5,31 +5,22 @@ import logging
 import os
 import signal
 import sys
-import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager, suppress
-from functools import partial
 from multiprocessing import resource_tracker
 from typing import Any
 
 from distributed import Client, LocalCluster
 
-from mediator import algebra as al
 from mediator.errors import ClusterError
-from mediator.execution import blanks
-from mediator.execution.cluster.evaluate import Evaluation
 from mediator.execution.cluster.job import Job
-from mediator.execution.cluster.partitions import Changed
+from mediator.execution.cluster.place import OnCluster
 from mediator.execution.cluster.sets import distinct
-from mediator.execution.cluster.worker import Caller, stop_sails
-from mediator.execution.run import Hints, Run
-from mediator.functions.construct import constructed
+from mediator.execution.cluster.tables import Table
 from mediator.rdf import frames
-from mediator.rdf.frames import Frame
 from mediator.rdf.text import counted
 
 _PATIENCE = 5  # seconds for the scheduler to answer, and again for it to have a worker
-_ATTEMPTS = 3
 _LARGEST_PARTITION = 64 * 2**20
 _PARTITIONS_IN_MEMORY = 32  # for each thread; a task holds several copies of its own, and Dask its buffers
 
@@ -39,7 +30,6 @@ class Cluster:
         self._address, self._partition_mb = address, partition_mb
         self._connection: asyncio.Task[Client] | None = None
         self._open = AsyncExitStack()
-        self._federation, self._refreshes = uuid.uuid4().hex, 0
         # It reports a closed connection with a traceback.
         logging.getLogger("distributed.batched").setLevel(logging.WARNING)
 
@@ -93,49 +83,22 @@ class Cluster:
 
     async def describe(self) -> str:
         """Once a task has run on it."""
-        unit = al.Distinct(al.UNIT)
-        await self.execute(al.Query("SELECT", unit), unit, (), Run(), _PATIENCE)
+        job = (await self.place(1)).job
+        try:
+            await distinct(Table.of((), await job.put(frames.unit())), job)
+        finally:
+            job.release()
         return counted(len(await self._memory_a_thread()), "worker")
 
-    async def execute(
-        self, query: al.Query, plan: al.Op, seeds: Sequence[Frame], run: Run, seconds: float
-    ) -> Frame:
-        """The solutions, or for CONSTRUCT the triples."""
+    async def place(self, max_rows: int) -> OnCluster:
+        """For one attempt at a query, which releases its job when it ends."""
         limits = [each // _PARTITIONS_IN_MEMORY for each in await self._memory_a_thread() if each]
         size = round(self._partition_mb * 2**20) if self._partition_mb else min([_LARGEST_PARTITION, *limits])
-
-        async def attempt() -> Frame:
-            caller = Caller(self._federation, self._refreshes, uuid.uuid4().hex, seconds)
-            job = Job(await self.connect(), self._address, caller, max(size, 1), run)
-            try:
-                table = await Evaluation(job).table(plan, Hints(tuple(seeds)))
-                if query.form == "CONSTRUCT":
-                    table = await job.each(table, partial(constructed, query.template), frames.TRIPLE)
-                    table = await distinct(table, job)
-                return await job.frame(table)
-            except BaseException:
-                await job.break_off()
-                raise
-            finally:
-                job.release()
-
-        for _ in range(_ATTEMPTS - 1):
-            with suppress(Changed):
-                return await blanks.matched(plan, run, attempt)
-            run.start_over()
-        return await blanks.matched(plan, run, attempt)
-
-    def forget(self) -> None:
-        """The workers' sources are refreshed at their next use."""
-        self._refreshes += 1
+        return OnCluster(Job(await self.connect(), self._address, max(size, 1), max_rows))
 
     async def close(self) -> None:
         if self._connection:
             await asyncio.wait([self._connection])
-        with suppress(Exception):
-            async with asyncio.timeout(_PATIENCE):
-                if client := self._client():
-                    await client.run(stop_sails, self._federation)
         with suppress(Exception):
             await self._open.aclose()
 

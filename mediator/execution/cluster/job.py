@@ -2,59 +2,45 @@
 
 import asyncio
 import math
-import mmap
-import tempfile
 import uuid
 import weakref
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from operator import itemgetter
-from typing import Any, cast
+from typing import Any
 
 import dask.dataframe
 import polars as pl
-import pyarrow as pa
 from dask.delayed import delayed
 from distributed import Client, Future, KilledWorker
+from distributed.client import FutureCancelledError
 
-from mediator.errors import ClusterError, DataError, InternalError, MediatorError
-from mediator.execution.blanks import BlankNodesMeet
+from mediator.errors import ClusterError, InternalError, MediatorError
+from mediator.execution.buffer import Changed
 from mediator.execution.cluster import partitions
-from mediator.execution.cluster.partitions import BUILD, CELL, Changed, Operator, Packed
+from mediator.execution.cluster.partitions import BUILD, Operator, Packed
 from mediator.execution.cluster.tables import Part, Table
-from mediator.execution.cluster.worker import Caller, end_job
-from mediator.execution.run import Run
 from mediator.rdf import frames
+from mediator.rdf.batches import Stream
 from mediator.rdf.frames import Frame
 from mediator.runtime.tasks import work
 
-_LARGEST_MESSAGE = 8 * 2**20  # bytes of rows inside a task; Dask warns of more
-_GOODBYE = 1  # seconds for the workers to hear that a query has ended
-_HELD_PARTITIONS = 4  # a table of more goes to a file as it comes back
+_PATIENCE = 60  # seconds
 
 
 class Job:
-    """`size` is the bytes of a partition, and `sources` are those that workers have been told to call."""
+    """`size` is the bytes of a partition, and `max_rows` the most rows that one join of two may give."""
 
-    def __init__(self, client: Client, address: str, caller: Caller, size: int, run: Run) -> None:
+    def __init__(self, client: Client, address: str, size: int, max_rows: int) -> None:
         self._client, self._address = client, address
-        self.caller, self.size, self.run = caller, size, run
-        self.sources: set[str] = set()
+        self.size, self.max_rows = size, max_rows
         self._futures: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
 
     def release(self) -> None:
         """Drop its waiting tasks and its partitions, even while a traceback still refers to them."""
         for future in list(self._futures):
             future.release()
-
-    async def break_off(self) -> None:
-        """Also end the calls that are under way. A source whose turn had not come is not the slow one."""
-        self.release()
-        with suppress(Exception):  # they end by themselves with the query's time
-            async with asyncio.timeout(_GOODBYE):
-                busy = await self._client.run(end_job, self.caller.job) if self.sources else {}
-            self.run.interrupted -= self.sources.difference(*busy.values())
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
@@ -64,23 +50,23 @@ class Job:
             raise ClusterError(lost)
         try:
             yield
-        except (MediatorError, InternalError, BlankNodesMeet):
+        except (MediatorError, InternalError):
             raise
         except KilledWorker:
             raise ClusterError(
                 f"the cluster ({self._address}) lost worker after worker on one task; "
                 "give them more memory, or lower cluster_partition_mb"
             ) from None
-        except Exception as error:
+        except (Exception, FutureCancelledError) as error:
             if self._client.status != "running" or "scheduler" in str(getattr(error, "reason", "")):
                 raise ClusterError(lost) from None
             cause = error.__cause__ or error
             reason = f"{type(cause).__name__}: {' '.join(str(cause).split())[:300]}"
             # A shuffle that loses a worker at the wrong moment may fail where it should start again.
+            is_shuffle = type(error).__name__.startswith(("P2P", "Shuffle")) or "P2P" in str(error)
+            # Rows that were sent to a worker are lost with it, and its tasks are cancelled.
             kind = (
-                Changed
-                if type(error).__name__.startswith(("P2P", "Shuffle")) or "P2P" in str(error)
-                else ClusterError
+                Changed if is_shuffle or isinstance(error, FutureCancelledError | OSError) else ClusterError
             )
             raise kind(f"the cluster ({self._address}) failed: {reason}") from None
 
@@ -150,41 +136,26 @@ class Job:
         assert len(futures) == count
         return [Table.of(table.variables, [part]) for part in await self._finished(futures)]
 
-    async def table(self, frame: Frame) -> Table:
-        """The rows travel inside their tasks, so the scheduler can hand them out again if a worker is lost."""
-        size = frame.estimated_size() + CELL * frame.width * frame.height
-        step = max(1, math.ceil(frame.height / max(1, size / min(self.size, _LARGEST_MESSAGE))))
-        chunks = [frames.sliced(frame, start, step) for start in range(0, frame.height, step)]
-        packed = await work(frame.height, lambda: list(map(partitions.pack, chunks)))
-        with self._reaching():
-            futures = [self._submit(partial(partitions.given, each)) for each in packed]
-        parts = (
-            Part(future, facts, tuple(frame.columns))
-            for future, (facts, _) in zip(futures, packed, strict=True)
-        )
-        return Table.of(frame.columns, parts)
+    async def put(self, frame: Frame) -> list[Part]:
+        """Send rows to the workers, as partitions."""
+        step = math.ceil(frame.height / math.ceil(frames.size(frame) / self.size or 1))
+        parts = []
+        for start in range(0, frame.height, step):
+            packed = await work(step, partitions.pack, frames.sliced(frame, start, step))
+            key = f"mediator-{uuid.uuid4().hex}"
+            with self._reaching():
+                # It waits for a worker that is not busy spilling, which slows the reading to the cluster's pace.
+                futures = await self._client.scatter({key: packed}, timeout=_PATIENCE)
+            self._futures.add(futures[key])
+            parts.append(Part(futures[key], packed[0], tuple(frame.columns)))
+        return parts
 
-    async def _frames(self, table: Table) -> AsyncIterator[Frame]:
+    async def read(self, table: Table) -> Stream:
+        """Bring its rows here, a partition at a time."""
         for batch in table.batches(self.size):
             with self._reaching():
                 packed = await self._gather(batch.futures)
             yield await work(batch.rows, batch.input.read, packed)
 
     async def frame(self, table: Table) -> Frame:
-        """Bring it here. A large one streams into a nameless file, and the frame only maps that."""
-        if table.size <= _HELD_PARTITIONS * self.size:
-            return frames.concat([each async for each in self._frames(table)], table.variables)
-        try:
-            with tempfile.TemporaryFile() as file:
-                async for each in self._frames(table):
-                    await asyncio.to_thread(each.write_ipc_stream, file)
-                file.flush()
-                mapped = pa.BufferReader(pa.py_buffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)))
-        except OSError as error:
-            raise DataError(
-                f"the rows cannot be kept in {tempfile.gettempdir()}: {error.strerror or error}"
-            ) from None
-        found = []
-        while mapped.tell() < mapped.size():
-            found.append(cast(Frame, pl.from_arrow(pa.ipc.open_stream(mapped).read_all(), rechunk=False)))
-        return frames.concat(found, table.variables)
+        return frames.concat([each async for each in self.read(table)], table.variables)

@@ -8,7 +8,6 @@ from mediator.execution.cluster.job import Job
 from mediator.execution.cluster.partitions import CELL
 from mediator.execution.cluster.sets import by_keys
 from mediator.execution.cluster.tables import Table, concat
-from mediator.functions.expressions import as_terms
 from mediator.rdf import compatible, frames
 from mediator.rdf.frames import Frame
 from mediator.runtime.tasks import together
@@ -18,7 +17,7 @@ _SLACK = 4  # partitions that one task's result may fill
 
 async def _meetings(left: Table, right: Table, job: Job) -> list[tuple[Table, list[Table]]]:
     """Each part of `left` once, with the parts of `right` that may be compatible with it."""
-    keys, others = sorted(left.shape.bound & right.shape.bound), right.batches(job.size)
+    keys, others = sorted(left.bound & right.bound), right.batches(job.size)
     if job.count(right) == 1 or not keys:
         # Without a variable that all rows bind, any row may meet any other.
         return [(each, others) for each in left.batches(job.size)]
@@ -28,7 +27,7 @@ async def _meetings(left: Table, right: Table, job: Job) -> list[tuple[Table, li
 
 
 async def join(left: Table, right: Table, job: Job) -> Table:
-    names, most = tuple(dict.fromkeys(left.variables + right.variables)), job.run.max_rows
+    names, most = tuple(dict.fromkeys(left.variables + right.variables)), job.max_rows
     if not (left.rows and right.rows):
         return Table(names)
     if set(left.variables).isdisjoint(right.variables):
@@ -76,14 +75,3 @@ async def minus(left: Table, right: Table, context: Sequence[str], job: Job) -> 
     return concat(
         await together(without(*each) for each in await _meetings(left, right, job)), left.variables
     )
-
-
-async def marked(table: Table, found: Table, key: str, answer: str, job: Job) -> Table:
-    """With a column `answer`: whether the row's `key` is one of `found`. Every row of both binds the key."""
-    meetings = await _meetings(table, found, job)
-    calls = ((partial(_mark, key, answer), (rows, concat(others, [key]))) for rows, others in meetings)
-    return Table.of((*table.variables, answer), await job.stage(calls))
-
-
-def _mark(key: str, answer: str, rows: Frame, found: Frame) -> Frame:
-    return rows.with_columns(as_terms(rows[key].is_in(found[key].implode())).alias(answer))

@@ -1,4 +1,4 @@
-"""Sorting and slicing. Rows go to partitions by ranges that a sample gives, and each partition sorts its own."""
+"""Sorting. Rows go to partitions by ranges that a sample gives, and each partition sorts its own."""
 
 import itertools
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from mediator import algebra as al
 from mediator.algebra.scope import used_by
 from mediator.execution.cluster.job import Job
 from mediator.execution.cluster.sets import distinct
-from mediator.execution.cluster.tables import Part, Table
+from mediator.execution.cluster.tables import Table
 from mediator.functions.order import order_by
 from mediator.functions.steps import apply_all
 from mediator.rdf import frames
@@ -72,18 +72,3 @@ async def distinct_in_order(table: Table, job: Job) -> Table:
     rows, place = await numbered(table, job)
     rows = await distinct(rows, job, table.variables)
     return (await sort(rows, [al.OrderCondition(al.Var(place))], job)).project(table.variables)
-
-
-async def sliced(table: Table, offset: int, limit: int | None, job: Job) -> Table:
-    end = table.rows if limit is None else offset + limit
-    kept: list[Part] = []
-    start = 0
-    for part in table.parts:
-        low, high = max(offset - start, 0), min(end - start, part.facts.rows)
-        if high - low == part.facts.rows:
-            kept.append(part)
-        elif high > low:
-            cut = partial(frames.sliced, offset=low, limit=high - low)
-            kept += await job.stage([(cut, [Table(table.variables, (part,))])])
-        start += part.facts.rows
-    return Table.of(table.variables, kept)

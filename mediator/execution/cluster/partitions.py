@@ -1,6 +1,6 @@
 """A partition as Dask holds it: compressed Arrow bytes, which it can measure, move and spill.
 
-Dask computes a lost partition again. An endpoint may then answer otherwise, and so does RAND, while other
+Dask computes a lost partition again. A step such as SAMPLE may then give other rows, while other
 partitions still stem from the first result. So whoever reads a partition checks that it has the same rows.
 """
 
@@ -13,7 +13,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 
-from mediator.errors import ClusterError
+from mediator.execution.buffer import Changed
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 
@@ -21,10 +21,6 @@ CELL = 16  # bytes, beside its text
 
 #: Equal rows meet only if all workers hash alike.
 BUILD = f"mediator {version('rdf-mediator')} and Polars {pl.__version__} (hash {pl.Series(['row']).hash()[0] % 2**32:x})"
-
-
-class Changed(ClusterError):
-    """What was computed again is not what it was. The query can only start over."""
 
 
 @dataclass(frozen=True)
@@ -80,10 +76,6 @@ def compute(operator: Operator, inputs: Sequence[Input], *partitions: Packed) ->
     rest = iter(partitions)
     result = operator(*(each.read([next(rest) for _ in each.parts]) for each in inputs))
     return pack(*result) if isinstance(result, tuple) else pack(result)
-
-
-def given(partition: Packed) -> Packed:
-    return partition
 
 
 def shards(targets: Sequence[int], origin: int, rows: Sequence[bytes]) -> Any:

@@ -9,7 +9,6 @@ from functools import cached_property
 from distributed import Future
 
 from mediator.execution.cluster.partitions import CELL, Facts, Input, Packed
-from mediator.execution.join_order import Shape
 
 
 @dataclass(frozen=True)
@@ -55,9 +54,10 @@ class Table:
         )
 
     @cached_property
-    def shape(self) -> Shape:
+    def bound(self) -> frozenset[str]:
+        """The variables that every row binds."""
         bound = (part.facts.bound.intersection(part.columns) for part in self.parts)
-        return Shape(self.rows, self.variables, frozenset(self.variables).intersection(*bound))
+        return frozenset(self.variables).intersection(*bound)
 
     @property
     def input(self) -> Input:

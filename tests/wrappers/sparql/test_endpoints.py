@@ -338,12 +338,10 @@ def test_blank_nodes_copied_from_two_replies_stay_two(behind, federate):
         assert short(federation.query("SELECT (COUNT(DISTINCT ?b) AS ?n) { ?b :copy ?z }")) == ["2"]
 
 
-def test_blank_nodes_across_services_with_a_variable_are_an_error(behind):
+def test_blank_nodes_join_across_services_with_a_variable(behind):
     federation, _ = behind(lambda request, real: real(request), ":a :k [ :z 3 ] .")
-    with pytest.raises(SourceError, match="SERVICE with a variable"):
-        federation.query(
-            "SELECT * { VALUES ?e { <source:it> } SERVICE ?e { ?s :k ?y } SERVICE ?e { ?y :z ?z } }"
-        )
+    text = "SELECT ?s ?z { VALUES ?e { <source:it> } SERVICE ?e { ?s :k ?y } SERVICE ?e { ?y :z ?z } }"
+    assert short(federation.query(text)) == ["a 3"]
 
 
 def test_killing_a_replica_under_load_fails_no_query(federate):

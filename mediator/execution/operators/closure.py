@@ -11,14 +11,19 @@ from mediator import algebra as al
 from mediator.algebra.build import union
 from mediator.algebra.scope import required, variables
 from mediator.algebra.walk import walk
-from mediator.execution.run import Evaluate, Hints, Run
+from mediator.execution.hints import Hints
+from mediator.execution.reachable import connected
+from mediator.execution.run import Run
 from mediator.optimizer.cost import expected
 from mediator.rdf import frames
+from mediator.rdf.batches import Stream
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import is_iri
-from mediator.runtime.tasks import together, work
+from mediator.runtime import budget
+from mediator.runtime.tasks import each_of, together
 from mediator.sail.matching import matches
 
+_HOLDER = "a path"
 _ROUND_COST = 100  # rows; a round more is given up for all the steps once it has cost as much as they do
 _ROUNDS_BEFORE_LOOKING = 4
 _MOST_LOOKED_FROM = 32  # nodes; rounds that are wider than this are worth their requests
@@ -26,30 +31,19 @@ _FEW_STARTS = 1_000
 _MOST_AHEAD = 10_000  # nodes
 
 
-async def closure(op: al.Closure, hints: Hints, run: Run, evaluate: Evaluate) -> Frame:
+async def closure(op: al.Closure, hints: Hints, run: Run) -> Stream:
     subjects, objects = _known(op.subject, hints), _known(op.object, hints)
     # Forward is the narrow way: a class has a few ancestors, but may have a million descendants.
     is_forward = objects is None or (subjects is not None and len(subjects) <= max(len(objects), _FEW_STARTS))
     origins, start, end = (subjects, op.start, op.end) if is_forward else (objects, op.end, op.start)
     graph = [op.graph.name] if isinstance(op.graph, al.Var) else []
-    steps = await _steps(op, origins, start, end, hints, run, evaluate)
-    steps = frames.distinct(frames.project(steps, [start, end, *graph]))
-    pairs = steps if origins is None else steps.filter(steps[start].is_in(origins.implode()))
-    onward = steps.rename({start: "#via"})
-    new = pairs
-    while new.height:
-        reached = await run.join(new.rename({end: "#via"}), onward)
-        new = await work(reached.height + pairs.height, _unknown, reached, pairs)
-        pairs = pl.concat([pairs, new])
-        frames.require_room(pairs.height, run.max_rows)
-    named = dict(zip((op.start, op.end, *graph), ("subject", "object", "graph"), strict=False))
+    places = dict(zip((op.start, op.end, *graph), ("subject", "object", "graph"), strict=False))
     pattern = al.Pattern(op.subject, "", op.object, op.graph if graph else None)
-    quads = pairs.rename(named).with_columns(predicate=pl.lit(""))
-    return frames.project(await work(quads.height, matches, pattern, quads), variables(op))
-
-
-def _unknown(reached: Frame, pairs: Frame) -> Frame:
-    return reached.select(pairs.columns).unique().join(pairs, on=pairs.columns, how="anti")
+    steps = frames.project(await _steps(op, origins, start, end, hints, run), [start, end, *graph])
+    with budget.holding(_HOLDER) as held:
+        held.grow(frames.size(steps), steps.height)
+        async for pairs in each_of(connected(steps, origins), steps.height * 20):
+            yield matches(pattern, pairs.rename(places).with_columns(predicate=pl.lit("")))
 
 
 def _known(node: al.Node, hints: Hints) -> pl.Series | None:
@@ -66,12 +60,11 @@ async def _steps(
     end: str,
     hints: Hints,
     run: Run,
-    evaluate: Evaluate,
 ) -> Frame:
     """At least every step that can be reached from the origins."""
     step = op.input
     if origins is None:
-        return await evaluate(step, hints.whole(), run)
+        return await run.collect(step, hints.whole(), _HOLDER)
     routes = [route for node in walk(step) if isinstance(node, al.Fetch) for route in node.routes]
     remote = {route.source for route in routes if run.sails[route.source].is_remote}
     is_size_known = not required(step) and all(each.counted for each in routes if each.source in remote)
@@ -80,8 +73,8 @@ async def _steps(
     seen = frontier = origins.alias(start)
     while len(frontier):
         if is_size_known and len(found) * _ROUND_COST >= expected(step, run):
-            return await evaluate(step, hints.whole(), run)
-        rows = await evaluate(step, hints.whole(frontier.to_frame()), run)
+            return await run.collect(step, hints.whole(), _HOLDER)
+        rows = await run.collect(step, hints.whole(frontier.to_frame()), _HOLDER)
         found.append(rows.filter(rows[start].is_in(frontier.implode())))
         frontier = _new(found[-1][end], seen)
         if len(found) % _ROUNDS_BEFORE_LOOKING == 0 and len(frontier) <= _MOST_LOOKED_FROM:

@@ -1,0 +1,52 @@
+"""What became of a query."""
+
+import time
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from mediator import algebra as al
+from mediator.engine.executor import Placement
+from mediator.engine.results import Statistics
+from mediator.execution.run import Run
+from mediator.rdf import frames
+from mediator.rdf.frames import TRIPLE, Frame
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`rows` are the solutions, or for CONSTRUCT the triples, if they were collected. `height` counts them anyway."""
+
+    placement: Placement
+    run: Run
+    unfolded: dict[al.Pattern, list[str]]
+    started: float
+    planning: float
+    height: int
+    rows: Frame = field(default_factory=pl.DataFrame)
+    ended: float = field(default_factory=time.perf_counter)
+
+    def statistics(self) -> Statistics:
+        requests = self.run.requests
+        sizes = len(requests), sum(each.rows for each in requests), sum(each.bytes for each in requests)
+        return Statistics(self.height, self.ended - self.started, *sizes, self.run.knowledge_age)
+
+
+def kind_of(query: al.Query) -> str:
+    return {"SELECT": "table", "ASK": "boolean"}.get(query.form, "graph")
+
+
+def headings(query: al.Query) -> list[str]:
+    return list(TRIPLE) if kind_of(query) == "graph" else [heading for heading, _ in query.columns]
+
+
+def shown(query: al.Query, rows: Frame) -> Frame:
+    """The columns that the query asks for, under their headings."""
+    if kind_of(query) == "graph":
+        return rows
+    chosen = frames.project(rows, dict.fromkeys(name for _, name in query.columns))
+    return (
+        pl.DataFrame([chosen[name].alias(heading) for heading, name in query.columns])
+        if chosen.width
+        else chosen
+    )

@@ -1,0 +1,45 @@
+"""The steps on held rows, on the cluster's workers."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import aclosing
+
+from mediator import algebra as al
+from mediator.execution.buffer import Buffer
+from mediator.execution.cluster import group, joins, order, sets
+from mediator.execution.cluster.job import Job
+from mediator.execution.cluster.tables import Part, Table
+from mediator.rdf.batches import Stream
+from mediator.rdf.frames import Frame
+
+
+class OnCluster:
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    async def put(self, frame: Frame) -> Sequence[Part]:
+        return await self.job.put(frame)
+
+    def join(self, left: Buffer, right: Buffer) -> Stream:
+        return self._result(lambda one, other: joins.join(one, other, self.job), left, right)
+
+    def minus(self, left: Buffer, right: Buffer, context: Sequence[str]) -> Stream:
+        return self._result(lambda one, other: joins.minus(one, other, context, self.job), left, right)
+
+    def distinct(self, rows: Buffer, keeps_order: bool) -> Stream:
+        once = order.distinct_in_order if keeps_order else sets.distinct
+        return self._result(lambda table: once(table, self.job), rows)
+
+    def sort(self, rows: Buffer, conditions: Sequence[al.OrderCondition], first: int | None) -> Stream:
+        return self._result(lambda table: order.sort(table, conditions, self.job, first), rows)
+
+    def group(self, rows: Buffer, op: al.Group) -> Stream:
+        return self._result(lambda table: group.group(table, op, self.job), rows)
+
+    async def _result(self, step: Callable[..., Awaitable[Table]], *inputs: Buffer) -> Stream:
+        result = await step(*[await self._table(each) for each in inputs])
+        async with aclosing(self.job.read(result)) as batches:
+            async for batch in batches:
+                yield batch
+
+    async def _table(self, rows: Buffer) -> Table:
+        return Table.of(rows.variables, await self.put(rows.frame()) if rows.here else rows.partitions)
