@@ -27,7 +27,7 @@ class Here:
         return _result(rows.height, frames.distinct, rows.frame())
 
     def sort(self, rows: Buffer, conditions: Sequence[al.OrderCondition], first: int | None) -> Stream:
-        return _result(rows.height * 5, order_by, rows.frame(), conditions)
+        return _result(rows.height * 5, order_by, rows.frame(), conditions, first)
 
     def group(self, rows: Buffer, op: al.Group) -> Stream:
         return _result(rows.height * 5, group, rows.frame(), op)

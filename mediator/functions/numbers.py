@@ -13,7 +13,7 @@ from mediator.rdf.terms import Term
 _EXACT = decimal.Context(
     prec=2000, rounding=decimal.ROUND_DOWN, traps=[decimal.DivisionByZero, decimal.InvalidOperation]
 )
-_DIGITS = 18  # of a quotient, after its point or its leading zeros; the least that XPath allows
+QUOTIENT_DIGITS = 18  # after its point or its leading zeros; the least that XPath allows
 
 
 def promoted(left: Number, right: Number) -> tuple[Number, Number]:
@@ -37,7 +37,7 @@ def _arithmetic(
 
 def _exact_quotient(left: Decimal, right: Decimal) -> Decimal:
     quotient = _EXACT.divide(left, right)
-    return _EXACT.quantize(quotient, Decimal(1).scaleb(min(0, quotient.adjusted() + 1) - _DIGITS))
+    return _EXACT.quantize(quotient, Decimal(1).scaleb(min(0, quotient.adjusted() + 1) - QUOTIENT_DIGITS))
 
 
 def _floating_quotient(left: float, right: float) -> float:

@@ -35,11 +35,15 @@ def _strings(terms: pl.Series) -> pl.Series:
     return columns.texts(terms.zip_with(is_string, frames.constant(None, len(terms))))
 
 
-def regex(terms: pl.Series, pattern: Term, flags: Term = '""') -> pl.Series:
-    expression, texts = _translated(pattern, flags), _strings(terms)
+def matches(texts: pl.Series, pattern: Term, flags: Term = '""') -> pl.Series:
+    expression = _translated(pattern, flags)
     if "m" in expression.flags and not (expression.sets and _matches("|".join(expression.sets), "\n")):
         texts = texts.str.strip_suffix("\n")  # to XPath, no empty line follows the last line break
-    found = texts.str.contains(expression.text, strict=False)
+    return texts.str.contains(expression.text, strict=False)
+
+
+def regex(terms: pl.Series, *settings: Term) -> pl.Series:
+    found = matches(_strings(terms), *settings)
     return found.replace_strict([True, False], [TRUE, FALSE], default=None, return_dtype=pl.String)
 
 
@@ -58,13 +62,17 @@ def _replacement(text: str, groups: int) -> str:
     return _REPLACEMENT.sub(translated, text)
 
 
-def replace(terms: pl.Series, pattern: Term, replacement: Term, flags: Term = '""') -> pl.Series:
+def replaced(texts: pl.Series, pattern: Term, replacement: Term, flags: Term = '""') -> pl.Series:
     expression, text = _translated(pattern, flags), plain_string(replacement)
     if _matches(expression.text, "") is not False:
         raise ValueError("the pattern is too large or matches the empty string")
     text = text.replace("$", "$$") if "q" in expression.flags else _replacement(text, expression.groups)
     # In a group, because Polars takes a pattern without special characters, and its replacement, literally.
-    changed = _strings(terms).str.replace_all(f"(?:{expression.text})", text)
+    return texts.str.replace_all(f"(?:{expression.text})", text)
+
+
+def replace(terms: pl.Series, *settings: Term) -> pl.Series:
+    changed = replaced(_strings(terms), *settings)
     return columns.map_distinct(changed, literal) + columns.apply(terms, columns.suffix)
 
 

@@ -1,43 +1,75 @@
 """Operators on rows that are all at hand: in this process, in a cluster's partition, or inside a source."""
 
 import uuid
+from collections.abc import Sequence
 
 import polars as pl
 
 from mediator import algebra as al
-from mediator.algebra.walk import operands
-from mediator.functions.expressions import truth, value
-from mediator.functions.group import group
-from mediator.functions.order import order_by
+from mediator.algebra.modifiers import peel
+from mediator.functions.expressions import column, truths
+from mediator.functions.group import first_of_each, grouped
+from mediator.functions.order import places
+from mediator.functions.typed.columns import Rows
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
+
+Step = al.Filter | al.Extend | al.Group | al.OrderBy | al.Project | al.Distinct | al.Slice
+STEPS = (al.Filter, al.Extend, al.Group, al.OrderBy, al.Project, al.Distinct, al.Slice)
 
 
 def apply(step: al.Op, rows: Frame, salt: str = "") -> Frame:
     """One operator, with these rows as its input. Its expressions must hold no EXISTS."""
     match step:
-        case al.Filter():
-            mask = truth(step.condition, rows)
-            return rows.filter(mask) if rows.width else frames.sliced(rows, 0, int(mask.sum()))
-        case al.Extend():
-            return rows.with_columns(value(step.expression, rows, salt).alias(step.variable))
-        case al.Group():
-            return group(rows, step)
-        case al.OrderBy():
-            return order_by(rows, step.conditions)
         case al.Slice(per=None):
             return frames.sliced(rows, step.offset, step.limit)
-        case al.Slice():
-            place = pl.int_range(pl.len()).over(step.per) - step.offset
-            return rows.filter(place >= 0, *([] if step.limit is None else [place < step.limit]))
         case al.Project():
             return frames.project(rows, step.variables)
         case al.Distinct():
             return frames.distinct(rows)
-    raise AssertionError(f"{type(step).__name__} is no step")
+        case al.Filter() if rows.width:
+            return rows.filter(truths(step.condition, Rows.of(rows)))
+    assert isinstance(step, Step), f"{type(step).__name__} is no step"
+    return in_turn([step], Rows.of(rows), salt).frame()
 
 
 def apply_all(op: al.Op, rows: Frame, salt: str = "") -> Frame:
     """A chain of steps, whose innermost input is `UNIT` and stands for the rows."""
-    salt = salt or uuid.uuid4().hex
-    return rows if op == al.UNIT else apply(op, apply_all(operands(op)[0], rows, salt), salt)
+    return in_turn(peel(op, *STEPS)[0], Rows.of(rows), salt or uuid.uuid4().hex).frame()
+
+
+def in_turn(steps: Sequence[Step], rows: Rows, salt: str = "") -> Rows:
+    """The innermost step first. What one computes stays a value for the next."""
+    for i, step in enumerate(steps):
+        match step:
+            case al.Filter():
+                rows = rows.where(truths(step.condition, rows))
+            case al.Extend():
+                rows = Rows(rows.height, rows.columns | {step.variable: column(step.expression, rows, salt)})
+            case al.Group():
+                rows = grouped(rows, step)
+            case al.OrderBy():
+                rows = rows.take(places(rows, step.conditions, rows_read(steps[i + 1 :])))
+            case al.Project():
+                rows = rows.project(step.variables)
+            case al.Distinct():
+                rows = rows.take(first_of_each(rows))
+            case al.Slice():
+                rows = rows.where(_is_in_slice(rows, step))
+    return rows
+
+
+def rows_read(steps: Sequence[Step]) -> int | None:
+    """How many of their input's first rows these steps need; None for all."""
+    step = next((each for each in steps if not isinstance(each, al.Project | al.Extend)), None)
+    if isinstance(step, al.Slice) and step.per is None and step.limit is not None:
+        return step.offset + step.limit
+    return None
+
+
+def _is_in_slice(rows: Rows, step: al.Slice) -> pl.Series:
+    place = pl.int_range(rows.height, eager=True)
+    if step.per is not None:
+        place = rows[step.per].terms.to_frame("key").select(pl.int_range(pl.len()).over("key")).to_series()
+    end = rows.height if step.limit is None else min(step.offset + step.limit, rows.height)
+    return (place >= min(step.offset, rows.height)) & (place < end)

@@ -14,7 +14,7 @@ from mediator.rdf.terms import FALSE, RDF, TRUE, XSD, Term, is_literal, literal,
 INTEGER, DECIMAL, FLOAT, DOUBLE = range(4)  # in the order of promotion
 NUMERIC_TYPES = (XSD.integer, XSD.decimal, XSD.float, XSD.double)
 
-_RANGES: dict[Term, tuple[float, float]] = {
+RANGES: dict[Term, tuple[float, float]] = {
     XSD.integer: (-math.inf, math.inf),
     XSD.nonNegativeInteger: (0, math.inf),
     XSD.positiveInteger: (1, math.inf),
@@ -22,8 +22,8 @@ _RANGES: dict[Term, tuple[float, float]] = {
     XSD.negativeInteger: (-math.inf, -1),
 }
 for _name, _bits in (("byte", 8), ("short", 16), ("int", 32), ("long", 64)):
-    _RANGES[XSD[_name]] = (-(2 ** (_bits - 1)), 2 ** (_bits - 1) - 1)
-    _RANGES[XSD["unsigned" + _name.title()]] = (0, 2**_bits - 1)
+    RANGES[XSD[_name]] = (-(2 ** (_bits - 1)), 2 ** (_bits - 1) - 1)
+    RANGES[XSD["unsigned" + _name.title()]] = (0, 2**_bits - 1)
 
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)")
@@ -42,14 +42,14 @@ def parts(term: Term) -> tuple[str, Term, str | None]:
 
 
 def is_numeric_type(datatype: Term) -> bool:
-    return datatype in _RANGES or datatype in NUMERIC_TYPES
+    return datatype in RANGES or datatype in NUMERIC_TYPES
 
 
 @lru_cache(maxsize=1024)
 def number(term: Term) -> Number:
     lexical, datatype, _ = parts(term)
-    if datatype in _RANGES and _INTEGER.fullmatch(lexical):
-        least, most = _RANGES[datatype]
+    if datatype in RANGES and _INTEGER.fullmatch(lexical):
+        least, most = RANGES[datatype]
         if least <= int(lexical) <= most:
             return Number(INTEGER, Decimal(lexical))
     elif datatype == XSD.decimal and _DECIMAL.fullmatch(lexical):
@@ -60,6 +60,8 @@ def number(term: Term) -> Number:
 
 
 def as_type(given: Number, wanted: int) -> Number:
+    if not given.value and given.type <= DECIMAL:
+        given = Number(given.type, Decimal(0))  # only floats and doubles have a negative zero
     if wanted == DOUBLE:
         return Number(wanted, float(given.value))
     if wanted == FLOAT:

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -93,6 +93,11 @@ def _parser(language: str) -> Lark:
 
 
 def parse_tree(text: str, language: str) -> Syntax:
+    """Programs send the same text again and again, with other bindings. Nobody may change the tree."""
+    return (_remembered if len(text) <= _SHORT else _parsed)(text, language)
+
+
+def _parsed(text: str, language: str) -> Syntax:
     parser = _parser(language)
     if broken := re.search("[\ud800-\udfff]", text):
         raise at(text, broken.start(), "this is half of a character; the text was decoded wrongly")
@@ -100,6 +105,10 @@ def parse_tree(text: str, language: str) -> Syntax:
         return parser.parse(text)
     except UnexpectedInput as error:
         raise _explained(error, text, parser) from None
+
+
+_SHORT = 5_000  # characters
+_remembered = lru_cache(maxsize=128)(_parsed)
 
 
 def _explained(error: UnexpectedInput, text: str, parser: Lark) -> QueryError:

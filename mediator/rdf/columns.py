@@ -51,6 +51,18 @@ def texts(column: pl.Series) -> pl.Series:
     return map_where(escaped, escaped.str.contains("\\", literal=True), unescape)
 
 
+def literal_parts(column: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Each literal's text, and its `suffix`. Both are null for other terms."""
+    before, text, rest = column.str.splitn('"', 3).struct.unnest()
+    # Splitting at quotes is far quicker than a pattern, but wrong where one is escaped, or stands in an invalid IRI.
+    is_odd = column.str.contains("\\", literal=True) | (before.str.len_bytes() > 0) & text.is_not_null()
+    if is_odd.any():
+        rows = is_odd.arg_true()
+        literals = column.gather(rows).set(before.gather(rows) != "", None)
+        text, rest = text.scatter(rows, texts(literals)), rest.scatter(rows, apply(literals, suffix))
+    return text, rest
+
+
 def blanks(column: pl.Series) -> pl.Series:
     return column.str.starts_with("_")
 

@@ -25,7 +25,7 @@ from mediator.reasoning.clauses import Clause
 from mediator.reasoning.fixpoint import Closure
 from mediator.runtime import budget
 from mediator.runtime.tasks import on_thread, together
-from mediator.store import queries
+from mediator.store import patterns, queries
 from mediator.store.dictionary import ABSENT, Dictionary, Ids
 from mediator.store.joins import solve
 from mediator.store.matching import TRIPLE_BYTES, Atom, Goal, Slot, Table, extend
@@ -61,7 +61,7 @@ class Recursion:
         given = Table(
             bindings.height, {name: dictionary.encode(bindings[name], add=True) for name in bindings.columns}
         )
-        demands = Triples.from_columns([_demanded(queries.atom(goal, dictionary), given)])
+        demands = Triples.from_columns([_demanded(patterns.atom(goal, dictionary), given)])
         with budget.holding("reasoning") as held:
             closure = await self._closure(demands, read, held)
             budget.require_room("reasoning", 0, len(closure.triples))

@@ -142,6 +142,12 @@ async def take_turns() -> None:
         budget.turn_ends = time.monotonic() + _TURN
 
 
+def max_rows() -> float:
+    """The most rows that one operator of the running query may hold."""
+    budget = _current.get()
+    return budget.max_rows if budget else math.inf
+
+
 def time_left() -> float:
     """Seconds until the running query's deadline."""
     budget = _current.get()

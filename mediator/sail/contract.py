@@ -92,6 +92,9 @@ class Sail(ABC):
     #: namespace of predicates. It is asked for these and nothing else, and no other source is.
     computes: tuple[Term, ...] = ()
 
+    #: Whether it sorts terms of different kinds as the mediator does. Others are sent extra sort keys for that.
+    sorts_as_mediator: bool = False
+
     #: False if it has no named graphs; it then never sees a pattern with a `graph`.
     has_named_graphs: bool = False
 

@@ -109,6 +109,7 @@ async def _send(
     response.content_type, response.charset = media_type, "utf-8"
     if (
         len(start) >= _WORTH_COMPRESSING
+        and request.method != "HEAD"  # aiohttp would end it with the bytes of an empty archive
         and _weights(request.headers.get("Accept-Encoding", "")).get("gzip", 0) > 0
     ):
         response.enable_compression(web.ContentCoding.gzip)

@@ -4,14 +4,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
 
-import polars as pl
-
 from mediator import algebra as al
 from mediator.algebra.build import all_of
 from mediator.algebra.scope import used_by
-from mediator.functions.expressions import truth
-from mediator.rdf import frames
-from mediator.rdf.frames import Frame
+from mediator.functions.expressions import truths
+from mediator.functions.typed.columns import Rows
+from mediator.store.columns import rows_of
 from mediator.store.dictionary import Dictionary
 from mediator.store.matching import Slot, Table
 
@@ -62,12 +60,7 @@ def passing(table: Table, conditions: Sequence[Condition]) -> Table:
 
 def _where_all_hold(table: Table, tests: Sequence[Holds]) -> Table:
     names = sorted(frozenset[str]().union(*(each.variables for each in tests)))
-    rows = decoded(table, names, tests[0].dictionary) if names else frames.unit()
-    mask = truth(all_of(each.expression for each in tests), rows).fill_null(False).to_numpy()
+    rows = rows_of(table, names, tests[0].dictionary) if names else Rows(1, {})
+    outcomes = truths(all_of(each.expression for each in tests), rows)
+    mask = (outcomes.fill_null(False) if outcomes.has_nulls() else outcomes).to_numpy()
     return table.where(mask if names else mask.repeat(table.height))
-
-
-def decoded(table: Table, names: Sequence[str], dictionary: Dictionary) -> Frame:
-    if not names:
-        return pl.DataFrame(height=table.height)
-    return pl.DataFrame([dictionary.decode(table[name], name) for name in names])

@@ -1,7 +1,8 @@
 """Terms to numbers and back. It only grows, so every state of a store can share one.
 
 The lower numbers are those of a `TermTable`, which is usually mapped from a file. Terms that came later lie in an
-overlay in memory. A small store has only the overlay.
+overlay in memory. A small store has only the overlay. It also knows the value of each term, so that a filter or a sum
+reads no text.
 """
 
 import threading
@@ -12,6 +13,8 @@ import numpy as np
 import numpy.typing as npt
 import polars as pl
 
+from mediator.functions.typed.parsing import Parsed, parse
+from mediator.functions.typed.values import Kind
 from mediator.rdf.terms import Term
 from mediator.store.scratch import Array, Scratch
 from mediator.store.term_table import ABSENT, Ids, TermTable, interleaved
@@ -19,6 +22,7 @@ from mediator.store.term_table import ABSENT, Ids, TermTable, interleaved
 __all__ = ["ABSENT", "Dictionary", "Ids"]
 
 _FEW = 200  # terms; below this, finding the distinct ones first does not pay
+_RUN = 200_000  # terms whose text is held at once
 _MOST_CHUNKS = 8  # Polars copies a column with more for every gather
 
 
@@ -61,8 +65,11 @@ def _in_few_chunks(terms: pl.Series) -> pl.Series:
 
 
 class Dictionary:
-    def __init__(self, table: TermTable | None = None) -> None:
+    def __init__(self, table: TermTable | None = None, values: Parsed | None = None) -> None:
+        """`values` are those of the table's terms, if they have been read."""
         self._layers = _Layers(table or TermTable.empty())
+        self._known = Parsed.unread(0) if values is None else values
+        self._later = Parsed.unread(0)  # of the terms after those, each read when it is first asked for
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
@@ -112,6 +119,43 @@ class Dictionary:
             return layers.table.decode(numbers).alias(name)
         later = layers.terms.gather((numbers[~in_table] - first).astype(np.uint32))
         return interleaved(in_table, layers.table.decode(numbers[in_table]), later).alias(name)
+
+    def parsed(self, numbers: Ids) -> Parsed:
+        """The values of these terms."""
+        first = len(self._known.kinds)
+        if not first:
+            return self._parsed_later(numbers)
+        if len(numbers) and numbers.max() < first:
+            return self._known.take(numbers)
+        found = self._known.take(np.minimum(numbers, first - 1))
+        if len(later := np.flatnonzero(numbers >= first)):
+            found.put(later, self._parsed_later(numbers[later]))
+        return found
+
+    def _parsed_later(self, numbers: Ids) -> Parsed:
+        first, cache = len(self._known.kinds), self._later
+        places = numbers - first if first else numbers
+        if len(cache.kinds) < len(self) - first:
+            # Pages of zeros take no memory. Two threads may both get here, and then read some terms twice.
+            grown, read = Parsed.unread(2 * (len(self) - first)), np.flatnonzero(cache.kinds)
+            grown.put(read, cache.take(read))
+            cache = self._later = grown
+        if not (kinds := cache.kinds.take(places)).all():
+            unread = np.unique(places[kinds == Kind.UNREAD])
+            cache.put(unread, parse(self.decode(unread + first)))
+        return cache.take(places)
+
+    def value_arrays(self, count: int) -> list[list[Array]]:
+        """Those of one `Parsed` for the first `count` terms, each in parts."""
+        parts = [self._known]
+        for start in range(len(self._known.kinds), count, _RUN):
+            numbers = np.arange(start, min(start + _RUN, count))
+            run = Parsed.unread(len(numbers))
+            run.kinds[:] = np.where(self.starts_with(numbers, "<"), Kind.IRI, Kind.OTHER)
+            literals = np.flatnonzero(self.starts_with(numbers, '"'))
+            run.put(literals, parse(self.decode(numbers[literals])))
+            parts.append(run)
+        return [[part[i] for part in parts] for i in range(len(Parsed._fields))]
 
     def starts_with(self, numbers: Ids, initial: str) -> npt.NDArray[np.bool_]:
         """Which are IRIs (`<`), literals (`"`) or blank nodes (`_`)."""

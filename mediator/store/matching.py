@@ -98,10 +98,7 @@ def _search(
     if known is None:
         return _Ranges(rows, predicate, pairs, False, nowhere, nowhere + len(pairs))
     pairs = relation.by_object if subjects is None else pairs
-    starts = pairs.searchsorted(known << 32)
-    return _Ranges(
-        rows, predicate, pairs, subjects is None, starts, pairs.searchsorted((known + 1) << 32) - starts
-    )
+    return _Ranges(rows, predicate, pairs, subjects is None, *relation.ranges(known, subjects is None))
 
 
 def _search_patched(
@@ -197,9 +194,12 @@ def _joined(table: Table, goal: Goal, found: Sequence[_Ranges]) -> Table:
     rows: list[Ids] = []
     values: dict[int, list[Ids]] = {i: [] for i in new}
     for each in found:
-        rows.append(np.repeat(each.rows, each.counts))
+        is_one_each = len(each.rows) > _FEW_ROWS and bool((each.counts == 1).all())
+        rows.append(each.rows if is_one_each else np.repeat(each.rows, each.counts))
         if 0 in new or 2 in new:
-            if len(each.rows) == 1:
+            if is_one_each:
+                pairs = each.pairs.take(each.starts)
+            elif len(each.rows) == 1:
                 pairs = each.pairs[each.starts[0] : each.starts[0] + each.counts[0]]
             else:
                 offsets = np.repeat(each.starts - each.counts.cumsum() + each.counts, each.counts)
@@ -209,13 +209,19 @@ def _joined(table: Table, goal: Goal, found: Sequence[_Ranges]) -> Table:
                 values[i].append(np.full(len(rows[-1]), each.predicate, np.int64))
             else:
                 values[i].append(pairs >> 32 if (i == 2) == each.is_by_object else pairs & LOW)
-    result = table.take(_concatenated(rows))
+    result = _rows_of(table, _concatenated(rows))
     agree = None
     for i, name in new.items():
         column = _concatenated(values[i])
         if result.columns.setdefault(name, column) is not column:
             agree = (result.columns[name] == column) & (True if agree is None else agree)
     return result if agree is None else result.where(agree)
+
+
+def _rows_of(table: Table, rows: Ids) -> Table:
+    """Mostly each row has just one match, and then nothing is copied."""
+    is_unchanged = len(rows) == table.height > _FEW_ROWS and bool((rows[1:] > rows[:-1]).all())
+    return Table(table.height, dict(table.columns)) if is_unchanged else table.take(rows)
 
 
 def _concatenated(parts: Sequence[Ids]) -> Ids:
@@ -232,16 +238,20 @@ def product(left: Table, right: Table) -> Iterator[Table]:
         yield Table(len(lefts), left.take(lefts).columns | right.take(rights).columns)
 
 
-def gathered(chunks: Iterable[Table], holder: str, more_bytes: int = 0) -> Table:
-    """The chunks as one table, charged to the budget as they come, with `more_bytes` for each cell."""
+def gathered(chunks: Iterable[Table], holder: str) -> Table:
+    """The chunks as one table, charged to the budget as they come."""
     parts, last = [], Table(0)
     with budget.holding(holder) as held:
         for last in chunks:
             if last.height:
-                held.grow((8 + more_bytes) * len(last.columns) * last.height, last.height)
+                held.grow(8 * len(last.columns) * last.height, last.height)
                 parts.append(last)
+    return stacked(parts) if parts else last
+
+
+def stacked(parts: Sequence[Table]) -> Table:
     if len(parts) < 2:
-        return parts[0] if parts else last
+        return parts[0] if parts else Table(0)
     columns = {name: np.concatenate([each[name] for each in parts]) for name in parts[0].columns}
     return Table(sum(each.height for each in parts), columns)
 

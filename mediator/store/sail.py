@@ -11,6 +11,7 @@ from mediator.sail.contract import Estimate, Sail
 from mediator.store import queries
 from mediator.store.dictionary import Dictionary
 from mediator.store.matching import Goal, Table, count
+from mediator.store.patterns import atom
 from mediator.store.triples import Triples
 
 _AHEAD = 4  # chunks of work between two returns to the event loop
@@ -18,6 +19,8 @@ _AHEAD = 4  # chunks of work between two returns to the event loop
 
 class StoredTriples(Sail):
     """It has the settings and the context of `owner`, whose snapshot it is."""
+
+    sorts_as_mediator = True
 
     def __init__(self, owner: Sail, triples: Triples, dictionary: Dictionary) -> None:
         super().__init__(owner.settings, owner.context)
@@ -43,7 +46,7 @@ class StoredTriples(Sail):
         return len(self.triples) * 10 + bindings.height  # a join may be far larger than its triples
 
     def count(self, pattern: al.Pattern) -> int:
-        return count(Table(), Goal(queries.atom(pattern, self._dictionary), self.triples))
+        return count(Table(), Goal(atom(pattern, self._dictionary), self.triples))
 
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
         return await work(len(self.triples) // 20, lambda: [Estimate(self.count(each)) for each in patterns])

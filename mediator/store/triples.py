@@ -10,6 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from mediator.store.dictionary import Ids
+from mediator.store.directory import Directory
 
 Mask: TypeAlias = npt.NDArray[np.bool_]
 Triple: TypeAlias = tuple[int, int, int]
@@ -84,10 +85,11 @@ def groups(keys: Ids) -> Iterator[tuple[int, Ids | slice]]:
 class Relation:
     """The pairs of one predicate, never none. The order by object is built when it is first needed."""
 
-    __slots__ = ("_by_object", "_by_subject")
+    __slots__ = ("_by_object", "_by_subject", "_directories")
 
     def __init__(self, by_subject: Ids, by_object: Ids | None = None) -> None:
         self._by_subject, self._by_object = by_subject, by_object
+        self._directories: dict[bool, Directory] = {}
 
     def __len__(self) -> int:
         return len(self._by_subject)
@@ -109,6 +111,16 @@ class Relation:
 
     def unpatched(self) -> Relation:
         return self
+
+    def ranges(self, terms: Ids, is_by_object: bool) -> tuple[Ids, Ids]:
+        """Where each term's pairs start in one of the two orders, and how many they are."""
+        pairs = self.by_object if is_by_object else self.by_subject
+        if is_by_object not in self._directories and Directory.pays(pairs, len(terms)):
+            self._directories[is_by_object] = Directory(pairs)
+        if len(terms) > _FEW and is_by_object in self._directories:
+            return self._directories[is_by_object].ranges(terms)
+        starts = pairs.searchsorted(terms << 32)
+        return starts, pairs.searchsorted((terms + 1) << 32) - starts
 
     def holds(self, pairs: Ids) -> Mask:
         return among(pairs, self._by_subject)

@@ -157,9 +157,10 @@ def test_service(federate, endpoints):
         )
     ) == ["<source:ages 8"]
     # A function that Oxigraph has and mediator lacks.
-    call = "BIND(xsd:gYear('2020') AS ?day)"
-    assert short(federation.query(f"SELECT ?day {{ SERVICE <source:ages> {{ :bob :age ?a {call} }} }}")) == [
-        "2020"
+    point = '"POINT(1 2)"^^<http://www.opengis.net/ont/geosparql#wktLiteral>'
+    call = f"BIND(<http://www.opengis.net/def/function/geosparql/sfEquals>({point}, {point}) AS ?is)"
+    assert short(federation.query(f"SELECT ?is {{ SERVICE <source:ages> {{ :bob :age ?a {call} }} }}")) == [
+        "true"
     ]
     for text in (f"SELECT * {{ {call} }}", f"SELECT * {{ SERVICE <source:names> {{ {call} }} }}"):
         with pytest.raises(QueryError, match="unknown function"):

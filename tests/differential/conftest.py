@@ -4,8 +4,10 @@ import pytest
 from mediator.wrappers.sparql import dialects
 
 from mediator.catalog import probes, survey
+from mediator.functions import calls
 from mediator.optimizer.federate import selection
 from mediator.rdf import frames
+from mediator.store import matching
 
 
 @pytest.fixture(autouse=True)
@@ -19,3 +21,5 @@ def small_limits(monkeypatch, request):
     monkeypatch.setattr(survey, "_MANY_ROWS", random.choice([1, 3, 2_000]))
     monkeypatch.setattr(selection, "_SOURCES_WORTH_SCOUTS", random.choice([3, 6]))
     monkeypatch.setattr(selection, "_MANY_SOURCES", random.choice([1, 3]))
+    monkeypatch.setattr(calls, "MANY_ROWS", random.choice([1, calls.MANY_ROWS]))
+    monkeypatch.setattr(matching, "CHUNK_ROWS", random.choice([2, matching.CHUNK_ROWS, matching.CHUNK_ROWS]))

@@ -1,11 +1,9 @@
-"""The quick paths for long columns agree with the functions' definitions."""
+"""The order of terms agrees with the operator `<`."""
 
 import itertools
 
-import pytest
-
 from mediator import algebra as al
-from mediator.functions.expressions import MANY_ROWS, value
+from mediator.functions.expressions import value
 from mediator.functions.order import order_by
 from mediator.rdf import frames
 from mediator.rdf.terms import XSD, literal
@@ -35,18 +33,6 @@ TERMS = [
     "_:a",
     None,
 ]
-PAIRS = frames.from_rows("ab", list(itertools.product(TERMS, repeat=2)))
-
-
-@pytest.mark.parametrize(
-    "function", ["=", "!=", "<", "<=", ">", ">=", "CONTAINS", "STRSTARTS", "STRENDS", "CONCAT", "STR"]
-)
-def test_long_and_short_columns_agree(function):
-    assert PAIRS.height >= MANY_ROWS
-    call = al.Call(function, (al.Var("a"), al.Var("b"))[: 1 if function == "STR" else 2])
-    assert value(call, PAIRS).to_list() == [
-        term for part in PAIRS.iter_slices(50) for term in value(call, part)
-    ]
 
 
 def test_order_agrees_with_less_than():

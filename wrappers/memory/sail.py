@@ -106,6 +106,8 @@ class MemorySail(Sail):
         return state
 
     async def rebuild(self) -> str | None:
+        if self._origin is None or not hasattr(self, "_state"):  # nothing to follow, or nothing read yet
+            return None
         before = self._state
         has_changed = await self._current() is not before
         return "read its files again" if has_changed and not self._durable else None

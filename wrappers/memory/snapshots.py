@@ -1,4 +1,4 @@
-"""A store's dictionary, arrays and closure in a file, so that the next process maps them and starts at once.
+"""A store's dictionary, values, arrays and closure in a file, so that the next process maps them and starts at once.
 
 A snapshot is derived: SQLite or the RDF files stay the truth, and one that cannot be used is passed over. Its name
 is a digest of all but the data that went into it (format, release, rules, reasoning, settings). Its `origin` says
@@ -18,6 +18,7 @@ from typing import Any
 import polars as pl
 
 from mediator import reasoning
+from mediator.functions.typed.parsing import Parsed
 from mediator.rdf.frames import QUAD
 from mediator.reasoning.fixpoint import Closure
 from mediator.reasoning.program import Program
@@ -29,7 +30,7 @@ from mediator.store.triples import Relation, Triples
 
 from .state import State
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _FEWEST_TRIPLES = 20_000  # a smaller store is read in no time
 _FEWEST_BYTES = 2**20  # of data that is worth waiting for while another process reads it
@@ -70,7 +71,9 @@ class Snapshots:
         except OSError:
             return None
         notes = file.notes
-        dictionary = Dictionary(TermTable(*map(file.get, notes["terms"])))
+        dictionary = Dictionary(
+            TermTable(*map(file.get, notes["terms"])), Parsed(*map(file.get, notes["values"]))
+        )
         relations = [Relation(*map(file.get, each)) for each in notes["relations"]]
         unnamed, default, base, entailed = (
             Triples({predicate: relations[i] for predicate, i in each}) for each in notes["triples"]
@@ -130,6 +133,7 @@ def _written(state: State, writer: ArrayWriter) -> dict[str, Any]:
     contents, closure = state.contents, state.closure
     sets = (contents.unnamed, contents.default, closure.base, closure.triples)
     distinct = dict.fromkeys(relation for each in sets for relation in each.relations.values())
+    known = len(contents.dictionary)  # a writer may add more terms meanwhile
     numbers = {relation: i for i, relation in enumerate(distinct)}
     return {
         "version": state.version,
@@ -137,6 +141,7 @@ def _written(state: State, writer: ArrayWriter) -> dict[str, Any]:
         "is_union": contents.is_union,
         "is_consistent": not state.contradictions,
         "terms": [writer.put(*parts) for parts in contents.dictionary.arrays()],
+        "values": [writer.put(*parts) for parts in contents.dictionary.value_arrays(known)],
         "relations": [[writer.put(order) for order in each.orders()] for each in distinct],
         "triples": [[(key, numbers[value]) for key, value in each.relations.items()] for each in sets],
         "named": [

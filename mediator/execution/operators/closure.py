@@ -25,6 +25,7 @@ from mediator.sail.matching import matches
 
 _HOLDER = "a path"
 _ROUND_COST = 100  # rows; a round more is given up for all the steps once it has cost as much as they do
+_LOCAL_ROUND_COST = 2_000  # without a network, rows are cheap beside the work of starting a round
 _ROUNDS_BEFORE_LOOKING = 4
 _MOST_LOOKED_FROM = 32  # nodes; rounds that are wider than this are worth their requests
 _FEW_STARTS = 1_000
@@ -72,7 +73,8 @@ async def _steps(
     found: list[Frame] = []
     seen = frontier = origins.alias(start)
     while len(frontier):
-        if is_size_known and len(found) * _ROUND_COST >= expected(step, run):
+        spent = len(found) * _ROUND_COST if remote else (len(found) + 1) * _LOCAL_ROUND_COST
+        if is_size_known and spent >= expected(step, run):
             return await run.collect(step, hints.whole(), _HOLDER)
         rows = await run.collect(step, hints.whole(frontier.to_frame()), _HOLDER)
         found.append(rows.filter(rows[start].is_in(frontier.implode())))

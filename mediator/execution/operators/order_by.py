@@ -25,7 +25,7 @@ async def order_by(op: al.OrderBy, hints: Hints, run: Run) -> Stream:
                 await held.fill(reader, max(2 * first, chunk_rows()))
                 if reader.has_ended or held.partitions:
                     break
-                best = await work(held.height * 5, sort, held.frame(), step.conditions)
+                best = await work(held.height * 5, sort, held.frame(), step.conditions, first)
                 held.clear()
                 await held.add(frames.sliced(best, 0, first))
             await held.fill(reader, math.inf)

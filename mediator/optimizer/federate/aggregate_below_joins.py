@@ -40,7 +40,7 @@ def _below(op: al.Group, sails: Mapping[str, Sail]) -> al.Op:
     read = {name for each in expressions(op) for name in used_by(each)}
     inputs = op.input.operands
     for i, fetch in enumerate(inputs):
-        if not isinstance(fetch, al.Fetch) or not _is_large_and_disjoint(fetch, sails):
+        if not isinstance(fetch, al.Fetch) or not _is_large_and_disjoint(fetch):
             continue
         others = al.Join((*inputs[:i], *inputs[i + 1 :]))
         joined = mentioned(others).union(required(others)).intersection(variables(fetch))
@@ -54,10 +54,10 @@ def _below(op: al.Group, sails: Mapping[str, Sail]) -> al.Op:
     return op
 
 
-def _is_large_and_disjoint(fetch: al.Fetch, sails: Mapping[str, Sail]) -> bool:
+def _is_large_and_disjoint(fetch: al.Fetch) -> bool:
     if fetch.overlapping or fetch.required or fetch.conditions:
         return False
-    return sum(each.rows for each in fetch.routes if sails[each.source].is_remote) > REQUEST_COST
+    return sum(each.rows for each in fetch.routes) > REQUEST_COST
 
 
 def _merges_rows(fetch: al.Fetch, keys: tuple[str, ...]) -> bool:

@@ -87,7 +87,8 @@ def _first_rows(fetch: al.Fetch, top: _Top, sails: Mapping[str, Sail]) -> al.Fet
     ):
         return fetch
     # What a source computes, such as a score, is of one kind.
-    if not all(sails[route.source].computes for route in fetch.routes if route.source in sails):
+    asked = [sails[route.source] for route in fetch.routes if route.source in sails]
+    if not all(sail.computes or sail.sorts_as_mediator for sail in asked):
         conditions = tuple(_as_we_sort(conditions, query))
     if isinstance(query, al.Project) and top.keys.issubset(query.variables):  # one SELECT, not two
         query = replace(query, input=al.OrderBy(query.input, conditions))
