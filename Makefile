@@ -28,6 +28,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.stores
 	$(BIN)/python -m benchmarks.business
 	$(BIN)/python -m benchmarks.durable
+	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.mixed
 	$(BIN)/python -m benchmarks.keyword
 	$(BIN)/python -m benchmarks.large_join
@@ -41,8 +42,11 @@ bench: .venv/installed-test .venv/installed-bench
 .PRECIOUS: .venv/installed-%
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	@echo 'Creating a Python environment in .venv'
+	@$(PYTHON) -m venv .venv
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.$(if $(filter base,$*),,[$*])'
+	@echo 'Installing mediator and what it needs into .venv. The first time, this takes a minute or two.'
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.$(if $(filter base,$*),,[$*])'
+	@echo 'Installed.'
 	@touch $@

@@ -79,7 +79,7 @@ def main(name: str, *options: str) -> None:
             for row in result:
                 table.add_row(*(Text(str(term)) for term in row))
             rich.print(table)
-            print(f"{result.statistics}\n")
+            print(result.statistics, *(f"note: {each}" for each in result.notes), "", sep="\n")
         print(f"The plan:\n\n{federation.explain(text, analyze=True)}")
 
 

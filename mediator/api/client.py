@@ -13,12 +13,14 @@ from typing import Any, Self, Unpack
 import httpx
 import polars as pl
 
-from mediator.api.federation import QueryOptions, bound_terms, check_options
+from mediator.api.arguments import QueryOptions, Text, bound_terms, checked
 from mediator.api.streams import ResultStream
 from mediator.engine.explain import plan_text
+from mediator.engine.notebooks import PlanText
 from mediator.engine.results import Result, Statistics
 from mediator.errors import (
     ClusterError,
+    ConfigError,
     DataError,
     InternalError,
     LimitError,
@@ -43,13 +45,15 @@ _ERRORS = {each.__name__: each for each in (ClusterError, QueryTimeout, LimitErr
 
 class Client:
     def __init__(self, url: str, token: str | None = None) -> None:
-        self._root = url.rstrip("/").removesuffix("/sparql")
+        if not isinstance(url, str):
+            raise ConfigError(f"expected the server's URL, not {type(url).__name__}")
+        self._root = url.rstrip("/").removesuffix("/sparql").removesuffix("/query")
         self._name = self._root.rpartition("@")[2]
         headers = {"Accept": ", ".join(_FORMATS), **({"Authorization": f"Bearer {token}"} if token else {})}
         # The server keeps the query's deadline.
         self._http = httpx.Client(headers=headers, timeout=httpx.Timeout(None, connect=10))
 
-    def query(self, text: str, **options: Unpack[QueryOptions]) -> Result:
+    def query(self, text: Text, **options: Unpack[QueryOptions]) -> Result:
         started, reply = time.perf_counter(), self._post("/sparql", text, options, {})
         format = _format_of(reply)
         value: Frame | bool
@@ -67,21 +71,25 @@ class Client:
             BUILT_IN_PREFIXES,
             _missing(reply),
             statistics,
+            _notes(reply),
         )
 
-    async def aquery(self, text: str, **options: Unpack[QueryOptions]) -> Result:
+    async def aquery(self, text: Text, **options: Unpack[QueryOptions]) -> Result:
         return await asyncio.to_thread(lambda: self.query(text, **options))
 
-    def stream(self, text: str, **options: Unpack[QueryOptions]) -> ResultStream:
+    def stream(self, text: Text, **options: Unpack[QueryOptions]) -> ResultStream:
         return _ServersStream(lambda: self._post("/sparql", text, options, {}, is_streamed=True), self._name)
 
-    def explain(self, text: str, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> str:
-        return plan_text(self._post("/explain", text, options, {"analyze": analyze}).json())
+    def explain(self, text: Text, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> str:
+        return PlanText(plan_text(self._post("/explain", text, options, {"analyze": analyze}).json()))
 
     def _post(
-        self, route: str, text: str, options: QueryOptions, more: dict[str, Any], is_streamed: bool = False
+        self, route: str, text: Text, options: QueryOptions, more: dict[str, Any], is_streamed: bool = False
     ) -> httpx.Response:
-        check_options(options)
+        text, options = checked(text, options)
+        if options.get("over"):
+            raise QueryError("over: a server's client cannot give this; use SERVICE <source:NAME> { … }")
+        single, several = bound_terms(options.get("bindings"))
         form = {
             "query": text,
             "queryLn": options.get("language"),
@@ -90,7 +98,8 @@ class Client:
             "partial": options.get("allow_partial"),
             "infer": options.get("infer"),
             "prefix": [f"{name}={base}" for name, base in (options.get("prefixes") or {}).items()],
-            **{f"${name}": term for name, term in bound_terms(options.get("bindings")).items()},
+            **{f"${name}": term for name, term in single.items()},
+            **{f"${name}": terms or "()" for name, terms in several.items()},
             **more,
         }
         try:
@@ -140,6 +149,10 @@ class _ServersStream(ResultStream):
     @property
     def missing(self) -> Mapping[str, str]:
         return _missing(self._reply)
+
+    @property
+    def notes(self) -> list[str]:
+        return _notes(self._reply)
 
     @property
     def statistics(self) -> Statistics | None:
@@ -208,6 +221,10 @@ def _format_of(reply: httpx.Response) -> str | None:
 
 def _missing(reply: httpx.Response) -> dict[str, str]:
     return dict(json.loads(reply.headers.get("Mediator-Missing", "{}")))
+
+
+def _notes(reply: httpx.Response) -> list[str]:
+    return list(json.loads(reply.headers.get("Mediator-Notes", "[]")))
 
 
 def _statistics(reply: httpx.Response, rows: int, started: float, size: int) -> Statistics:

@@ -7,26 +7,27 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from mediator import algebra as al
+from mediator.api.arguments import QueryOptions, Text, as_terms, checked, engine_options
+from mediator.api.settings import configuration_of
 from mediator.api.streams import OwnStream, ResultStream
-from mediator.config.configuration import Origin, configure, read_tables
-from mediator.config.shorthand import source_table
+from mediator.config.configuration import configure, read_tables
 from mediator.engine.answers import Answer
 from mediator.engine.engine import Engine
 from mediator.engine.explain import plan_text
 from mediator.engine.merge import Merge
+from mediator.engine.notebooks import PlanText
 from mediator.engine.preparation import Options
 from mediator.engine.refresh import refresh_sources
 from mediator.engine.results import Result
 from mediator.engine.statements import prove
 from mediator.engine.transactions import Writing
-from mediator.errors import QueryError
+from mediator.errors import ConfigError, QueryError
 from mediator.formats.files import find_files
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, Frame
-from mediator.rdf.terms import Term
 from mediator.runtime.loop import LoopThread
 from mediator.sail.contract import Sail
 from mediator.sail.writes import Changes, Proof
@@ -35,41 +36,11 @@ if TYPE_CHECKING:
     from rdflib.store import Store
 
 
-class QueryOptions(TypedDict, total=False):
-    """`bindings` gives variables values: rdflib terms, or Python values that become literals."""
-
-    bindings: Mapping[str, object] | None
-    language: str | None
-    prefixes: Mapping[str, str] | None
-    base: str | None
-    timeout: float | None
-    allow_partial: bool
-    infer: bool
-
-
-def check_options(options: QueryOptions) -> None:
-    if unknown := options.keys() - QueryOptions.__optional_keys__:
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-
-
-def as_terms(values: Iterable[object]) -> list[Term]:
-    from mediator.rdf.rdflib_terms import from_python
-
-    return list(map(from_python, values))
-
-
-def bound_terms(bindings: Mapping[str, object] | None) -> dict[str, Term]:
-    names = [name.lstrip("?$") for name in bindings or ()]
-    return dict(zip(names, as_terms(bindings.values()), strict=True)) if bindings else {}
-
-
-async def _read(engine: Engine, text: str, given: QueryOptions) -> tuple[al.Query, Options]:
-    check_options(given)
-    bindings = bound_terms(given.get("bindings"))
-    options = Options(
-        bindings, given.get("timeout"), given.get("allow_partial", False), given.get("infer", True)
+async def _read(engine: Engine, text: Text, options: QueryOptions) -> tuple[al.Query, Options]:
+    text, given = checked(text, options)
+    return await engine.read(
+        text, engine_options(given), given.get("language"), given.get("base"), given["prefixes"]
     )
-    return await engine.read(text, options, given.get("language"), given.get("base"), given.get("prefixes"))
 
 
 class _Elsewhere(Sail):
@@ -102,6 +73,7 @@ class _Elsewhere(Sail):
 class Mediator(_Elsewhere):
     """A federation of sources. It is a source itself, and safe to share between threads and event loops.
 
+    `sources` is one source, a list of them, a dictionary that names them, or a configuration's path.
     A source is a file, folder or glob (or a list of them), an endpoint's URL, an rdflib `Graph`, a
     `SPARQLWrapper`, a `Sail`, or a table as in the configuration. A view is a CONSTRUCT query or a table.
     The other keywords are the keys of `[federation]`.
@@ -109,25 +81,18 @@ class Mediator(_Elsewhere):
 
     def __init__(
         self,
-        sources: Mapping[str, object],
+        sources: object,
         *,
-        views: Mapping[str, str | Mapping[str, Any]] | None = None,
+        views: Mapping[str, str | os.PathLike[str] | Mapping[str, Any]] | None = None,
         prefixes: Mapping[str, str] | None = None,
         **federation: Any,
     ) -> None:
-        tables = {
-            "sources": {name: source_table(name, each) for name, each in sources.items()},
-            "views": {
-                name: {"query": each} if isinstance(each, str) else each
-                for name, each in (views or {}).items()
-            },
-            "prefixes": {name: str(base) for name, base in (prefixes or {}).items()},
-            "federation": federation,
-        }
-        self._run_on(Engine(configure(tables, Origin())))
+        self._run_on(Engine(configuration_of(sources, views, prefixes, federation)))
 
     @classmethod
     def open(cls, file: str | os.PathLike[str] = "federation.toml") -> Self:
+        if not isinstance(file, str | os.PathLike):
+            raise ConfigError(f"expected the configuration's path, not {type(file).__name__}")
         federation = cls.__new__(cls)
         federation._run_on(Engine(configure(*read_tables(Path(file)))))
         return federation
@@ -137,16 +102,16 @@ class Mediator(_Elsewhere):
         self._all = Merge(engine, Options())
         self.stable_blank_nodes = all(each.stable_blank_nodes for each in engine.sources.sails.values())
 
-    def query(self, text: str, **options: Unpack[QueryOptions]) -> Result:
+    def query(self, text: Text, **options: Unpack[QueryOptions]) -> Result:
         return self._loop.block(self._query(text, options))
 
-    async def aquery(self, text: str, **options: Unpack[QueryOptions]) -> Result:
+    async def aquery(self, text: Text, **options: Unpack[QueryOptions]) -> Result:
         return await self._loop.wait(self._query(text, options))
 
-    async def _query(self, text: str, options: QueryOptions) -> Result:
+    async def _query(self, text: Text, options: QueryOptions) -> Result:
         return await self._engine.query(*await _read(self._engine, text, options))
 
-    def stream(self, text: str, **options: Unpack[QueryOptions]) -> ResultStream:
+    def stream(self, text: Text, **options: Unpack[QueryOptions]) -> ResultStream:
         """The rows as they are found, for an answer that need not fit in memory. The deadline covers the reading."""
 
         async def start() -> AbstractAsyncContextManager[Answer]:
@@ -155,10 +120,10 @@ class Mediator(_Elsewhere):
 
         return OwnStream(self._loop, start)
 
-    def explain(self, text: str, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> str:
+    def explain(self, text: Text, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> str:
         """The plan, for people to read. `analyze` runs the query, and adds rows, requests and time."""
         query, chosen = self._loop.block(_read(self._engine, text, options))
-        return plan_text(self._loop.block(self._engine.explain(query, chosen, analyze)))
+        return PlanText(plan_text(self._loop.block(self._engine.explain(query, chosen, analyze))))
 
     def refresh(self, *names: str) -> None:
         """Rebuild summaries and indexes: of these sources, or of all.
@@ -173,7 +138,7 @@ class Mediator(_Elsewhere):
         """For a `with` block, which commits at its end, or rolls back if it raises."""
         return Transaction(self._engine, self._loop, self._loop.block(Writing.begin(self._engine, store)))
 
-    def update(self, store: str, text: str, **options: Unpack[QueryOptions]) -> Changes:
+    def update(self, store: str, text: Text, **options: Unpack[QueryOptions]) -> Changes:
         """Run a SPARQL Update request as one transaction."""
         with self.transaction(store) as transaction:
             transaction.update(text, **options)
@@ -226,16 +191,13 @@ class Transaction:
         name = as_terms([URIRef(graph)])[0] if graph else None
         self._loop.block(self._writing.load(find_files(map(str, files), Path()), name))
 
-    def update(self, text: str, **options: Unpack[QueryOptions]) -> None:
-        check_options(options)
-        given = Options(
-            bound_terms(options.get("bindings")), options.get("timeout"), infer=options.get("infer", True)
-        )
+    def update(self, text: Text, **options: Unpack[QueryOptions]) -> None:
+        text, given = checked(text, options)
         self._loop.block(
-            self._writing.update(text, given, options.get("base"), prefixes=options.get("prefixes"))
+            self._writing.update(text, engine_options(given), given.get("base"), prefixes=given["prefixes"])
         )
 
-    def query(self, text: str, **options: Unpack[QueryOptions]) -> Result:
+    def query(self, text: Text, **options: Unpack[QueryOptions]) -> Result:
         """Over this store alone."""
         return self._loop.block(self._writing.query(*self._loop.block(_read(self._engine, text, options))))
 
@@ -260,6 +222,8 @@ class Transaction:
 def _quads(statements: Iterable[Sequence[object]]) -> Frame:
     rows = []
     for statement in statements:
+        if isinstance(statement, str) or not isinstance(statement, Iterable):
+            raise QueryError(f"expected a list of triples, each a tuple of terms, but it holds {statement!r}")
         terms = as_terms(each for each in statement if each is not None)
         terms = (
             terms[:3] if terms[3:] == ["<urn:x-rdflib:default>"] else terms

@@ -10,7 +10,8 @@ from typing import Any, Self
 import polars as pl
 
 from mediator.engine.answers import Answer
-from mediator.engine.results import Row, Statistics, rows_of, with_values
+from mediator.engine.results import Row, Statistics, rows_of
+from mediator.engine.values import with_values
 from mediator.errors import MediatorError
 from mediator.rdf.frames import Frame
 from mediator.runtime.loop import LoopThread
@@ -20,7 +21,7 @@ class ResultStream(ABC):
     """For `with` or `async with`. Inside, `for` or `async for` gives its rows, and `batches()` the same as frames.
 
     To leave the block is to cancel whatever the query still does. A query that fails raises in the loop, so a loop
-    that ends by itself has had the whole answer. `missing` and `statistics` are final from then on.
+    that ends by itself has had the whole answer. `missing`, `notes` and `statistics` are final from then on.
     """
 
     kind: str
@@ -31,6 +32,10 @@ class ResultStream(ABC):
     @property
     @abstractmethod
     def missing(self) -> Mapping[str, str]: ...
+
+    @property
+    @abstractmethod
+    def notes(self) -> list[str]: ...
 
     @property
     @abstractmethod
@@ -125,6 +130,11 @@ class OwnStream(ResultStream):
         self, loop: LoopThread, start: Callable[[], Coroutine[Any, Any, AbstractAsyncContextManager[Answer]]]
     ) -> None:
         self._loop, self._start, self._stack = loop, start, AsyncExitStack()
+        self._notes: list[str] = []
+
+    @property
+    def notes(self) -> list[str]:
+        return self._notes
 
     @property
     def missing(self) -> Mapping[str, str]:
@@ -138,11 +148,16 @@ class OwnStream(ResultStream):
         self._answer = await self._stack.enter_async_context(await self._start())
         self.kind, self.variables = self._answer.kind, self._answer.variables
 
+    async def _next_batch(self) -> Frame | None:
+        if (batch := await self._answer.next_batch()) is None:
+            self._notes = await self._answer.notes()
+        return batch
+
     def _open(self) -> None:
         self._loop.block(self._begin())
 
     def _next(self) -> Frame | None:
-        return self._loop.block(self._answer.next_batch())
+        return self._loop.block(self._next_batch())
 
     def _close(self) -> None:
         if not self._loop.is_closed:
@@ -152,7 +167,7 @@ class OwnStream(ResultStream):
         await self._loop.wait(self._begin())
 
     async def _anext(self) -> Frame | None:
-        return await self._loop.wait(self._answer.next_batch())
+        return await self._loop.wait(self._next_batch())
 
     async def _aclose(self) -> None:
         if not self._loop.is_closed:

@@ -40,6 +40,7 @@ class Finding:
 
     route: al.Route | None
     reason: str
+    is_guess: bool = False
 
 
 @dataclass
@@ -98,7 +99,7 @@ class Catalog:
         if (rows := self._rows_once(source, pattern)) is None:
             places = zip(pattern.nodes, _GUESSED_GROWTH, strict=False)
             rows = _GUESSED_ROWS * math.prod(growth for node, growth in places if isinstance(node, al.Var))
-        return Finding(al.Route(source, rows, False), reason)
+        return Finding(al.Route(source, rows, False), reason, is_guess=True)
 
     def _rows_once(self, source: str, pattern: al.Pattern) -> float | None:
         """By a summary of any age, which is good enough to order joins."""
@@ -135,6 +136,12 @@ class Catalog:
             pattern: self._estimated(source, pattern, estimate, "index")
             for pattern, estimate in zip(patterns, estimates, strict=True)
         }
+
+    async def remembered(self, source: str, patterns: Sequence[al.Pattern]) -> dict[al.Pattern, Finding]:
+        """For the patterns that a trusted summary or an earlier probe covers."""
+        trust = await self.trust(source)
+        recalled = {each: found for each in patterns if (found := self._recalled(source, each, trust))}
+        return recalled | await self.summarised(source, patterns)
 
     async def probed(
         self, source: str, patterns: Sequence[al.Pattern], useful: Collection[Side]

@@ -8,10 +8,13 @@ from mediator.cli.terminal import printable
 from mediator.engine.engine import Engine
 from mediator.engine.refresh import refresh_sources
 from mediator.engine.reports import Report, all_reports, unapplied_axioms
+from mediator.engine.vocabulary import SAMPLE, vocabulary
 from mediator.errors import MediatorError
+from mediator.rdf.terms import abbreviate
 from mediator.rdf.text import age, counted
+from mediator.runtime.tasks import together
 
-_MOST_LISTED = 8
+_MOST_LISTED = 12
 
 
 def _complain(reports: Sequence[Report]) -> int:
@@ -40,11 +43,10 @@ async def check(engine: Engine) -> int:
     return status
 
 
-def _some(items: Iterable[str]) -> str:
+def _some(items: Iterable[str], most: int | None = _MOST_LISTED) -> str:
     listed = list(items)
-    return ", ".join(listed[:_MOST_LISTED]) + (
-        f" and {len(listed) - _MOST_LISTED:,} more" if len(listed) > _MOST_LISTED else ""
-    )
+    rest = len(listed[most:]) if most else 0
+    return ", ".join(listed[:most]) + (f" and {rest:,} more" if rest else "")
 
 
 def _facts(report: Report) -> Iterator[tuple[str, str]]:
@@ -58,15 +60,33 @@ def _facts(report: Report) -> Iterator[tuple[str, str]]:
             f"{age(summary['age'])} old{'' if summary['fresh'] else ', too old to use'}",
         )
         yield "subjects", _some(summary["subjects"])
-        for key in ("predicates", "classes"):
-            yield key, _some(f"{name} ({count:,})" for name, count in summary[key].items())
 
 
-async def sources(engine: Engine) -> int:
-    reports = await all_reports(engine)
-    for each in reports:
+async def _terms(engine: Engine, report: Report, most: int | None) -> list[tuple[str, str]]:
+    """The most frequent come first. A view's are among its facts."""
+    if report.error or report.name in engine.sources.views:
+        return []
+    found, prefixes = await vocabulary(engine, engine.summaries, report.name), engine.sources.prefixes(True)
+    facts = []
+    for key, counts in (("predicates", found.predicates), ("classes", found.classes)):
+        ordered = sorted(counts.items(), key=lambda each: (-(each[1] or 0), each[0]))
+        shown = (abbreviate(term, prefixes) + (f" ({count:,})" if count else "") for term, count in ordered)
+        advice = f"; `mediator sources {report.name}` lists them" if most and len(ordered) > most else ""
+        facts.append((key, _some(shown, most) + advice))
+    if found.is_sample and found.predicates:
+        advice = "; `mediator refresh` counts them all" * engine.summaries.applies_to(report.name)
+        facts.append(("found in", f"its first {SAMPLE - 1:,} triples{advice}"))
+    return facts
+
+
+async def sources(engine: Engine, names: Sequence[str]) -> int:
+    for name in names:
+        engine.sources.require(name)
+    reports = await all_reports(engine, names)
+    terms = await together(_terms(engine, each, None if names else _MOST_LISTED) for each in reports)
+    for each, own in zip(reports, terms, strict=True):
         print(printable(f"{each.name} ({each.type}{'' if each.visible else ', only through views'})"))
-        facts = [(key, value) for key, value in _facts(each) if value]
+        facts = [(key, value) for key, value in (*_facts(each), *own) if value]
         width = max((len(key) for key, _ in facts), default=0)
         print(
             printable(indent("".join(f"{key:{width}}  {value}\n" for key, value in facts), "  ")),

@@ -1,15 +1,31 @@
 """The commands and their arguments."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable
-from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
+from mediator.cli.options import (
+    Config,
+    File,
+    InLanguage,
+    Mode,
+    NoInferred,
+    OnError,
+    Output,
+    Over,
+    Partial,
+    Route,
+    Sources,
+    Stats,
+    Store,
+    Text,
+    Timeout,
+)
 from mediator.errors import ConfigError, InternalError, MediatorError, QueryError
 
 app = typer.Typer(
@@ -24,62 +40,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-
-class Reasoning(StrEnum):
-    NONE = "none"
-    RDFS = "rdfs"
-    OWL_RL = "owl-rl"
-
-
-class Routing(StrEnum):
-    AUTO = "auto"
-    SUMMARY = "summary"
-    PROBE = "probe"
-    FLOOD = "flood"
-
-
-class Language(StrEnum):
-    SERQL = "serql"
-    SPARQL = "sparql"
-
-
-Config = Annotated[
-    Path | None,
-    Option("--config", "-c", metavar="FILE", help="The configuration; without -s, federation.toml."),
-]
-Sources = Annotated[
-    list[str] | None,
-    Option(
-        "--source",
-        "-s",
-        metavar="SOURCE",
-        help="A file, folder, glob or endpoint URL. All files form one store.",
-    ),
-]
-Mode = Annotated[Reasoning | None, Option("--reasoning", help="Reason across all sources.")]
-Route = Annotated[
-    Routing | None,
-    Option("--routing", help="How to find the sources of a pattern; overrides the configuration."),
-]
-Text = Annotated[
-    str | None,
-    Argument(metavar="[TEXT]", help="The text itself, or - for standard input.", show_default=False),
-]
-File = Annotated[Path | None, Option("--file", "-f", metavar="FILE", help="Read the text from this file.")]
-Output = Annotated[
-    Path | None, Option("--output", "-o", metavar="FILE", help="Write here instead of to standard output.")
-]
-InLanguage = Annotated[
-    Language | None, Option("--language", help="By default it is recognised from the text.")
-]
-Stats = Annotated[bool, Option("--stats", help="Report rows, requests and time on standard error.")]
-Partial = Annotated[bool, Option("--allow-partial", help="Go on without a source that fails.")]
-Timeout = Annotated[
-    float | None, Option("--timeout", metavar="SECONDS", min=0.001, help="The deadline for the whole query.")
-]
-NoInferred = Annotated[bool, Option("--no-inferred", help="Leave inferred triples out.")]
-Store = Annotated[str, Argument(metavar="STORE", help="A source's name.", show_default=False)]
 
 
 def _show_version(is_wanted: bool) -> None:
@@ -97,6 +57,23 @@ def _root(
     ] = False,
 ) -> None:
     pass
+
+
+@app.command()
+def init(
+    sources: Annotated[
+        list[str], Argument(metavar="SOURCE...", help="Files, folders, globs or URLs.", show_default=False)
+    ],
+    on_error: OnError = None,
+) -> None:
+    """Write federation.toml and a first query for some sources."""
+    from mediator.cli import init_command, session
+    from mediator.config.configuration import Origin, configure
+
+    tables = init_command.tables_for(sources, on_error)
+    session.run_on(
+        lambda: configure({"sources": tables}, Origin()), lambda engine: init_command.init(engine, tables)
+    )
 
 
 @app.command()
@@ -121,17 +98,43 @@ def query(
     allow_partial: Partial = False,
     timeout: Timeout = None,
     no_inferred: NoInferred = False,
+    over: Over = None,
+    on_error: OnError = None,
 ) -> None:
     """Answer a query."""
     from mediator.cli import query_commands, session
 
-    question = query_commands.Question(text, file, language, timeout, allow_partial, not no_inferred)
+    question = query_commands.Question(text, file, language, timeout, allow_partial, not no_inferred, over)
     session.run(
         config,
         source,
         lambda engine: query_commands.query(engine, question, format, output, stats),
+        on_error,
         reasoning=reasoning,
         routing=routing,
+    )
+
+
+@app.command()
+def shell(
+    config: Config = None,
+    source: Sources = None,
+    reasoning: Mode = None,
+    routing: Route = None,
+    allow_partial: Partial = False,
+    timeout: Timeout = None,
+    no_inferred: NoInferred = False,
+    over: Over = None,
+    on_error: OnError = None,
+) -> None:
+    """Ask one query after another, with history and completion."""
+    from mediator.cli import session
+    from mediator.cli.shell import shell
+    from mediator.engine.preparation import Options
+
+    options = Options({}, timeout, allow_partial, not no_inferred, scope=tuple(over or ()) or None)
+    session.run(
+        config, source, lambda engine: shell(engine, options), on_error, reasoning=reasoning, routing=routing
     )
 
 
@@ -154,34 +157,47 @@ def explain(
     allow_partial: Partial = False,
     timeout: Timeout = None,
     no_inferred: NoInferred = False,
+    over: Over = None,
+    on_error: OnError = None,
 ) -> None:
     """Show which part of a query goes to which source."""
     from mediator.cli import query_commands, session
 
-    question = query_commands.Question(text, file, language, timeout, allow_partial, not no_inferred)
+    question = query_commands.Question(text, file, language, timeout, allow_partial, not no_inferred, over)
     session.run(
         config,
         source,
         lambda engine: query_commands.explain(engine, question, format, output, analyze or stats),
+        on_error,
         reasoning=reasoning,
         routing=routing,
     )
 
 
 @app.command()
-def check(config: Config = None, source: Sources = None, reasoning: Mode = None) -> None:
+def check(
+    config: Config = None, source: Sources = None, reasoning: Mode = None, on_error: OnError = None
+) -> None:
     """Validate the configuration and reach every source."""
     from mediator.cli import admin_commands, session
 
-    session.run(config, source, admin_commands.check, reasoning=reasoning)
+    session.run(config, source, admin_commands.check, on_error, reasoning=reasoning)
 
 
 @app.command()
-def sources(config: Config = None, source: Sources = None) -> None:
+def sources(
+    names: Annotated[
+        list[str] | None,
+        Argument(metavar="[NAME]...", help="Show only these, with all their predicates and classes."),
+    ] = None,
+    config: Config = None,
+    source: Sources = None,
+    on_error: OnError = None,
+) -> None:
     """Show what each source holds and owns."""
     from mediator.cli import admin_commands, session
 
-    session.run(config, source, admin_commands.sources)
+    session.run(config, source, lambda engine: admin_commands.sources(engine, names or []), on_error)
 
 
 @app.command()
@@ -204,6 +220,7 @@ def serve(
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 8484,
     workers: Annotated[int, Option(min=1, metavar="N", help="Processes that share the port.")] = 1,
+    on_error: OnError = None,
 ) -> None:
     """Serve the federation by the SPARQL and RDF4J protocols."""
     from mediator.cli import session
@@ -213,7 +230,7 @@ def serve(
     def announce(url: str) -> None:
         session.tell(f"serving {url}/sparql and the workbench at {url}/")
 
-    overrides = {"reasoning": reasoning, "routing": routing}
+    overrides = {"reasoning": reasoning, "routing": routing, "on_error": on_error}
     if workers == 1:
         session.run(config, source, lambda engine: alone.serve(engine, host, port, announce), **overrides)
     else:
@@ -226,17 +243,23 @@ def serve(
 def load(
     store: Store,
     files: Annotated[
-        list[str], Argument(metavar="FILE...", help="Files, folders or globs.", show_default=False)
+        list[str],
+        Argument(
+            metavar="FILE...", help="Files, folders or globs, or - for standard input.", show_default=False
+        ),
     ],
     config: Config = None,
     graph: Annotated[
         str | None, Option(metavar="IRI", help="The named graph for triples that have none.")
     ] = None,
+    on_error: OnError = None,
 ) -> None:
     """Add files to a store, all or nothing."""
     from mediator.cli import session, store_commands
 
-    session.run(config, None, lambda engine: store_commands.load(engine, store, files, graph))
+    session.run(
+        config, None, lambda engine: store_commands.load(engine, store, files, graph, on_error == "skip")
+    )
 
 
 @app.command()
@@ -263,6 +286,7 @@ def export(
     ] = None,
     output: Output = None,
     no_inferred: NoInferred = False,
+    on_error: OnError = None,
 ) -> None:
     """Write out all that a source holds."""
     from mediator.cli import session, store_commands
@@ -271,6 +295,7 @@ def export(
         config,
         source,
         lambda engine: store_commands.export(engine, store, format, output, not no_inferred),
+        on_error,
         reasoning=reasoning,
         routing=routing,
     )
@@ -291,15 +316,18 @@ def why(
 
 
 def main() -> None:
+    # Not so where another program calls this, and takes the output.
+    is_own_process = sys.stdout is sys.__stdout__
+    if is_own_process:
+        gc.disable()  # imports make many objects and little garbage; `session.run_on` turns it on again
     status = _status(app)
     tasks = sys.modules.get("mediator.runtime.tasks")
-    is_own_process = (
-        sys.stdout is sys.__stdout__
-    )  # not so where another program calls this, and takes the output
     if is_own_process and tasks and tasks.is_any_thread_at_work():
         # It was given up, in a long step or at a full pipe. An orderly exit would wait for it, or trip over it.
         sys.stderr.flush()
         os._exit(status)
+    if is_own_process:
+        gc.freeze()  # spares the interpreter a search for garbage as it ends
     sys.exit(status)
 
 

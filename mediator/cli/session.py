@@ -1,7 +1,7 @@
 """What every command shares: finding the federation, reading input and writing output."""
 
 import asyncio
-import itertools
+import gc
 import logging
 import os
 import re
@@ -16,10 +16,12 @@ import typer
 from mediator.cli.progress import Bars
 from mediator.cli.terminal import printable
 from mediator.config.configuration import Configuration, Origin, configure, read_tables
-from mediator.config.shorthand import is_url, source_table
+from mediator.config.naming import named
+from mediator.config.shorthand import is_url
 from mediator.engine.engine import Engine
 from mediator.errors import ConfigError, DataError, QueryError
 from mediator.formats.files import written
+from mediator.formats.pipes import copy_of_pipe, is_input_taken
 from mediator.languages.size import too_large
 from mediator.rdf.text import decode
 from mediator.runtime.memory import MEGABYTE
@@ -36,44 +38,60 @@ class _Warnings(logging.Handler):
         tell(f"{record.levelname.lower()}: {self.format(record)}")
 
 
-def _name_of(url: str) -> str:
-    host = re.split("[/?#]", url.partition("//")[2])[0].rpartition("@")[2]
-    return re.sub(r"[^\w\-]+", "-", host).strip("-") or "url"
-
-
 def _configuration(
-    file: Path | None, sources: Sequence[str], overrides: Mapping[str, str | None]
+    file: Path | None, sources: Sequence[str], on_error: str | None, overrides: Mapping[str, str | None]
 ) -> Configuration:
     if file is None and not sources and not _DEFAULT_CONFIG.exists():
         raise ConfigError(
-            f"there is no {_DEFAULT_CONFIG} here; name a configuration with -c, or sources with -s"
+            f"there is no {_DEFAULT_CONFIG} here; name sources with -s, or write one with: mediator init SOURCE…"
         )
     tables, origin = read_tables(file or _DEFAULT_CONFIG) if file or not sources else ({}, Origin())
     if not all(isinstance(tables.setdefault(key, {}), dict) for key in ("sources", "federation")):
         return configure(tables, origin)  # which says what is wrong
-    files = [
-        str(Path(each).expanduser().absolute()) if file else each for each in sources if not is_url(each)
-    ]
-    given: list[tuple[str, Any]] = [("files", files)] if files else []
-    given += [(_name_of(url), url) for url in dict.fromkeys(sources) if is_url(url)]
-    for stem, source in given:
-        names = (stem if number == 1 else f"{stem}-{number}" for number in itertools.count(1))
-        name = next(each for each in names if each not in tables["sources"])
-        tables["sources"][name] = source_table(name, source)
+    given = [_as_configured(each, is_beside_file=file is not None) for each in sources]
+    tables["sources"] = with_on_error(tables["sources"] | named(given, tables["sources"]), on_error)
     tables["federation"] |= {key: str(value) for key, value in overrides.items() if value}
     return configure(tables, origin)
+
+
+def _as_configured(source: str, is_beside_file: bool) -> str:
+    """A configuration's paths start at its own folder. A pipe is copied now, so that a server's workers find it too."""
+    if is_url(source) or not source:
+        return source
+    if copy := copy_of_pipe(source, Path()):
+        return str(copy)
+    return str(Path(source).expanduser().absolute()) if is_beside_file else source
+
+
+def with_on_error(sources: Mapping[str, Any], on_error: str | None) -> dict[str, Any]:
+    """The flag stands for the key of every `memory` source."""
+
+    def is_memory(table: object) -> bool:
+        return isinstance(table, Mapping) and table.get("type") == "memory"
+
+    key = {"on_error": str(on_error)} if on_error else {}
+    return {name: {**table, **key} if is_memory(table) else table for name, table in sources.items()}
 
 
 def run(
     file: Path | None,
     sources: Sequence[str] | None,
     command: Callable[[Engine], Awaitable[int | None]],
+    on_error: str | None = None,
     **overrides: str | None,
 ) -> None:
     """The command returns its exit status. `overrides` are the flags that stand for keys of `[federation]`."""
+    run_on(lambda: _configuration(file, sources or (), on_error, overrides), command)
 
+
+def run_on(
+    configuration: Callable[[], Configuration], command: Callable[[Engine], Awaitable[int | None]]
+) -> None:
     async def main() -> int | None:
-        engine = Engine(_configuration(file, sources or (), overrides), Bars())
+        engine = Engine(configuration(), Bars())
+        if not gc.isenabled():
+            gc.freeze()  # what has been imported stays, so no collection need look at it
+            gc.enable()
         try:
             return await command(engine)
         finally:
@@ -96,6 +114,10 @@ def given_text(text: str | None, file: Path | None, megabytes: float) -> tuple[s
                 content = decode(_at_most(megabytes, stream, str(file)), str(file))
             return content.replace("\r\n", "\n").replace("\r", "\n"), file.resolve().as_uri()
         is_piped = text in (None, "-")
+        if is_piped and is_input_taken():
+            raise ConfigError(
+                "standard input holds the data, so give the query as an argument or with -f FILE"
+            )
         data = _at_most(megabytes, sys.stdin.buffer, "the text") if is_piped else os.fsencode(text or "")
         return decode(data, "the text"), None
     except OSError as error:
@@ -138,6 +160,11 @@ def opened(output: Path | None) -> Iterator[IO[bytes]]:
 def write(chunks: Iterable[bytes], output: Path | None) -> None:
     with opened(output) as stream:
         stream.writelines(chunks)
+
+
+def report_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        tell(f"note: {note}")
 
 
 def report_missing(missing: Mapping[str, str]) -> int:

@@ -12,7 +12,7 @@ from mediator.engine.statements import prove, read_statements
 from mediator.engine.transactions import writing
 from mediator.errors import ConfigError, MediatorError
 from mediator.formats.files import find_files
-from mediator.formats.names import GRAPH_FORMATS, format_for
+from mediator.formats.names import GRAPH_FORMATS, OTHER_NAMES, format_for
 from mediator.formats.replies import written_term
 from mediator.formats.writing import write_graph
 from mediator.rdf.terms import Term, is_iri
@@ -22,7 +22,7 @@ from mediator.sail.writes import Changes
 
 def _term(text: str, engine: Engine) -> Term:
     try:
-        return written_term(text, engine.config.prefixes)
+        return written_term(text, engine.sources.prefixes(True))
     except ValueError as error:
         raise ConfigError(str(error)) from None
 
@@ -38,17 +38,18 @@ def _require_durable(engine: Engine, store: str) -> None:
 
 def _report(changes: Changes) -> None:
     print(changes)
-    for note in changes.notes:
-        session.tell(f"note: {note}")
+    session.report_notes(changes.notes)
 
 
-async def load(engine: Engine, store: str, entries: Sequence[str], graph: str | None) -> None:
+async def load(
+    engine: Engine, store: str, entries: Sequence[str], graph: str | None, skip_errors: bool
+) -> None:
     _require_durable(engine, store)
     files, name = find_files(entries, Path()), _term(graph, engine) if graph else None
     if name and not is_iri(name):
         raise ConfigError(f"--graph: {graph} is not an IRI")
     async with writing(engine, store) as transaction:
-        await transaction.load(files, name)
+        await transaction.load(files, name, skip_errors)
         _report(await transaction.commit())
 
 
@@ -66,7 +67,9 @@ async def update(
 async def export(
     engine: Engine, store: str | None, format: str | None, output: Path | None, infer: bool
 ) -> None:
-    format = format or format_for(output.name if output else "", is_graph=True, default="nq")
+    format = OTHER_NAMES.get(format or "", format) or format_for(
+        output.name if output else "", is_graph=True, default="nq"
+    )
     if format not in GRAPH_FORMATS:
         raise ConfigError(f"an export cannot be written as '{format}'{suggestion(format, GRAPH_FORMATS)}")
     if store is not None:
@@ -83,4 +86,4 @@ async def why(engine: Engine, store: str, triple: Sequence[str]) -> None:
     proof = await prove(engine, store, [_term(each, engine) for each in triple])
     if proof is None:
         raise MediatorError(f"source '{store}' neither states nor infers {' '.join(triple)}")
-    print(printable(proof.to_text(engine.config.prefixes)))
+    print(printable(proof.to_text(engine.sources.prefixes())))

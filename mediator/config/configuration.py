@@ -41,7 +41,9 @@ def _checked_cluster(address: str) -> str:
             'expected "local", or the address of a Dask scheduler, such as "tcp://scheduler:8786"'
         )
     if not all(map(find_spec, ("distributed", "pandas", "pyarrow"))):
-        raise ValueError("this needs Dask; install mediator with the extra 'cluster'")
+        raise ValueError(
+            "this needs Dask, which comes with the extra 'cluster': pip install 'rdf-mediator[cluster]'"
+        )
     return address
 
 

@@ -4,10 +4,10 @@ import asyncio
 import itertools
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Coroutine, Mapping
 from contextlib import asynccontextmanager
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from mediator import algebra as al
-from mediator.engine.outcome import Outcome, headings, kind_of, shown
+from mediator.engine.outcome import Outcome, headings, is_empty, kind_of, shown
 from mediator.engine.results import Statistics
 from mediator.engine.sinks import Handed
 from mediator.execution.run import Run
@@ -18,11 +18,17 @@ from mediator.runtime.tasks import each_of
 
 T = TypeVar("T")
 
+#: Is told whether the answer is empty.
+FindNotes: TypeAlias = Callable[[bool], Awaitable[list[str]]]
+
 
 class Answer:
     """The query runs in a task of its own, so that its deadline holds while the reader is busy with other things."""
 
-    def __init__(self, query: al.Query, run: Run, sink: Handed, task: asyncio.Task[Outcome]) -> None:
+    def __init__(
+        self, query: al.Query, run: Run, sink: Handed, task: asyncio.Task[Outcome], find_notes: FindNotes
+    ) -> None:
+        self._find_notes = find_notes
         self._query, self._run, self._sink, self._task = query, run, sink, task
         self.kind, self.variables, self.prefixes = kind_of(query), headings(query), dict(query.prefixes)
 
@@ -40,6 +46,13 @@ class Answer:
         """None until the query has ended well."""
         has_ended_well = self._task.done() and not self._task.cancelled() and not self._task.exception()
         return self._task.result().statistics() if has_ended_well else None
+
+    async def notes(self) -> list[str]:
+        """Once the answer has ended, or has given its first rows."""
+        ended = self.statistics
+        return await self._find_notes(
+            ended is not None and is_empty(self._query, ended.rows, self._sink.first_rows)
+        )
 
     async def next_batch(self) -> Frame | None:
         """None at the end of a whole answer. Raises whatever made the query fail."""
@@ -83,14 +96,18 @@ class Answer:
 
 @asynccontextmanager
 async def answering(
-    query: al.Query, run: Run, solve: Callable[[Handed], Coroutine[Any, Any, Outcome]], is_whole_first: bool
+    query: al.Query,
+    run: Run,
+    solve: Callable[[Handed], Coroutine[Any, Any, Outcome]],
+    find_notes: FindNotes,
+    is_whole_first: bool,
 ) -> AsyncIterator[Answer]:
     """To leave the block is to cancel whatever the query still does."""
     with Given() as given:
         sink = Handed(given, is_whole_first)
         task = asyncio.create_task(solve(sink))
         try:
-            yield Answer(query, run, sink, task)
+            yield Answer(query, run, sink, task, find_notes)
         finally:
             task.cancel()
             await asyncio.gather(task, return_exceptions=True)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import sys
 import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Hashable, Mapping
 from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+from cachetools import TTLCache
 
 from mediator import algebra as al
 from mediator.algebra.walk import depth
@@ -18,10 +20,13 @@ from mediator.catalog.knowledge import Gathered, Knowledge
 from mediator.catalog.summaries import Summaries
 from mediator.config.configuration import USUAL_DEPTH, Configuration
 from mediator.engine.answers import Answer, answering
+from mediator.engine.credits import credits
 from mediator.engine.executor import Executor
 from mediator.engine.explain import describe_plan
 from mediator.engine.merge import ANY, Merge
-from mediator.engine.outcome import Outcome, kind_of, shown
+from mediator.engine.notes import notes_on
+from mediator.engine.notes.enquiry import Enquiry
+from mediator.engine.outcome import Outcome, is_empty, kind_of, shown
 from mediator.engine.preparation import Options, Preparation, enter
 from mediator.engine.results import Result
 from mediator.engine.sinks import Collected, Dropped, Sink
@@ -44,6 +49,7 @@ from mediator.sail.settings import Progress, no_progress
 
 _FRAMES_A_LEVEL = 12  # of Python's stack, for each level of a query
 _PATIENCE = 0.75  # the share of its time for which a query that may be partial waits for a slow source
+_TIME_FOR_NOTES = 3  # seconds, or a tenth of the query's timeout if that is less
 
 
 class Engine:
@@ -67,6 +73,8 @@ class Engine:
         )
         self.pool = Pool(settings.max_memory_mb)
         self.executor = Executor(config.federation)
+        #: What notes were looked for in.
+        self._samples: TTLCache[Hashable, Any] = TTLCache(256, settings.max_staleness)
 
     async def parse(
         self,
@@ -83,7 +91,7 @@ class Engine:
         require_size(text, self.config.federation.max_query_mb)
         try:
             async with budget.spending(seconds, self.pool):
-                return await work(len(text), parse, text, language, known, base)
+                return await work(len(text), parse, text, language, known, base, self.sources.declarations)
         except budget.OutOfTime:
             raise QueryTimeout(
                 f"the query did not finish in {seconds:g} s; its text was still being read"
@@ -98,6 +106,8 @@ class Engine:
         prefixes: Mapping[str, str] | None = None,
     ) -> tuple[al.Query, Options]:
         """The query, and the options to run it with in the time that parsing has left."""
+        for name in options.scope or ():
+            self.sources.require(name)
         started = time.monotonic()
         query = await self.parse(text, language, base, prefixes, options.timeout)
         return query, replace(options, spent=time.monotonic() - started)
@@ -113,7 +123,28 @@ class Engine:
     ) -> AbstractAsyncContextManager[Answer]:
         """With `is_whole_first`, no row comes before the query has found them all; they wait in a file."""
         run = self._new_run(options)
-        return answering(query, run, partial(self._in_time, query, options, (), run), is_whole_first)
+        solve, find_notes = (
+            partial(self._in_time, query, options, (), run),
+            partial(self._notes, query, options, run),
+        )
+        return answering(query, run, solve, find_notes, is_whole_first)
+
+    async def _notes(self, query: al.Query, options: Options, run: Run, is_empty: bool) -> list[str]:
+        settings, kept = self.config.federation, self.knowledge.schema
+
+        def prepare() -> Preparation:
+            own = replace(self._new_run(replace(options, allow_partial=False)), started=run.started)
+            own.sails |= run.sails
+            schema = kept.value if kept and self._reasons(options) else None
+            return Preparation(self.sources, self.knowledge, settings.routing, options, own, schema, {})
+
+        enquiry = Enquiry(query, options, run, is_empty, self, self.summaries, prepare, self._samples)
+        return await notes_on(
+            enquiry, min(_TIME_FOR_NOTES, (options.timeout or settings.timeout) / 10), self.pool
+        )
+
+    def _reasons(self, options: Options) -> bool:
+        return self.config.federation.reasoning != "none" and options.infer and options.scope is None
 
     def _new_run(self, options: Options) -> Run:
         room = Room(self.config.federation.max_rows)
@@ -150,8 +181,7 @@ class Engine:
         started: float,
     ) -> Outcome:
         routing = self.config.federation.routing
-        reasons = self.config.federation.reasoning != "none" and options.infer and options.scope is None
-        schema = await self._current_schema(options, run) if reasons else None
+        schema = await self._current_schema(options, run) if self._reasons(options) else None
         guests: dict[str, Sail] = {}
         try:
             while True:
@@ -225,11 +255,15 @@ class Engine:
     def forget(self) -> None:
         """What was learnt from probes and of the schema."""
         self.knowledge.forget()
+        self._samples.clear()
 
     async def query(self, query: al.Query, options: Options) -> Result:
         outcome, kind = await self.solve(query, options), kind_of(query)
         value = outcome.height > 0 if kind == "boolean" else shown(query, outcome.rows)
-        return Result(value, kind == "graph", dict(query.prefixes), outcome.run.missing, outcome.statistics())
+        notes = await self._notes(query, options, outcome.run, is_empty(query, outcome.height, outcome.rows))
+        return Result(
+            value, kind == "graph", dict(query.prefixes), outcome.run.missing, outcome.statistics(), notes
+        )
 
     async def explain(self, query: al.Query, options: Options, analyze: bool) -> dict[str, Any]:
         outcome = await self._in_time(
@@ -247,8 +281,12 @@ class Engine:
             "missing": outcome.run.missing,
             "knowledge_age": outcome.run.knowledge_age,
             "planning_seconds": outcome.planning,
+            "notes": await self._notes(query, options, outcome.run, analyze and not outcome.height),
         }
         if analyze:
+            givers = credits(outcome, self.sources.views)
+            for entry, pattern in zip(found["selection"], outcome.placement.plan.choices, strict=True):
+                entry["gave"] = givers.get(pattern, [])
             found["statistics"] = vars(outcome.statistics())
             found["requests"] = [
                 {"source": each.source, "query": each.text, "start": each.started - outcome.started}

@@ -163,4 +163,6 @@ def plan_text(explanation: Mapping[str, Any]) -> str:
                 lines.append(f"    {mark} and {rest} more")
         if not each["chosen"] and not each["dropped"]:
             lines.append("    no source can hold it")
+    if explanation.get("notes"):
+        lines += ["", "Notes", *(f"  {each}" for each in explanation["notes"])]
     return "\n".join(lines)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from mediator import algebra as al
+from mediator.algebra.walk import walk
 from mediator.engine.executor import Placement
 from mediator.engine.results import Statistics
 from mediator.execution.run import Run
@@ -34,6 +35,14 @@ class Outcome:
 
 def kind_of(query: al.Query) -> str:
     return {"SELECT": "table", "ASK": "boolean"}.get(query.form, "graph")
+
+
+def is_empty(query: al.Query, height: int, first_rows: Frame) -> bool:
+    """Whether there is no row, or only the one that aggregates give where there is nothing to aggregate."""
+    if height != 1 or query.form != "SELECT" or not first_rows.width:
+        return not height
+    is_nil = all(cell is None or cell.startswith(('"0"', '""')) for cell in first_rows.row(0))
+    return is_nil and any(isinstance(each, al.Group) and not each.keys for each in walk(query.pattern))
 
 
 def headings(query: al.Query) -> list[str]:

@@ -16,14 +16,18 @@ from mediator.algebra.walk import patterns
 from mediator.catalog.catalog import Catalog
 from mediator.catalog.knowledge import Knowledge
 from mediator.catalog.survey import Survey
+from mediator.engine.alternatives import with_alternatives
 from mediator.engine.sources import Sources
 from mediator.errors import MediatorError, QueryError
 from mediator.execution.run import Run
-from mediator.optimizer.pipeline import optimize
+from mediator.optimizer.pipeline import apply, optimize
 from mediator.optimizer.place import PINNED, Place, current_time
 from mediator.optimizer.plan import Plan
 from mediator.optimizer.planning import Planning
 from mediator.optimizer.rewrite.lower import lower
+from mediator.optimizer.rewrite.unfold_direct import unfold_direct
+from mediator.optimizer.rewrite.unfold_schema import unfold_schema
+from mediator.optimizer.rewrite.unfold_views import unfold_views
 from mediator.rdf.terms import Term
 from mediator.rdf.text import suggestion
 from mediator.reasoning.schema import Schema
@@ -55,6 +59,7 @@ class Options:
     keeps_unknowns: bool = False
     is_strict: bool = False
     spent: float = 0  # seconds of the `timeout` that parsing took
+    alternatives: Mapping[str, Sequence[Term]] = field(default_factory=dict)  # bindings with several values
 
     @property
     def computes_views(self) -> bool:
@@ -110,7 +115,7 @@ class Preparation:
         self._sails |= guests
         self._schema, self._guests = schema, guests
         self.steps: dict[al.Pattern, list[str]] = {}
-        self._catalog = Catalog(
+        self.catalog = Catalog(
             self._sails,
             sources.visible,
             routing,
@@ -137,6 +142,7 @@ class Preparation:
     async def plan(self, query: al.Query) -> tuple[al.Query, Plan]:
         """The query as it is to be answered, which for DESCRIBE is a CONSTRUCT, and its plan."""
         self._refuse_fleeting_bindings()
+        query = replace(query, pattern=with_alternatives(query.pattern, self._options.alternatives))
         used = mentioned(query.pattern).union(*(each.variables for each in query.template))
         self._place = replace(self._place, variables=used)
         planning = self._planning(query)
@@ -146,9 +152,24 @@ class Preparation:
         if query.form == "SELECT" and not self._options.keeps_unknowns:
             planning.must_hide_unknowns = self._may_meet_unknowns
         planned = await optimize(planning)
-        if self._catalog.routing != "flood":
+        self._run.choices = planned.choices
+        if self.catalog.routing != "flood":
             self._run.before_fetch = self._survey(planned).before
         return planning.query, planned
+
+    @property
+    def reasons(self) -> bool:
+        return self._schema is not None
+
+    async def derives(self, goal: al.Pattern) -> bool:
+        """Whether a rule or a view could give a match."""
+        planning = self._planning(al.Query("SELECT", goal))
+        return any(
+            [
+                await apply(each, goal, planning) != goal
+                for each in (unfold_direct, unfold_schema, unfold_views)
+            ]
+        )
 
     async def _plan_service(self, service: al.Service) -> al.Op:
         """For SERVICE with a variable, once the running query has given it a value."""
@@ -156,27 +177,28 @@ class Preparation:
 
     def _planning(self, query: al.Query) -> Planning:
         place = replace(self._place, dataset=query.dataset)
-        return Planning(query, place, self._catalog, self._views, self._schema, self._sources.owned)
+        return Planning(query, place, self.catalog, self._views, self._schema, self._sources.owned)
 
     def _refuse_fleeting_bindings(self) -> None:
-        for name, term in self._options.bindings.items():
-            if self._sources.is_fleeting(term):
+        single = {name: [term] for name, term in self._options.bindings.items()}
+        for name, terms in {**single, **self._options.alternatives}.items():
+            if any(map(self._sources.is_fleeting, terms)):
                 raise QueryError(
                     f"?{name} is bound to a blank node of an endpoint, which no later request can name"
                 )
 
     def _survey(self, planned: Plan) -> Survey:
         remote = {
-            pattern: [route.source for route in choice.routes if self._catalog.is_remote(route.source)]
+            pattern: [route.source for route in choice.routes if self.catalog.is_remote(route.source)]
             for pattern, choice in planned.choices.items()
         }
-        return Survey(self._catalog, remote)
+        return Survey(self.catalog, remote)
 
     def _may_meet_unknowns(self, op: al.Op) -> bool:
         views = self._sources.views
         if not any(each.has_unknowns for each in views.values()):
             return False
-        kept = {name for each in patterns(op) for name in self._catalog.eligible(each) if name in views}
+        kept = {name for each in patterns(op) for name in self.catalog.eligible(each) if name in views}
         used = {name for names in self.steps.values() for name in names if name in views}
         return any(views[name].has_unknowns for name in self._sources.behind(kept | used) if name in views)
 
@@ -205,7 +227,7 @@ class Preparation:
         )
         if iri.startswith(PINNED):
             if (name := iri[len(PINNED) : -1]) not in names:
-                raise QueryError(f"there is no source '{name}'{suggestion(name, names)}")
+                raise QueryError(self._why_not(name, names))
             return name
         url, allowed = iri[1:-1], None if is_trusted else self._options.allow_service
         for name, sail in self._sails.items():
@@ -216,6 +238,12 @@ class Preparation:
                 f"SERVICE may not reach {iri}: it is not a source, and allow_service does not list it"
             )
         return self._invite(iri)
+
+    def _why_not(self, name: str, names: Sequence[str]) -> str:
+        if name not in self._sources.sails and name not in self._sources.views:
+            return f"there is no source '{name}'{suggestion(name, names)}"
+        advice = f'; to query it yourself, give --over {name}, or over="{name}" in Python'
+        return f"source '{name}' is hidden, so only views and indexes read it{advice * (self._options.allow_service is None)}"
 
     def _invite(self, iri: Term) -> str:
         """Make a guest of an endpoint. Its name, which errors show, has neither password nor query string."""
@@ -235,7 +263,7 @@ class Preparation:
         await enter(self._sources, source, self._run, self._options.infer)
 
     async def _summarise(self, sources: Sequence[str]) -> None:
-        summaries, catalog = self._catalog.knowledge.summaries, self._catalog
+        summaries, catalog = self.catalog.knowledge.summaries, self.catalog
 
         async def lacks_summary(source: str) -> bool:
             with self._run.calling(source):

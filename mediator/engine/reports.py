@@ -50,8 +50,8 @@ class Report:
         self.is_misconfigured = isinstance(error, ConfigError | QueryError)
 
 
-async def all_reports(engine: Engine) -> list[Report]:
-    names = dict.fromkeys((*engine.sources.sails, *engine.sources.views))
+async def all_reports(engine: Engine, only: Sequence[str] = ()) -> list[Report]:
+    names = dict.fromkeys(only or (*engine.sources.sails, *engine.sources.views))
     return await together(
         _view(engine, name) if name in engine.sources.views else _source(engine, name) for name in names
     )
@@ -99,7 +99,7 @@ def _brief(summary: Summary, prefixes: dict[str, str]) -> dict[str, Any]:
 
 
 async def _view(engine: Engine, name: str) -> Report:
-    view, prefixes = engine.sources.views[name], engine.config.prefixes
+    view, prefixes = engine.sources.views[name], engine.sources.prefixes(True)
     gives = (
         abbreviate(each.predicate, dict(prefixes))
         if isinstance(each.predicate, str)
@@ -131,7 +131,7 @@ async def _view(engine: Engine, name: str) -> Report:
 
 async def _doubts(engine: Engine, view: View, planned: Outcome) -> list[str]:
     """What is likely to be a slip of the pen."""
-    plan, prefixes = planned.placement.plan, engine.config.prefixes
+    plan, prefixes = planned.placement.plan, engine.sources.prefixes(True)
     given = {name for each in view.rule.head for name in each.variables}
     notes = [
         f"its template has ?{name}, which its body never binds"

@@ -3,40 +3,27 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from mediator.engine.notebooks import result_html
+from mediator.engine.values import with_values
 from mediator.errors import DataError
 from mediator.formats import writing
 from mediator.formats.files import write_file
-from mediator.formats.names import GRAPH_FORMATS, TABLE_FORMATS, format_for
-from mediator.rdf import columns
+from mediator.formats.names import GRAPH_FORMATS, OTHER_NAMES, TABLE_FORMATS, format_for
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import XSD
-from mediator.rdf.text import NOTABLE_AGE, age, counted
+from mediator.rdf.text import NOTABLE_AGE, age, counted, suggestion
 
 if TYPE_CHECKING:
     from rdflib import Graph
     from rdflib.term import Identifier
 
-_INTEGERS = {
-    XSD[name]
-    for name in [
-        "integer",
-        "int",
-        "long",
-        "short",
-        "byte",
-        "nonNegativeInteger",
-        "positiveInteger",
-        "unsignedInt",
-    ]
-}
-_NUMBERS = _INTEGERS | {XSD.decimal, XSD.double, XSD.float}
+_TUPLE_METHODS = ("count", "index")
 
 
 @dataclass(frozen=True)
@@ -64,21 +51,53 @@ class Statistics:
 
 
 class Row(tuple["Identifier | None", ...]):
-    """A tuple of rdflib terms, with None for unbound, that a variable's name can index too."""
+    """A tuple of rdflib terms, with None for unbound, that a variable's name can index too.
+
+    As in rdflib, `row.name` is `row["name"]`.
+    """
 
     _places: Mapping[str, int]
 
     def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str) and str(key) not in self._places:
+            raise KeyError(self._unknown(key))
         return super().__getitem__(self._places[str(key)] if isinstance(key, str) else key)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") and name not in vars(self).get("_places", ()):
+            raise AttributeError(name)
+        if name not in self._places:
+            raise AttributeError(self._unknown(name))
+        return self[name]
+
+    def _unknown(self, name: str) -> str:
+        return f"the row has no variable '{name}'{suggestion(name, self._places)}"
+
+    def get(self, name: str, default: Any = None) -> Any:
+        value = self[name] if str(name) in self._places else None
+        return default if value is None else value
+
+    def asdict(self) -> dict[str, Identifier]:
+        """As rdflib's: without the variables that are unbound."""
+        return {name: value for name, value in self.as_dict().items() if value is not None}
 
     def as_dict(self) -> dict[str, Identifier | None]:
         return dict(zip(self._places, self, strict=True))
 
 
+class _RowWithCount(Row):
+    """For a query with `?count` or `?index`, whose values a tuple's methods of those names would hide."""
+
+    def __getattribute__(self, name: str) -> Any:
+        is_hidden = name in _TUPLE_METHODS and name in self._places
+        return self[name] if is_hidden else super().__getattribute__(name)
+
+
 class Result:
     """A table for SELECT, triples for CONSTRUCT and DESCRIBE, and a truth value for ASK.
 
-    `missing` names the sources that a partial answer lacks, each with the reason.
+    `missing` names the sources that a partial answer lacks, each with the reason. `notes` point out what looks like a
+    slip in the query.
     """
 
     def __init__(
@@ -88,12 +107,14 @@ class Result:
         prefixes: Mapping[str, str],
         missing: Mapping[str, str],
         statistics: Statistics,
+        notes: Sequence[str] = (),
     ) -> None:
         self._frame = pl.DataFrame(height=int(value)) if isinstance(value, bool) else value
         self._prefixes = prefixes
         self.kind = "boolean" if isinstance(value, bool) else "graph" if is_graph else "table"
         self.missing = dict(missing)
         self.statistics = statistics
+        self.notes = list(notes)
 
     @property
     def variables(self) -> list[str]:
@@ -111,22 +132,34 @@ class Result:
             if self.kind == "boolean"
             else counted(len(self), "triple" if self.kind == "graph" else "row")
         )
-        return f"<Result: {size}{', without ' + ', '.join(self.missing) if self.missing else ''}>"
+        without = f", without {', '.join(self.missing)}" if self.missing else ""
+        return f"<Result: {size}{without}{''.join(f'; note: {each}' for each in self.notes)}>"
 
-    def to_polars(self, *, terms: bool = False) -> pl.DataFrame:
+    def _repr_html_(self) -> str:
+        return result_html(self._frame, self.kind, dict(self._prefixes), self.missing, self.notes)
+
+    def to_polars(self, *, terms: bool = False, dates: bool = False) -> pl.DataFrame:
         """A column of numbers or of booleans gets that type, and any other the text of its terms.
 
-        With `terms`, every cell is the whole term in N-Triples form instead.
+        With `terms`, every cell is the whole term in N-Triples form instead. With `dates`, a column of dates or of
+        dates with times gets that type too.
         """
-        return self._frame.clone() if terms else with_values(self._frame)
+        return self._frame.clone() if terms else with_values(self._frame, dates)
 
-    def to_pandas(self, *, terms: bool = False) -> Any:
+    def to_pandas(self, *, terms: bool = False, dates: bool = False) -> Any:
         """As `to_polars`. Needs pandas."""
         try:
             import pandas
         except ImportError:
             raise DataError("to_pandas needs pandas: pip install pandas") from None
-        return pandas.DataFrame(self.to_polars(terms=terms).to_dict(as_series=False))
+        frame = self.to_polars(terms=terms, dates=dates)
+        table = pandas.DataFrame(frame.to_dict(as_series=False))
+        for column in frame.get_columns():
+            if column.dtype.is_temporal():
+                moments = pandas.Series(column.cast(pl.Datetime("us")).to_numpy())
+                is_zoned = isinstance(column.dtype, pl.Datetime) and column.dtype.time_zone
+                table[column.name] = moments.dt.tz_localize("UTC") if is_zoned else moments
+        return table
 
     def to_graph(self) -> Graph:
         from rdflib import Graph
@@ -140,15 +173,21 @@ class Result:
         return graph
 
     def serialize(self, format: str | None = None) -> bytes:
-        """json, xml, tsv, csv, excel or parquet; for a graph ttl, nt, nq, trig, rdfxml or jsonld. By default the first."""
+        """json, xml, tsv, csv, excel or parquet; for a graph ttl, nt, nq, trig, rdfxml or jsonld. By default the first.
+
+        rdflib's names work too, such as turtle and json-ld.
+        """
         return b"".join(self._chunks(format or ("ttl" if self.kind == "graph" else "json")))
 
     def write(self, file: str | os.PathLike[str], format: str | None = None) -> None:
         """As `serialize`, a chunk at a time. By default the file's extension names the format."""
+        if not isinstance(file, str | os.PathLike):
+            raise DataError(f"expected a file's name, not {type(file).__name__}; serialize() gives the bytes")
         path = Path(file)
         write_file(self._chunks(format or format_for(path.name, self.kind == "graph")), path)
 
     def _chunks(self, format: str) -> Iterator[bytes]:
+        format = OTHER_NAMES.get(str(format), str(format))
         if self.kind == "graph" and format in GRAPH_FORMATS:
             return writing.write_graph(self._frame, format, self._prefixes)
         if format not in TABLE_FORMATS:
@@ -163,24 +202,8 @@ def rows_of(frame: Frame) -> Iterator[Row]:
     from mediator.rdf.rdflib_terms import to_rdflib
 
     places = {name: i for i, name in enumerate(frame.columns)}
+    kind = Row if places.keys().isdisjoint(_TUPLE_METHODS) else _RowWithCount
     for cells in frame.iter_rows() if places else [()] * frame.height:
-        row = Row(cell and to_rdflib(cell) for cell in cells)
+        row = kind(cell and to_rdflib(cell) for cell in cells)
         row._places = places
         yield row
-
-
-def with_values(frame: Frame) -> pl.DataFrame:
-    return pl.DataFrame([_values(column) for column in frame.get_columns()]) if frame.width else frame.clone()
-
-
-def _values(terms: pl.Series) -> pl.Series:
-    texts = terms.zip_with(columns.blanks(terms), columns.texts(terms))
-    suffixes = columns.apply(terms.drop_nulls(), columns.suffix).unique().to_list()
-    datatypes = {each and each.removeprefix("^^") for each in suffixes}
-    if datatypes == {XSD.boolean}:
-        typed = texts.replace_strict({"true": True, "1": True, "false": False, "0": False}, default=None)
-    elif datatypes and datatypes <= _NUMBERS:
-        typed = texts.cast(pl.Int64 if datatypes <= _INTEGERS else pl.Float64, strict=False)
-    else:
-        return texts
-    return typed if typed.null_count() == texts.null_count() else texts

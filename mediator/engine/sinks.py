@@ -67,6 +67,7 @@ class Handed:
 
     def __init__(self, given: Given, is_whole_first: bool) -> None:
         self.queue = asyncio.Queue[Frame](1)
+        self.first_rows = frames.empty(())
         self._given, self._is_whole_first = given, is_whole_first
 
     async def take(self, rows: Stream, names: Sequence[str], are_tentative: Callable[[], bool]) -> int:
@@ -74,6 +75,7 @@ class Handed:
         self._given.start_again()
         with Spool() as waiting:
             async for batch in rows:
+                self.first_rows = self.first_rows if height else batch.head(1)
                 height += batch.height
                 if waiting or self._is_whole_first or are_tentative():
                     await work(batch.height, waiting.add, batch)

@@ -9,11 +9,13 @@ from mediator import algebra as al
 from mediator.algebra.walk import walk
 from mediator.config.configuration import Configuration, ViewSettings
 from mediator.engine.materialized import Compute, MaterializedSettings, MaterializedView
+from mediator.engine.prefixes import declarations, usable
 from mediator.errors import ConfigError, DataError, MediatorError
 from mediator.execution.blanks import owner
 from mediator.optimizer.ownership import Chain, read_chain
 from mediator.rdf import columns
 from mediator.rdf.frames import Frame
+from mediator.rdf.prefixes import Declarations
 from mediator.rdf.terms import Term, is_blank
 from mediator.rdf.text import read_text, suggestion
 from mediator.reasoning.rule import Rule, read_rule
@@ -51,6 +53,13 @@ class Sources:
             if view.materialize:
                 self.sails[name] = self._materialized(name, view, compute(name))
         self._refuse_circles()
+
+    def declarations(self) -> Declarations:
+        return declarations(self.sails)
+
+    def prefixes(self, with_well_known: bool = False) -> dict[str, str]:
+        """Those of the configuration and of the sources' files."""
+        return usable(self._config.prefixes, self.sails, with_well_known)
 
     def _chains(self, name: str) -> list[Chain]:
         try:
@@ -94,13 +103,13 @@ class Sources:
         config = self._config
         if settings.file is None:
             origin = str(config.origin.error(("views", name, "query"), "")).removesuffix(": ")
-            return read_rule(name, settings.query or "", origin, config.prefixes)
+            return read_rule(name, settings.query or "", origin, config.prefixes, None, self.declarations)
         file = config.directory / settings.file
         try:
             text = read_text(file)
         except DataError as error:
             raise config.origin.error(("views", name, "file"), str(error)) from None
-        return read_rule(name, text, str(file), config.prefixes, file.resolve().as_uri())
+        return read_rule(name, text, str(file), config.prefixes, file.resolve().as_uri(), self.declarations)
 
     def behind(self, names: Iterable[str]) -> list[str]:
         """These sources and views, and all that they read."""
@@ -123,7 +132,7 @@ class Sources:
     def require(self, name: str, among: Iterable[str] | None = None) -> None:
         known = [*self.sails, *self.views] if among is None else list(among)
         if name not in known:
-            raise ConfigError(f"there is no source '{name}'{suggestion(name, known)}")
+            raise ConfigError(f"there is no source '{name}'{suggestion(str(name), known)}")
 
     def is_fleeting(self, term: Term) -> bool:
         """Whether it is a blank node whose label held for one reply only."""

@@ -2,13 +2,12 @@
 
 import asyncio
 import io
+import logging
 import math
-import urllib.request
 import uuid
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager, nullcontext
 from dataclasses import replace
-from http.client import HTTPException
 from pathlib import Path
 from typing import IO, TypeVar
 from urllib.parse import urlsplit
@@ -22,8 +21,10 @@ from mediator.engine.results import Result
 from mediator.engine.statements import as_quads, in_graphs
 from mediator.errors import DataError, QueryTimeout, SourceError, UpdateError
 from mediator.execution.blanks import unscoped
+from mediator.formats.contexts import Contexts
 from mediator.formats.files import stamps
 from mediator.formats.names import GRAPH_FORMATS
+from mediator.formats.pipes import name_of
 from mediator.formats.reading import Reader
 from mediator.functions.construct import instantiate
 from mediator.languages.parse import parse_update
@@ -42,6 +43,8 @@ T = TypeVar("T")
 _NO_QUADS = frames.empty(QUAD)
 _HOLDER = "the write"
 _PIECE = 2**16  # bytes of a document that are read at a time
+
+_log = logging.getLogger("mediator")
 
 
 class Writing:
@@ -121,7 +124,9 @@ class Writing:
         seconds = options.timeout or settings.timeout
         async with self._budget(seconds, settings.max_rows):
             # A text that cannot be read has changed nothing, and spoils nothing.
-            operations = await work(len(text), parse_update, text, known, base)
+            operations = await work(
+                len(text), parse_update, text, known, base, self._engine.sources.declarations
+            )
             if dataset and any(isinstance(each, Modify) and each.dataset for each in operations):
                 raise UpdateError("the update has WITH or USING, so the request cannot name its graphs too")
             with self._spoiling():
@@ -170,11 +175,17 @@ class Writing:
             if not operation.silent:
                 raise
 
-    async def load(self, files: Sequence[Path], graph: Term | None) -> None:
+    async def load(self, files: Sequence[Path], graph: Term | None, skip_errors: bool = False) -> None:
         sources = self._engine.sources
+        context = sources.context(self._store)
+        named = getattr(sources.sails[self._store].settings, "contexts", {})
+        copies = {url: context.directory / file for url, file in named.items()}
+
+        def reader(base: str) -> Reader:
+            return replace(_reader(base), skip_errors=skip_errors, contexts=Contexts(copies))
 
         def read(convert: Callable[[Frame], T]) -> list[T]:
-            return _read_files(files, graph, sources.context(self._store), convert)
+            return _read_files(files, graph, context, reader, convert)
 
         def whole() -> Frame:
             with budget.holding(_HOLDER) as held:
@@ -240,7 +251,11 @@ def read_quads(
 
 
 def _read_files(
-    files: Sequence[Path], graph: Term | None, context: Context, convert: Callable[[Frame], T]
+    files: Sequence[Path],
+    graph: Term | None,
+    context: Context,
+    new_reader: Callable[[str], Reader],
+    convert: Callable[[Frame], T],
 ) -> list[T]:
     """As `read_quads` does, but each chunk is converted as it is read."""
     converted: list[T] = []
@@ -256,8 +271,11 @@ def _read_files(
     with context.progress(f"reading into {context.name}", total) as advance:
         for file in files:
             uri, reported = file.resolve().as_uri(), 0
+            reader = new_reader(uri)
             with _opened(uri) as data:
-                converted += _reader(uri).chunks(data, str(file), take)
+                converted += reader.chunks(data, name_of(file), take)
+            for warning in reader.warnings:
+                _log.warning("%s", warning)
     return converted
 
 
@@ -276,6 +294,9 @@ def _placed(quads: Frame, graph: Term | None) -> Frame:
 
 
 def _opened(url: str) -> IO[bytes]:
+    import urllib.request  # here, since it is slow to import and few need it
+    from http.client import HTTPException
+
     try:
         if url.startswith("file:"):
             return Path(urllib.request.url2pathname(urlsplit(url).path)).open("rb")

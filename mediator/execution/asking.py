@@ -42,6 +42,7 @@ async def ask(question: Question, run: Run) -> Stream:
     whole = subquery_for(question.fetch, sail)
     held, query, bindings = blanks.rest(whole, question.bindings, source, run)
     if held.height:
+        measure.givers.add(source)
         yield held
     if query is None:
         return
@@ -61,6 +62,8 @@ async def ask(question: Question, run: Run) -> Stream:
                 if rows is None:
                     return
                 reply.resize(frames.size(rows))
+                if rows.height:
+                    measure.givers.add(source)
                 yield frames.project(rows, names)
 
 

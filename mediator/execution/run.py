@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mediator import algebra as al
@@ -12,6 +12,7 @@ from mediator.algebra.scope import variables
 from mediator.execution.blank_rows import Held
 from mediator.execution.buffer import Room, buffer
 from mediator.execution.hints import Hints
+from mediator.optimizer.choice import Choice
 from mediator.rdf.batches import Reader, Stream
 from mediator.rdf.frames import Frame
 from mediator.sail.calls import Calls
@@ -25,6 +26,7 @@ class Measure:
     requests: list[Request] = field(default_factory=list)
     bindings: int = 0  # rows that were sent to sources
     asked: set[str] = field(default_factory=set)
+    givers: set[str] = field(default_factory=set)  # those among them that gave rows
 
 
 @dataclass(kw_only=True)
@@ -36,6 +38,7 @@ class Run(Calls):
     measures: dict[int, Measure] = field(default_factory=dict)
     # Told of each fetch from several remote sources, and of the bindings for each: see catalog/survey.py.
     before_fetch: Callable[[al.Fetch, Sequence[tuple[al.Route, Frame]]], Awaitable[None]] | None = None
+    choices: Mapping[al.Pattern, Choice] = field(default_factory=dict)  # of its latest plan
     declined: Counter[str] = field(default_factory=Counter)  # subqueries, by source
     plan_service: Callable[[al.Service], Awaitable[al.Op]] | None = None
     # For sources whose blank node labels hold for one reply: see blanks.py.

@@ -1,6 +1,7 @@
 """Finding data files, opening them however they were packed, and writing one."""
 
 import bz2
+import difflib
 import glob
 import gzip
 import logging
@@ -15,6 +16,7 @@ from typing import IO, Any, cast
 
 from mediator.errors import ConfigError, DataError
 from mediator.formats.names import format_of
+from mediator.formats.pipes import copy_of_pipe
 from mediator.runtime.files import replacing
 
 SQLITE = b"SQLite format 3"  # how such a file starts
@@ -30,6 +32,8 @@ _RDF = re.compile(
     rb"(?:\xef\xbb\xbf)?(?:\s++|#[^\n]*+)*+(?:@prefix|@base|(?:<[^\s<>]*:[^\s<>]*>|_:\S+)\s+<|<\?xml.*<rdf:RDF)",
     re.DOTALL,
 )
+
+_ADDRESS = re.compile(r"[\w.\-]+:\d+(?:/|$)|localhost/|(?:[\w\-]+\.)+(?:[a-z]{2,}|\d+)/")
 
 _log = logging.getLogger("mediator")
 
@@ -61,14 +65,29 @@ def find_files(
 
 
 def _named(entry: str, directory: Path, wanted: Callable[[str], bool]) -> list[Path]:
+    if copy := copy_of_pipe(entry, directory):
+        return [copy]
     path = directory / Path(entry).expanduser()
     # The glob module, unlike Path.glob, takes absolute patterns and leaves hidden files out.
     names = glob.glob(str(Path(entry).expanduser()), root_dir=directory, recursive=True)  # noqa: PTH207
     hits = [path] if path.exists() else sorted(directory / name for name in names)
     files = [file for hit in hits for file in (_below(hit, wanted) if hit.is_dir() else [hit])]
     if not files:
-        raise ConfigError(f"no file matches '{path}'")
+        raise ConfigError(f"no file matches '{path}'{_advice(entry, path)}")
     return files
+
+
+def _advice(entry: str, path: Path) -> str:
+    if _ADDRESS.match(entry):
+        return f"; if it is an endpoint, write http://{entry}"
+    if path.is_dir():
+        return "; the folder has no file with a fitting extension"
+    with suppress(OSError):
+        if nearest := difflib.get_close_matches(
+            path.name, [each.name for each in path.parent.iterdir()], 1, 0.8
+        ):
+            return f"; did you mean '{path.with_name(nearest[0])}'?"
+    return ""
 
 
 def stamps(files: Iterable[Path]) -> list[tuple[str, int, int]]:

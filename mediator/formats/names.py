@@ -1,5 +1,7 @@
 """The formats of graphs and of query results, by their names on the command line."""
 
+import logging
+
 from pyoxigraph import RdfFormat
 
 from mediator.errors import ConfigError
@@ -37,12 +39,25 @@ EXTENSIONS = {
 
 COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 
+#: What rdflib calls them.
+OTHER_NAMES = {
+    **dict.fromkeys(("turtle", "longturtle", "n3"), "ttl"),
+    **dict.fromkeys(("ntriples", "n-triples", "nt11"), "nt"),
+    **dict.fromkeys(("nquads", "n-quads"), "nq"),
+    **dict.fromkeys(("pretty-xml", "rdf/xml"), "rdfxml"),
+    "json-ld": "jsonld",
+    **{each.media_type: name for name, each in GRAPH_FORMATS.items()},
+    **{media_type: name for name, media_type in RESULT_MEDIA_TYPES.items()},
+}
+
+_log = logging.getLogger("mediator")
+
 
 def _extension(name: str) -> str:
     stem = name.lower()
     while stem.endswith(COMPRESSED):
         stem = stem.rpartition(".")[0]
-    return stem.rpartition(".")[2]
+    return stem.rpartition(".")[2] if "." in stem else ""
 
 
 def format_of(name: str) -> str | None:
@@ -63,4 +78,12 @@ def format_for(name: str, is_graph: bool, default: str | None = None) -> str:
         raise ConfigError(
             f"{name}: only a graph can be written as RDF; use CONSTRUCT, or a name such as out.csv"
         )
-    return default or ("ttl" if is_graph else "tsv")
+    format = default or ("ttl" if is_graph else "tsv")
+    if extension:  # only a warning, since scripts rely on it
+        _log.warning(
+            "no format has the extension .%s, so %s is written as %s; --format names another",
+            extension,
+            name,
+            format,
+        )
+    return format

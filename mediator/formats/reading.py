@@ -11,18 +11,21 @@ import pyoxigraph as ox
 
 from mediator.errors import DataError
 from mediator.formats import lines
+from mediator.formats.contexts import Contexts
 from mediator.formats.files import SQLITE, unpacked
 from mediator.formats.names import GRAPH_FORMATS, format_of
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import QUAD, Frame
-from mediator.rdf.text import decode, marked_encoding
+from mediator.rdf.text import counted, decode, marked_encoding
 
 T = TypeVar("T")
 
-_XML = re.compile(rb"\s*<(?:\?xml|!--|!DOCTYPE|[\w.\-]+(?::[\w.\-]+)?\s+[\w:.\-]+\s*=)")
-_JSON = re.compile(rb'\s*(?:\[\s*)?\{\s*["}]|\s*\[\s*\]\s*$')
+XML_START = re.compile(rb"\s*<(?:\?xml|!--|!DOCTYPE|[\w.\-]+(?::[\w.\-]+)?\s+[\w:.\-]+\s*=)")
+JSON_START = re.compile(rb'\s*(?:\[\s*)?\{\s*["}]|\s*\[\s*\]\s*$')
 _HTML = re.compile(rb"\s*<(?:!doctype\s+html|html\b)", re.IGNORECASE)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.\-]+)["']""")
+_STATEMENT = re.compile(rb"(?:\s++|#[^\n]*+)*+(?:<[^\s<>]*>|_:\S+)\s+<[^\s<>]*>[^\n]*\.\s*?\n")
+_NAMED_CONTEXT = "LoadDocumentCallback"  # in the parser's error
 _POSITION = re.compile(r"^Parser error (?:at|between) line \d+[^:]*: ")
 
 
@@ -30,12 +33,16 @@ _POSITION = re.compile(r"^Parser error (?:at|between) line \d+[^:]*: ")
 class Reader:
     """Reads one file. Its blank nodes are labelled `label` and a number, in order of appearance;
     without a `label` they keep their own.
+
+    Only a reader of the owner's files has `contexts`, by which a JSON-LD document can make it read another file.
     """
 
     base: str | None = None
     label: str | None = "b"
     skip_errors: bool = False
-    skipped: list[str] = field(default_factory=list)
+    contexts: Contexts | None = None
+    warnings: list[str] = field(default_factory=list)
+    is_empty: bool = True  # until it has given a triple
     _labels: dict[tuple[str, str], str] = field(default_factory=dict)
 
     def read(self, raw: IO[bytes], name: str, format: str | None = None) -> Frame:
@@ -55,7 +62,8 @@ class Reader:
             return [convert(self._labelled(each, name)) for each in parts if each.height]
 
         stream = _as_utf8(stream, name)
-        candidates = _candidates(stream.read(4096), name, format or format_of(name))
+        head = stream.read(4096)
+        candidates = _candidates(head, name, format or format_of(name))
         if candidates[0] in ("nt", "nq"):
             stream.seek(0)
             with suppress(SyntaxError):  # the parsers below say where, or read it as what it really is
@@ -70,14 +78,28 @@ class Reader:
             except SyntaxError as error:
                 errors.append(error)
         stream.seek(0)
-        if self.skip_errors and candidates[0] in ("nt", "nq"):
+        # A pipe has no extension to say what it holds.
+        is_by_line = candidates[0] in ("nt", "nq") or bool(not format_of(name) and _STATEMENT.match(head))
+        if self.skip_errors and is_by_line:
             return converted(lines.of_quads(self._sound_lines(stream, name)))
         data = stream.read()
         decode(data, name)  # a legacy encoding is the likelier cause, and has the better message
+        if self.contexts and _NAMED_CONTEXT in errors[0].msg:
+            whole = self.contexts.inlined(data, name, self.base)
+            try:
+                return converted(lines.of_quads(ox.parse(whole, ox.RdfFormat.JSON_LD, base_iri=self.base)))
+            except SyntaxError as error:  # whose position is not one in the file
+                raise DataError(f"{name}: {_POSITION.sub('', error.msg)}") from None
         # The syntax that reads furthest is the one that the file is in.
-        raise DataError(_describe(max(errors, key=lambda error: error.lineno or 0), name, data))
+        error_text = _describe(max(errors, key=lambda error: error.lineno or 0), name, data)
+        if self.skip_errors:
+            error_text += "; broken lines can be skipped only in N-Triples and N-Quads"
+        elif self.contexts and is_by_line:
+            error_text += '; to load the other lines, give --on-error skip, or set on_error = "skip"'
+        raise DataError(error_text)
 
     def _sound_lines(self, stream: IO[bytes], name: str) -> Iterator[ox.Quad]:
+        skipped, first = 0, ""
         for number, line in enumerate(stream, 1):
             try:
                 yield from list(ox.parse(line, ox.RdfFormat.N_QUADS))
@@ -85,12 +107,16 @@ class Reader:
                 try:
                     yield from list(ox.parse(line, ox.RdfFormat.TURTLE, base_iri=self.base))
                 except SyntaxError:
-                    self.skipped.append(f"{name}, line {number}: {_POSITION.sub('', error.msg)}")
+                    skipped += 1
+                    first = first or f"{name}, line {number}: {_POSITION.sub('', error.msg)}"
+        if skipped:
+            self.warnings.append(f"skipped {counted(skipped, 'broken line')}; the first: {first}")
 
     def _labelled(self, chunk: Frame, name: str) -> Frame:
         def relabelled(old: str) -> str:
             return self._labels.setdefault((name, old), f"_:{self.label}{len(self._labels)}")
 
+        self.is_empty = False
         if chunk["object"].str.starts_with("<<").any():
             raise DataError(f"{name}: triple terms (RDF 1.2) are not supported")
         for column in chunk.get_columns() if self.label is not None else ():
@@ -124,9 +150,9 @@ def _candidates(head: bytes, name: str, claimed: str | None) -> list[str]:
         )
     if name.lower().endswith(".toml"):
         raise DataError(f"{name}: this is not RDF; a configuration is given with -c, or to Mediator.open")
-    if _XML.match(head):
+    if XML_START.match(head):
         return ["rdfxml"]
-    if _JSON.match(head):
+    if JSON_START.match(head):
         return ["jsonld"]
     # TriG reads Turtle, and N-Triples with relative IRIs.
     return (
@@ -136,9 +162,9 @@ def _candidates(head: bytes, name: str, claimed: str | None) -> list[str]:
 
 def _describe(error: SyntaxError, name: str, data: bytes) -> str:
     line, message = error.lineno, _POSITION.sub("", error.msg)
-    if line is None and _XML.match(data):
+    if line is None and XML_START.match(data):
         line = _xml_error_line(data)
-    if "LoadDocumentCallback" in message:
+    if _NAMED_CONTEXT in message:
         message = "a JSON-LD context is never fetched; put the context into the file"
     return f"{name}, line {line}: {message}" if line else f"{name}: {message}"
 

@@ -1,17 +1,18 @@
 """Query text, in either language, to algebra."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 
 from mediator import algebra as al
 from mediator.algebra.updates import Operation
 from mediator.errors import QueryError
-from mediator.languages.serql.translate import translate as serql
 from mediator.languages.sparql.nodes import Prologue
 from mediator.languages.sparql.translate import translate as sparql
-from mediator.languages.sparql.update import translate_update
 from mediator.languages.syntax import Misplaced, Syntax, at, parse_tree
+from mediator.languages.undeclared import with_prefixes
+from mediator.rdf.prefixes import Declarations
 from mediator.rdf.terms import BUILT_IN_PREFIXES, unescape
 from mediator.runtime import budget
 
@@ -28,45 +29,83 @@ _NOT_CODE = re.compile(_QUOTED, re.DOTALL)
 _CODE_POINT = re.compile(_QUOTED + r"|(\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8})", re.DOTALL)
 _TELLING = 100_000  # characters
 _SPARQL_MARK = re.compile(r"[?$]\w|^\s*(?!select|construct)[a-z]", re.IGNORECASE)
+_SERQL_MARK = re.compile(r"\bFROM\s*(?:\{|CONTEXT\b)", re.IGNORECASE)
 
 
 def parse(
-    text: str, language: str | None = None, prefixes: Mapping[str, str] | None = None, base: str | None = None
+    text: str,
+    language: str | None = None,
+    prefixes: Mapping[str, str] | None = None,
+    base: str | None = None,
+    of_files: Callable[[], Declarations] = Declarations,
 ) -> al.Query:
+    """A prefix is the text's own, or one of `prefixes`, or one that the sources' files declare, or a well-known one."""
     text, known = text.removeprefix("\ufeff"), {**BUILT_IN_PREFIXES, **(prefixes or {})}
     if language is not None and language.lower() not in LANGUAGES:
         raise QueryError(f"unknown query language '{language}'; known: serql, sparql")
-    errors = []
+    errors: dict[str, QueryError] = {}
     for candidate in [language.lower()] if language else _likely_languages(text):
         try:
             tree = parse_tree(text, "serql") if candidate == "serql" else _sparql_tree(text)
         except QueryError as error:
-            errors.append(error)
+            errors[candidate] = error
             continue
         if tree.data == "update":
             raise QueryError(
                 "the query is empty" if len(tree.children) == 1 else "this is an update, not a query"
             )
         with _placing(text):
-            return serql(tree, known, base) if candidate == "serql" else sparql(tree, Prologue(known, base))
-    # The language that reads furthest is the one that was meant.
-    raise max(errors, key=lambda error: (error.line or 0, error.column or 0))
+            return with_prefixes(partial(_translated, candidate, tree, base), known, of_files)
+    raise _likeliest(errors, text)
+
+
+def _translated(language: str, tree: Syntax, base: str | None, prefixes: dict[str, str]) -> al.Query:
+    if language == "sparql":
+        return sparql(tree, Prologue(prefixes, base))
+    from mediator.languages.serql.translate import translate as serql  # so that SPARQL does not wait for it
+
+    return serql(tree, prefixes, base)
+
+
+def _likeliest(errors: Mapping[str, QueryError], text: str) -> QueryError:
+    """The language that reads furthest is the one that was meant, though SPARQL with a slip can pass for SeRQL."""
+    language = max(errors, key=lambda each: (errors[each].line or 0, errors[each].column or 0))
+    error = errors[language]
+    if language == "sparql" or "sparql" not in errors or _SERQL_MARK.search(text[:_TELLING]):
+        return error
+    as_sparql = errors["sparql"]
+    rest = text.split("\n")[(as_sparql.line or 1) - 1][(as_sparql.column or 1) - 1 :]
+    advice = f"As SPARQL it fails at {str(as_sparql).partition(':')[0]}"
+    if (word := re.match(r"[^\W\d]\w*+(?![:(])", rest)) and "a variable" in str(as_sparql):
+        advice = f"In SPARQL, a variable starts with a question mark: ?{word[0]}"
+    return QueryError(f"{error}\nThe text was read as SeRQL. {advice}", error.line, error.column)
 
 
 def parse_update(
-    text: str, prefixes: Mapping[str, str] | None = None, base: str | None = None
+    text: str,
+    prefixes: Mapping[str, str] | None = None,
+    base: str | None = None,
+    of_files: Callable[[], Declarations] = Declarations,
 ) -> list[Operation]:
+    from mediator.languages.sparql.update import translate_update
+
     text = text.removeprefix("\ufeff")
     with _placing(text):
         tree = _sparql_tree(text)
         if tree.data != "update":
             raise QueryError("this is a query, not an update")
-        return translate_update(tree, Prologue({**BUILT_IN_PREFIXES, **(prefixes or {})}, base))
+        known = {**BUILT_IN_PREFIXES, **(prefixes or {})}
+        return with_prefixes(lambda each: translate_update(tree, Prologue(each, base)), known, of_files)
+
+
+def code_of(text: str) -> str:
+    """With a space for each string, IRI and comment."""
+    return _NOT_CODE.sub(" ", text)
 
 
 def _likely_languages(text: str) -> tuple[str, ...]:
     # The start of a long text tells as much as all of it, and the other language is still tried.
-    code = _NOT_CODE.sub(" ", text[:_TELLING])
+    code = code_of(text[:_TELLING])
     return ("sparql", "serql") if _SPARQL_MARK.search(code) or not code.strip() else LANGUAGES
 
 

@@ -122,6 +122,8 @@ def _explained(error: UnexpectedInput, text: str, parser: Lark) -> QueryError:
         position = len(text.rstrip())
     elif cause := pasted_character(found):
         return at(text, position, cause)
+    elif scheme := re.search(r"\bhttps?:/?$", text[max(0, position - 8) : position]):
+        return at(text, position - len(scheme[0]), "write an IRI between < and >")
     elif found in ("'", '"'):
         return at(text, position, "this string does not end")
     choices = sorted({_describe(name, parser) for name in names}, key=lambda each: (each[0] == "'", each))

@@ -8,10 +8,41 @@ from mediator import algebra as al
 from mediator.algebra.signatures import ALIASES, CASTS, FUNCTIONS
 from mediator.languages.syntax import Misplaced
 from mediator.rdf.iris import resolve
-from mediator.rdf.prefixes import WELL_KNOWN_PREFIXES
 from mediator.rdf.terms import XSD, Term, iri, is_absolute_iri, literal, unescape
 from mediator.rdf.text import counted, suggestion
 from mediator.runtime import budget
+
+# What SQL, XPath and Python call SPARQL's functions.
+_OTHER_NAMES = {
+    **dict.fromkeys(("LOWER", "TOLOWER", "LOWERCASE", "LOWER_CASE", "TOLOWERCASE"), "LCASE"),
+    **dict.fromkeys(("UPPER", "TOUPPER", "UPPERCASE", "UPPER_CASE", "TOUPPERCASE"), "UCASE"),
+    **dict.fromkeys(("LEN", "LENGTH", "CHAR_LENGTH"), "STRLEN"),
+    **dict.fromkeys(("SUBSTRING", "MID", "LEFT"), "SUBSTR"),
+    **dict.fromkeys(("STARTSWITH", "STARTS_WITH"), "STRSTARTS"),
+    **dict.fromkeys(("ENDSWITH", "ENDS_WITH"), "STRENDS"),
+    **dict.fromkeys(("LIKE", "MATCH", "MATCHES", "REGEXP", "REGEXP_LIKE", "REGEXP_MATCHES"), "REGEX"),
+    **dict.fromkeys(("TRIM", "STRIP", "REGEXP_REPLACE"), "REPLACE"),
+    **dict.fromkeys(("IFNULL", "NVL"), "COALESCE"),
+    **dict.fromkeys(("STRING", "TOSTRING", "TO_CHAR", "TEXT"), "STR"),
+    **dict.fromkeys(("INT", "INTEGER"), "xsd:integer"),
+    **dict.fromkeys(("NUMBER", "DECIMAL", "TO_NUMBER", "CAST"), "xsd:decimal"),
+    **dict.fromkeys(("FLOAT", "DOUBLE"), "xsd:double"),
+    **dict.fromkeys(("DATE", "TO_DATE"), "xsd:date"),
+    **dict.fromkeys(("TODAY", "CURRENT_DATE", "CURRENT_TIMESTAMP"), "NOW"),
+    **dict.fromkeys(("AVERAGE", "MEAN"), "AVG"),
+    **dict.fromkeys(("STRING_AGG", "LISTAGG", "ARRAY_AGG"), "GROUP_CONCAT"),
+    **dict.fromkeys(("FIRST", "ANY_VALUE"), "SAMPLE"),
+    **{"ISNULL": "!BOUND", "INSTR": "CONTAINS", "LANGUAGE": "LANG", "TYPEOF": "DATATYPE", "TOTAL": "SUM"},
+}
+_AGGREGATES = ("COUNT", "SUM", "MIN", "MAX", "AVG", "SAMPLE", "GROUP_CONCAT")
+
+
+class Undeclared(Misplaced):
+    """A prefix that is not among those `known`. Whoever has more prefixes translates the text again."""
+
+    def __init__(self, token: Token, prefix: str, known: Mapping[str, str]) -> None:
+        super().__init__(token, f"unknown prefix '{prefix}'")
+        self.token, self.prefix, self.known = token, prefix, known
 
 
 def unescaped(token: Token, text: str) -> str:
@@ -45,12 +76,9 @@ def iri_term(token: Token, prefixes: Mapping[str, str], base: str | None) -> Ter
         value = resolve(value, base) if base else value
     else:
         prefix, _, local = token.partition(":")
-        namespace = prefixes.get(prefix, WELL_KNOWN_PREFIXES.get(prefix))
-        if namespace is None:
-            raise Misplaced(
-                token, f"unknown prefix '{prefix}'{suggestion(prefix, [*prefixes, *WELL_KNOWN_PREFIXES])}"
-            )
-        value = namespace + local.replace("\\", "")
+        if prefix not in prefixes:
+            raise Undeclared(token, prefix, prefixes)
+        value = prefixes[prefix] + local.replace("\\", "")
     if not is_absolute_iri(value):
         raise Misplaced(token, f"{token} is not an absolute IRI")
     return iri(value)
@@ -60,7 +88,10 @@ def built_in(token: Token, arguments: Sequence[al.Expression], others: Sequence[
     """A call of one of SPARQL's functions. `others` are further names to suggest."""
     name = ALIASES.get(token.upper(), token.upper())
     if name not in FUNCTIONS:
-        raise Misplaced(token, f"unknown function '{token}'{suggestion(token, [*FUNCTIONS, *others])}")
+        advice = suggestion(token, [*FUNCTIONS, *_AGGREGATES, *others])
+        if name in _OTHER_NAMES:
+            advice = f"; did you mean '{_OTHER_NAMES[name]}'?"
+        raise Misplaced(token, f"unknown function '{token}'{advice}")
     require_arguments(token, arguments, *FUNCTIONS[name])
     if name == "BOUND" and not isinstance(arguments[0], al.Var):
         raise Misplaced(token, f"{token} takes a variable")

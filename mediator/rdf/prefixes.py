@@ -1,4 +1,7 @@
-"""Prefixes that a query may use without declaring them, because people expect to or because an endpoint does."""
+"""Prefixes that a query may use without declaring them: those of the sources' files, and well-known ones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 _WIKIDATA = "http://www.wikidata.org/"
 
@@ -47,3 +50,26 @@ WELL_KNOWN_PREFIXES = {
     "gas": "http://www.bigdata.com/rdf/gas#",
     "hint": "http://www.bigdata.com/queryHints#",
 }
+
+
+@dataclass(frozen=True)
+class Declarations:
+    """The prefixes that each file declares. `failure` says why some files could not be looked at."""
+
+    by_file: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    failure: Exception | None = None
+
+    def names(self) -> set[str]:
+        return {name for own in self.by_file.values() for name in own}
+
+    def meanings(self, prefix: str) -> dict[str, str]:
+        """Each namespace that the prefix stands for, with the first file that says so."""
+        found: dict[str, str] = {}
+        for file, own in self.by_file.items():
+            if prefix in own:
+                found.setdefault(own[prefix], file)
+        return found
+
+    def undisputed(self) -> dict[str, str]:
+        meanings = {name: list(self.meanings(name)) for name in sorted(self.names())}
+        return {name: each[0] for name, each in meanings.items() if len(each) == 1}

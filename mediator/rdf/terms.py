@@ -154,3 +154,17 @@ def abbreviate(term: Term, prefixes: dict[str, str]) -> str:
         start = term.rindex('"') + 3
         return term[:start] + abbreviate(term[start:], prefixes)
     return term
+
+
+_SELF_EVIDENT = {
+    XSD[name] for name in ("string", "integer", "decimal", "double", "boolean", "date", "dateTime")
+}
+
+
+def for_people(term: Term | None, prefixes: dict[str, str]) -> str:
+    """As a table's cell shows it: without quotes, and without a datatype that the value gives away."""
+    if term and is_literal(term):
+        lexical, datatype, language = split_literal(term)
+        if datatype in _SELF_EVIDENT or datatype == RDF.langString:
+            return lexical + (f" @{language}" if language else "")
+    return abbreviate(term, prefixes) if term else ""

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_EXTRAS = {"sqlalchemy": "sql", "tantivy": "tantivy", "distributed": "cluster", "fastexcel": "excel"}
 _LOOKALIKES = {
     **dict.fromkeys("“”„«»", '"'),
     **dict.fromkeys("\u2018\u2019", "'"),
@@ -63,6 +64,14 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(word.lower(), names, n=1):
         return f"; did you mean '{names[nearest[0]]}'?"
     return f"; known: {', '.join(names.values())}" if 0 < len(names) <= 24 else ""
+
+
+def needs_package(module: str) -> str:
+    """The end of a message about a module that is missing."""
+    package = module.partition(".")[0]
+    wanted = f"'rdf-mediator[{_EXTRAS[package]}]'" if package in _EXTRAS else package
+    extra = f", which comes with the extra '{_EXTRAS[package]}'" if package in _EXTRAS else ""
+    return f"needs the package {package}{extra}: pip install {wanted}"
 
 
 def counted(number: float, noun: str) -> str:

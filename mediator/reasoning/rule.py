@@ -1,7 +1,7 @@
 """A rule: for each solution of its body, the triples of its head hold. Views, RDFS and OWL are all rules."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -9,6 +9,7 @@ from pathlib import Path
 from mediator import algebra as al
 from mediator.errors import ConfigError, QueryError
 from mediator.languages.parse import parse
+from mediator.rdf.prefixes import Declarations
 from mediator.rdf.terms import is_blank
 
 _ENTRY = re.compile(r"^([\w\-]+):(.*?)=>(.*?)(?=^\S|\Z)", re.MULTILINE | re.DOTALL)
@@ -25,11 +26,16 @@ class Rule:
 
 
 def read_rule(
-    name: str, text: str, origin: str, prefixes: Mapping[str, str], base: str | None = None
+    name: str,
+    text: str,
+    origin: str,
+    prefixes: Mapping[str, str],
+    base: str | None = None,
+    of_files: Callable[[], Declarations] = Declarations,
 ) -> Rule:
     """A CONSTRUCT query in either language. `origin` says where it stands, for errors."""
     try:
-        query = parse(text, prefixes=prefixes, base=base)
+        query = parse(text, prefixes=prefixes, base=base, of_files=of_files)
     except QueryError as error:
         raise ConfigError(f"{origin}: {error}") from None
     if query.form != "CONSTRUCT" or not query.template:

@@ -7,7 +7,7 @@ A wrapper that does more imports toolkits from here: `terms`, `frames`, `queries
 from mediator.algebra import Pattern, Var
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, iri, literal
-from mediator.sail.contract import Context, Declined, Estimate, Sail, Writer, solve
+from mediator.sail.contract import Context, Declined, Estimate, Sail, Vocabulary, Writer, solve
 from mediator.sail.matching import matches
 from mediator.sail.settings import SourceSettings, Table
 from mediator.sail.writes import Changes, Proof
@@ -25,6 +25,7 @@ __all__ = [
     "Table",
     "Term",
     "Var",
+    "Vocabulary",
     "Writer",
     "iri",
     "literal",

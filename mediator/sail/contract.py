@@ -27,6 +27,15 @@ class Estimate:
     counted: bool = True
 
 
+@dataclass(frozen=True)
+class Vocabulary:
+    """Predicates and classes, each with its number of triples where that is known."""
+
+    predicates: Mapping[Term, int | None]
+    classes: Mapping[Term, int | None]
+    is_sample: bool = False  # so that there may be more
+
+
 class PlanAgain(Exception):
     """Something has just been learnt of a source that makes the running plan unsound, or needlessly costly."""
 
@@ -162,6 +171,14 @@ class Sail(ABC):
     async def revision(self) -> str | None:
         """Ask a remote source, cheaply, for a text that changes whenever its triples do. None if it has none."""
         return None
+
+    async def known_vocabulary(self) -> Vocabulary | None:
+        """Its predicates and classes, for completion and for notes on a query; None unless it has them at hand."""
+        return None
+
+    def declared_prefixes(self) -> Mapping[str, Mapping[str, str]]:
+        """For each of its files, the prefixes that queries may then use undeclared. It may not have been started."""
+        return {}
 
     def show(self, query: al.Op, prefixes: dict[str, str]) -> str | None:
         """The text that it would send for this subquery, for `explain`."""

@@ -1,21 +1,29 @@
 """An rdflib Graph or Dataset as a source. It is read at each query, never copied."""
 
 import asyncio
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any
 
-from rdflib import XSD, ConjunctiveGraph, Graph, Literal
+from rdflib import XSD, ConjunctiveGraph, Graph, Literal, URIRef
 from rdflib.graph import DATASET_DEFAULT_GRAPH_ID
 
 from mediator import algebra as al
 from mediator.algebra.walk import substitute
 from mediator.rdf.frames import Frame
 from mediator.rdf.rdflib_terms import from_python, to_rdflib
-from mediator.rdf.terms import Term, is_string
-from mediator.sail import Sail, matches
+from mediator.rdf.terms import RDF, Term, is_iri, is_string
+from mediator.sail import Estimate, Sail, Vocabulary, matches
 from mediator.sail.blame import failing_as
 
 _FAILED = "its rdflib store failed"
+_SAMPLE = 5_000  # triples
+
+
+@cache
+def _default_namespaces() -> frozenset[object]:
+    return frozenset(Graph().namespaces())
 
 
 class GraphSail(Sail):
@@ -57,6 +65,45 @@ class GraphSail(Sail):
                     yield from (
                         (*terms, from_python(name)) for name in names if name != DATASET_DEFAULT_GRAPH_ID
                     )
+
+    async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
+        """It tells only where a predicate or a class is missing altogether, since to count is to read."""
+
+        def is_missing(pattern: al.Pattern) -> bool:
+            predicate, value = pattern.predicate, pattern.object
+            if isinstance(predicate, al.Var):
+                return False
+            is_class = predicate == RDF.type and isinstance(value, str) and is_iri(value)
+            wanted: Any = None, to_rdflib(predicate), to_rdflib(str(value)) if is_class else None
+            return not self._first(wanted, 1)
+
+        return await asyncio.to_thread(
+            lambda: [Estimate(0) if is_missing(each) else None for each in patterns]
+        )
+
+    async def known_vocabulary(self) -> Vocabulary:
+        """That of its first triples."""
+
+        def terms(predicate: Any, place: int) -> dict[Term, int | None]:
+            found = {triple[place] for triple in self._first((None, predicate, None), _SAMPLE)}
+            return dict.fromkeys(f"<{each}>" for each in found if isinstance(each, URIRef))
+
+        return await asyncio.to_thread(
+            lambda: Vocabulary(terms(None, 1), terms(to_rdflib(RDF.type), 2), is_sample=True)
+        )
+
+    def _first(self, wanted: Any, count: int) -> list[Any]:
+        graph = self._graph
+        with failing_as(_FAILED):
+            if isinstance(graph, ConjunctiveGraph):
+                return [triple for triple, _ in itertools.islice(graph.store.triples(wanted, None), count)]
+            return list(itertools.islice(graph.triples(wanted), count))
+
+    def declared_prefixes(self) -> Mapping[str, Mapping[str, str]]:
+        """Not those that rdflib binds in every graph, which say nothing about this one."""
+        with failing_as(_FAILED):
+            own = set(self._graph.namespaces()) - _default_namespaces()
+        return {"": {name: str(base) for name, base in own}}
 
     async def describe(self) -> dict[str, str]:
         with failing_as(_FAILED):

@@ -4,6 +4,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
 from mediator.errors import ConfigError
+from mediator.rdf.text import needs_package
 from mediator.sail.contract import Context, Sail
 from mediator.sail.replicas import Replicas
 from mediator.sail.settings import SourceSettings
@@ -19,9 +20,7 @@ def sail_class(kind: str) -> type[Sail]:
     try:
         found = entry.load()
     except ModuleNotFoundError as error:
-        raise ConfigError(
-            f"the source type '{kind}' needs the package {error.name}; install it with pip"
-        ) from error
+        raise ConfigError(f"the source type '{kind}' {needs_package(error.name or '')}") from error
     except Exception as error:
         raise ConfigError(f"the source type '{kind}' ({entry.value}) cannot be loaded: {error}") from error
     if not (isinstance(found, type) and issubclass(found, Sail)):

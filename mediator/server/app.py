@@ -67,6 +67,7 @@ async def serve_on(
     """Requests that have begun when it stops get their time to finish."""
     await together(map(engine.sources.started, engine.sources.sails))
     await engine.parse("ASK {}")  # so that no client waits for the grammar to load
+    await asyncio.to_thread(engine.sources.prefixes)  # nor for the files' prefixes
     runner = web.AppRunner(
         application(engine, guards.is_loopback(listener.getsockname()[0])),
         handler_cancellation=True,

@@ -52,6 +52,9 @@ def is_loopback(host: str) -> bool:
 
 @web.middleware
 async def errors(request: web.Request, handler: Handler) -> web.StreamResponse:
+    if refusal := request.match_info.http_exception:
+        refusal.text = _no_route(request, refusal)
+        raise refusal
     try:
         return await handler(request)
     except MediatorError as error:
@@ -71,6 +74,17 @@ async def errors(request: web.Request, handler: Handler) -> web.StreamResponse:
             text=f"{InternalError(_SEE_LOG)}\n",
             headers={"Mediator-Error": json.dumps({"type": "InternalError"})},
         )
+
+
+def _no_route(request: web.Request, refusal: web.HTTPException) -> str:
+    methods: dict[str, list[str]] = {}
+    for route in request.app.router.routes():
+        path = route.resource.canonical if route.resource else ""
+        if route.method != "HEAD" and not path.startswith("/workbench"):
+            methods.setdefault(path, []).append(route.method)
+    lines = "".join(f"  {path}  {', '.join(sorted(own))}\n" for path, own in sorted(methods.items()))
+    problem = "there is no such route" if refusal.status == 404 else f"this route takes no {request.method}"
+    return f"{problem}; queries go to /sparql, and these are all the routes:\n{lines}"
 
 
 def _carries(request: web.Request, token: SecretStr | None) -> bool:
@@ -151,5 +165,5 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
         response.headers["Access-Control-Allow-Methods"] = "GET, POST, PUT, DELETE"
         response.headers["Access-Control-Allow-Headers"] = "Accept, Authorization, Content-Type"
         response.headers["Access-Control-Expose-Headers"] = (
-            "Mediator-Error, Mediator-Missing, Mediator-Knowledge-Age"
+            "Mediator-Error, Mediator-Missing, Mediator-Knowledge-Age, Mediator-Notes"
         )

@@ -33,6 +33,8 @@ routes = web.RouteTableDef()
 
 def _name(request: web.Request) -> str:
     name, known = request.match_info["name"], request.app[ENGINE].sources.visible
+    if name not in known and name in (*request.app[ENGINE].sources.sails, *request.app[ENGINE].sources.views):
+        raise web.HTTPNotFound(text=f"source '{name}' is hidden, so only views and indexes read it\n")
     if name not in known:
         raise web.HTTPNotFound(text=f"there is no repository '{name}'{suggestion(name, known)}\n")
     return name
@@ -121,14 +123,16 @@ async def contexts(request: web.Request) -> web.StreamResponse:
 @routes.get("/repositories/{name}/namespaces")
 async def namespaces(request: web.Request) -> web.StreamResponse:
     _name(request)
-    rows = [(literal(prefix), literal(base)) for prefix, base in request.app[ENGINE].config.prefixes.items()]
+    rows = [
+        (literal(prefix), literal(base)) for prefix, base in request.app[ENGINE].sources.prefixes().items()
+    ]
     return await _table(request, frames.from_rows(("prefix", "namespace"), rows))
 
 
 @routes.get("/repositories/{name}/namespaces/{prefix}")
 async def namespace(request: web.Request) -> web.Response:
     _name(request)
-    if (base := request.app[ENGINE].config.prefixes.get(request.match_info["prefix"])) is None:
+    if (base := request.app[ENGINE].sources.prefixes().get(request.match_info["prefix"])) is None:
         raise web.HTTPNotFound(text="there is no such prefix\n")
     return web.Response(text=base)
 

@@ -1,6 +1,7 @@
 """Reading a request of the SPARQL Protocol or of RDF4J's."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from urllib.parse import parse_qsl
@@ -19,6 +20,8 @@ from mediator.rdf.text import decode
 ENGINE = web.AppKey("engine", Engine)
 
 FORM = "application/x-www-form-urlencoded"
+_IN_FULL = re.compile(r'<.*>|".*[">]', re.DOTALL)  # a term that needs no prefix
+_NO_VALUES = "()"
 _DIRECT = {"application/sparql-query": "query", "application/sparql-update": "update"}
 
 
@@ -76,7 +79,7 @@ def flag(given: MultiDict[str], name: str, default: bool) -> bool:
 
 def term(text: str, name: str, engine: Engine) -> Term:
     try:
-        return written_term(text, engine.config.prefixes)
+        return written_term(text, {} if _IN_FULL.fullmatch(text) else engine.sources.prefixes(True))
     except ValueError as error:
         raise QueryError(f"parameter '{name}': {error}") from None
 
@@ -100,12 +103,20 @@ def options(given: MultiDict[str], engine: Engine) -> Options:
         seconds = math.nan
     if not seconds >= 0:
         raise QueryError("'timeout' is a number of seconds")
+    bound = {
+        name[1:]: list(
+            dict.fromkeys(term(each, name, engine) for each in given.getall(name) if each != _NO_VALUES)
+        )
+        for name in dict.fromkeys(given)
+        if name.startswith("$")
+    }
     return Options(
-        {name[1:]: term(value, name, engine) for name, value in given.items() if name.startswith("$")},
+        {name: terms[0] for name, terms in bound.items() if len(terms) == 1},
         min(seconds, engine.config.federation.timeout) or None,
         flag(given, "partial", False),
         flag(given, "infer", True),
         allow_service=engine.config.server.allow_service,
+        alternatives={name: terms for name, terms in bound.items() if len(terms) != 1},
     )
 
 

@@ -78,10 +78,12 @@ def offered_for(form: str) -> Mapping[str, str]:
 async def send_answer(
     request: web.Request, answer: Answer, media_type: str, format: str
 ) -> web.StreamResponse:
-    def headers() -> dict[str, str]:
+    async def headers() -> dict[str, str]:
         found = {"Mediator-Missing": json.dumps(answer.missing)} if answer.missing else {}
         if answer.knowledge_age is not None:
             found["Mediator-Knowledge-Age"] = f"{answer.knowledge_age:.3f}"
+        if notes := await answer.notes():
+            found["Mediator-Notes"] = json.dumps(notes)
         return found
 
     async with aclosing(answer.written(format)) as chunks:
@@ -98,14 +100,16 @@ async def _send(
     request: web.Request,
     chunks: AsyncIterator[bytes],
     media_type: str,
-    headers: Callable[[], Mapping[str, str]] = dict,
+    headers: Callable[[], Awaitable[Mapping[str, str]]] | None = None,
     guarded: Callable[[Awaitable[None]], Awaitable[None]] = lambda write: write,
 ) -> web.StreamResponse:
     """The start is held back, so that most failures come while there is still a status to give them."""
     start = bytearray()
     while len(start) < _HELD_BACK and (chunk := await anext(chunks, None)) is not None:
         start += chunk
-    response = web.StreamResponse(headers={**headers(), "Vary": "Accept, Accept-Encoding"})
+    response = web.StreamResponse(
+        headers={**(await headers() if headers else {}), "Vary": "Accept, Accept-Encoding"}
+    )
     response.content_type, response.charset = media_type, "utf-8"
     if (
         len(start) >= _WORTH_COMPRESSING

@@ -33,6 +33,8 @@ async def answer(request: web.Request, scope: tuple[str, ...] | None) -> web.Str
 
 @routes.get("/sparql")
 @routes.post("/sparql")
+@routes.get("/query")
+@routes.post("/query")
 async def sparql(request: web.Request) -> web.StreamResponse:
     return await (
         _description(request) if request.method != "POST" and not request.query else answer(request, None)

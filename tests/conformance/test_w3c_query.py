@@ -77,7 +77,30 @@ def test_evaluation(entry, federate, request):
         federation = federate(
             {f"s{i}": part for i, part in enumerate(parts)}, default_graph="unnamed", prefixes={}
         )
-        check(federation.query(moved(text), base=base), expected, entry, text, moved)
+        result = federation.query(moved(text), base=base)
+        check(result, expected, entry, text, moved)
+        for note in result.notes:
+            assert is_true(note, parse(text, base=base), text, quads, result), note
+
+
+def is_true(note, query, text, quads, result):
+    """Judged from the data and the text alone."""
+    if found := re.match(
+        r"no source has (the predicate|an instance of the class) ([^\s;]+)( in a named)?", note
+    ):
+        prefix, _, local = found[2].partition(":")
+        term = found[2] if found[2][0] == "<" else f"<{dict(query.prefixes)[prefix]}{local}>"
+        place = 1 if found[1] == "the predicate" else 2
+        meant = [quad for quad in quads if quad[3] or not found[3]]
+        meant = [quad for quad in meant if not (quad[3] and "outside named graphs" in note)]
+        return all(quad[place] != term for quad in meant)
+    if found := re.match(r"\?(\w+) is .*, but is in no pattern", note):
+        rest = re.sub(r"(?is)FILTER\s*\w*\s*\([^{}\n]*|BIND\s*\(.*?\sAS\s|#[^>\n]*\n", "", text)
+        body = rest[rest.index("{", rest.index("}") if query.template else 0) : rest.rindex("}")]
+        return not re.search(rf"[?$]{found[1]}\b", re.sub(r"(?is)SELECT.*?\{", "", body))
+    if "the subquery that has it does not select it" in note:
+        return len(re.findall(r"(?i)\bSELECT\b", text)) > 1
+    return not result  # the other kinds explain an empty answer
 
 
 def check(result, path, entry, text, moved):

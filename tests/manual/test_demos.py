@@ -19,6 +19,7 @@ def demo(tmp_path):
         output = subprocess.check_output(
             [sys.executable, tmp_path / "demos/run.py", name], text=True, env=os.environ | {"COLUMNS": "200"}
         )
+        assert "note:" not in output
         answers = re.findall(
             r"─ *\n(.*?)\n\d+ rows? in [^\n]*; (\d+) request", output.partition("The plan:")[0], re.DOTALL
         )

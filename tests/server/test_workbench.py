@@ -203,3 +203,28 @@ def test_a_token_hostile_data_a_partial_answer_and_cancelling(browser, tmp_path)
             expect(page.get_by_role("status")).to_have_text("Cancelled.")
             page.get_by_role("button", name="Sources").click()
             expect(page.locator("article", has_text="cannot reach")).to_contain_text("down")
+
+
+def test_notes_incoming_links_and_credit(page):
+    run(page, "SELECT * { ?m sky:orbts ?p }")
+    expect(page.get_by_role("note")).to_contain_text("did you mean sky:orbits?")
+    run(page, "SELECT ?p { sky:Titan sky:orbits ?p }")
+    page.get_by_role("button", name="sky:Saturn").click()
+    links = page.get_by_role("region", name="Links to it")
+    expect(links.first).to_contain_text("sky:Enceladussky:orbits")
+    expect(links.last).to_contain_text("m:cassinisky:visited")
+    page.keyboard.press("Escape")
+    page.get_by_role("textbox", name="Query").fill("SELECT * { ?craft sky:visited sky:Titan }")
+    page.get_by_role("button", name="Plan").click()
+    expect(page.locator("details.path", has_text="sky:visited").locator("summary .chip")).to_have_text(
+        ["visits"]
+    )
+
+
+def test_an_update(browser, tmp_path):
+    (tmp_path / "f.toml").write_text('sources.notes = { type = "memory", writable = true }')
+    with mediator_server("-c", tmp_path / "f.toml") as server, visiting(browser, server.root) as page:
+        run(page, "# a first triple\nINSERT DATA { <urn:a> <urn:b> 'noted' }")
+        expect(page.get_by_role("status")).to_have_text("Added 1 triple to notes, and removed 0.")
+        run(page, "SELECT ?o { ?s ?p ?o }")
+        expect(page.get_by_role("cell", name="noted")).to_be_visible()

@@ -1,9 +1,10 @@
 """Text, Markdown, HTML and JSON Lines files as triples to index."""
 
 import json
+import logging
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import quote
@@ -11,15 +12,19 @@ from urllib.parse import quote
 from mediator.errors import DataError
 from mediator.sail import Context, Term, iri, literal
 from mediator.sail.files import decode, find_files, read_text
-from mediator.sail.messages import failing_as, pasted_character
+from mediator.sail.messages import counted, failing_as, pasted_character
 from mediator.sail.terms import is_absolute_iri
 
 from .patterns import LUCENE
 from .settings import KeywordSettings
 
-_EXTENSIONS = (".txt", ".md", ".markdown", ".html", ".htm", ".jsonl", ".ndjson")
+_BY_LINE = (".jsonl", ".ndjson")
+_EXTENSIONS = (".txt", ".md", ".markdown", ".html", ".htm", *_BY_LINE)
 _CHARSET = re.compile(rb"""<meta[^>]*charset=["']?([\w\-]+)""", re.IGNORECASE)
 _INLINE = {"a", "b", "i", "u", "em", "strong", "span", "code", "small", "sub", "sup", "mark"}
+
+
+_log = logging.getLogger("mediator")
 
 
 def files(settings: KeywordSettings, context: Context) -> list[Path]:
@@ -36,21 +41,47 @@ def subject_for(name: str, base: str | None) -> Term:
 
 
 def read(
-    file: Path, settings: KeywordSettings, fields: Mapping[str, Term], context: Context
-) -> Iterator[tuple[Term, Term, Term]]:
-    for subject, values in _records(file, settings, context):
-        for name, value in values.items():
-            predicate = fields.get(name) or LUCENE[quote(name)]
-            for each in value if isinstance(value, list) else [value]:
-                if isinstance(each, str | int | float) and str(each).strip():
-                    yield subject, predicate, literal(str(each).encode(errors="replace").decode())
+    chosen: Sequence[Path], settings: KeywordSettings, fields: Mapping[str, Term], context: Context
+) -> list[tuple[Term, Term, Term]]:
+    """It warns of what no search will find."""
+    triples, blank = [], []
+    for file in chosen:
+        for subject, values in _records(file, settings, context):
+            own = [
+                (subject, fields.get(name) or LUCENE[quote(name)], text)
+                for name, value in values.items()
+                for text in _texts(value)
+            ]
+            triples += own
+            if not own:
+                blank.append(f"{subject} in {file}" if file.suffix.lower() in _BY_LINE else str(file))
+    everything = find_files(settings.documents, context.directory, lambda name: True)
+    home, taken = (context.directory / settings.index).resolve(), set(chosen)
+    others = [str(each) for each in everything if each not in taken and home not in each.resolve().parents]
+    _warn(context.name, others, "file", f"it reads only {', '.join(_EXTENSIONS)}")
+    _warn(context.name, blank, "document", "there is no text")
+    return triples
+
+
+def _texts(value: object) -> Iterator[Term]:
+    for each in value if isinstance(value, list) else [value]:
+        if isinstance(each, str | int | float) and str(each).strip():
+            yield literal(str(each).encode(errors="replace").decode())
+
+
+def _warn(source: str, left_out: Sequence[str], noun: str, reason: str) -> None:
+    if left_out:
+        some = ", ".join(left_out[:3]) + ", …" * (len(left_out) > 3)
+        _log.warning(
+            "the index '%s' leaves out %s (%s): %s", source, counted(len(left_out), noun), some, reason
+        )
 
 
 def _records(
     file: Path, settings: KeywordSettings, context: Context
 ) -> Iterator[tuple[Term, Mapping[str, object]]]:
     extension = file.suffix.lower()
-    if extension in (".jsonl", ".ndjson"):
+    if extension in _BY_LINE:
         for number, line in enumerate(read_text(file).split("\n"), 1):
             try:
                 if line.strip():

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from mediator.errors import ConfigError
-from mediator.sail.messages import failing_as
+from mediator.sail.messages import failing_as, needs_package
 
 from .entries import Entry
 
@@ -81,5 +81,5 @@ def engine(name: str) -> Engine:
     try:
         from . import on_tantivy
     except ImportError:
-        raise ConfigError('engine = "tantivy" needs the package tantivy; install it with pip') from None
+        raise ConfigError(f'engine = "tantivy" {needs_package("tantivy")}') from None
     return on_tantivy

@@ -83,8 +83,8 @@ class KeywordSail(Sail):
                 al.Filter(join(*wanted, al.Pattern(subject, predicate, value)), call("ISLITERAL", value)),
             )
         else:
-            found = (each for file in files for each in documents.read(file, settings, self._fields, context))
-            triples = frames.from_rows(TRIPLE, await asyncio.to_thread(list, found))
+            found = await asyncio.to_thread(documents.read, files, settings, self._fields, context)
+            triples = frames.from_rows(TRIPLE, found)
         return await asyncio.to_thread(
             folder.update, self._home, of, frames.project(triples, TRIPLE), settings, context
         )

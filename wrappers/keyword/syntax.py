@@ -51,10 +51,15 @@ def parse_search(text: str, default_operator: str) -> Search:
     return search
 
 
+def _is_punctuation(token: re.Match[str], text: str) -> bool:
+    """A sign counts only where it touches its word, so that a pasted title such as `known - mail` excludes nothing."""
+    return token["sign"] in ("-", "+", "!") and not text[token.end() : token.end() + 1].strip(" \t\r\n\xa0-")
+
+
 class _Parser:
     def __init__(self, text: str, needs_all: bool) -> None:
         self._text, self._needs_all = text, needs_all
-        self.tokens = list(_TOKEN.finditer(text))[::-1]
+        self.tokens = [each for each in _TOKEN.finditer(text) if not _is_punctuation(each, text)][::-1]
 
     def error(self, reason: str) -> QueryError:
         return QueryError(f"the search text {self._text[:200]!r} cannot be read: {reason}")

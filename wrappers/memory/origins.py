@@ -1,7 +1,7 @@
 """Where a store's triples come from, and how it keeps up with them: RDF files, or SQLite."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +17,7 @@ from mediator.store.database import Commit, Database
 from mediator.store.dictionary import Dictionary
 from mediator.store.loading import Loader
 
-from .loading import digests_of, read_files
+from .loading import Loaded, digests_of, read_files
 from .snapshots import Snapshots
 from .state import State
 from .watching import Stamp, folders_of
@@ -34,8 +34,12 @@ class Recipe:
     context: Context
     files: tuple[str, ...]
     skip_errors: bool
+    contexts: Mapping[str, str]
     program: Callable[[Dictionary], Program]
     version: Callable[[str], str]  # of the store, given that of its data
+
+    def read(self, files: list[Path], dictionary: Dictionary, scratch: Path | None) -> Loaded:
+        return read_files(files, self.skip_errors, self.contexts, dictionary, self.context, scratch)
 
     def state(self, quads: Quads, dictionary: Dictionary, data_version: str) -> State:
         contents = Contents.empty(self.context.union_default_graph, dictionary).changed(Quads(), quads)[0]
@@ -49,11 +53,12 @@ class FileOrigin:
     def __init__(self, recipe: Recipe, snapshots: Snapshots | None) -> None:
         self._recipe, self._snapshots = recipe, snapshots
         self._folders = self._files = Stamp((), None)
+        self._contexts = Stamp((), "")  # of the files that JSON-LD named
         self._digests: list[str] = []
         self._broken: tuple[Stamp, str] | None = None  # so that not every query parses up to the same error
 
     def is_current(self) -> bool:
-        return self._folders.holds() and self._files.holds()
+        return self._folders.holds() and self._files.holds() and self._contexts.holds()
 
     def latest(self, state: State | None) -> State:
         """`state` itself, if the files turn out to be as they were."""
@@ -64,13 +69,17 @@ class FileOrigin:
         folders = Stamp.of(folders_of(entries, directory))
         files = find_files(entries, directory, lambda name: is_data(name))
         stamp = Stamp.of(files)
-        if state is None or not _are_same(files, stamp, self._files, self._digests):
+        if state is None or not (
+            self._contexts.holds() and _are_same(files, stamp, self._files, self._digests)
+        ):
             if self._broken and stamp.marks is not None and stamp == self._broken[0]:
                 raise DataError(self._broken[1])
             try:
                 state, self._digests = self._mapped(files, stamp) or self._built(files, stamp)
             except DataError as error:
-                self._broken = None if isinstance(error.__context__, OSError) else (stamp, str(error))
+                # The stamp does not show when a context has been mended.
+                may_pass = isinstance(error.__context__, OSError) or "context" in str(error)
+                self._broken = None if may_pass else (stamp, str(error))
                 raise
         self._folders, self._files = folders, stamp
         return state
@@ -92,7 +101,8 @@ class FileOrigin:
             state, digests = self._parsed(files, snapshots.folder)
             origin = {"paths": stamp.paths, "marks": stamp.marks, "bases": _bases(files), "digests": digests}
             # A file that changed while it was read may hold other triples than its digest says.
-            if _are_same(files, Stamp.of(files), stamp, digests):
+            # Nor does a snapshot say which contexts it came from.
+            if not self._contexts.paths and _are_same(files, Stamp.of(files), stamp, digests):
                 is_kept = snapshots.write(state, origin, files)
                 if is_kept and (written := snapshots.read()) and written[1]["digests"] == digests:
                     state = written[0]
@@ -100,8 +110,12 @@ class FileOrigin:
 
     def _parsed(self, files: list[Path], folder: Path | None) -> tuple[State, list[str]]:
         recipe, dictionary = self._recipe, Dictionary()
-        quads, digests, warnings = read_files(files, recipe.skip_errors, dictionary, recipe.context, folder)
-        return replace(recipe.state(quads, dictionary, " ".join(digests)), warnings=warnings), digests
+        loaded = recipe.read(files, dictionary, folder)
+        self._contexts = Stamp.of(loaded.contexts)
+        state = recipe.state(
+            loaded.quads, dictionary, " ".join([*loaded.digests, *digests_of(loaded.contexts)])
+        )
+        return replace(state, warnings=loaded.warnings), loaded.digests
 
 
 def _bases(files: list[Path]) -> list[str]:
@@ -139,14 +153,14 @@ class DatabaseOrigin:
         with self._snapshots.turn(files):
             if database.generation():
                 return None
-            folder = database.path.parent
-            quads, _, warnings = read_files(files, recipe.skip_errors, dictionary, recipe.context, folder)
+            loaded = recipe.read(files, dictionary, database.path.parent)
+            quads = loaded.quads
             database.begin()
             try:
                 if len(quads) and not database.generation():  # another process may have been quicker
                     self._commit(Change(Quads(), quads), dictionary)
                     state = self._kept(recipe.state(quads, dictionary, self._head.version))
-                    return replace(state, warnings=warnings)
+                    return replace(state, warnings=loaded.warnings)
             finally:
                 database.rollback()
         return None

@@ -3,14 +3,17 @@
 import asyncio
 import hashlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
+from pydantic import Field
+
 from mediator import algebra as al
 from mediator.errors import MediatorError, UpdateError
 from mediator.rdf.frames import Frame
+from mediator.rdf.prefixes import Declarations
 from mediator.reasoning.program import Program, program_for
 from mediator.runtime import budget
 from mediator.sail import Context, Sail, SourceSettings
@@ -21,6 +24,7 @@ from mediator.store.dictionary import Dictionary
 
 from .loading import read_rules
 from .origins import DatabaseOrigin, FileOrigin, Recipe
+from .prefixes import FilePrefixes
 from .snapshots import Snapshots
 from .state import Snapshot, State
 from .transaction import Transaction
@@ -35,6 +39,7 @@ class MemorySettings(SourceSettings):
     rules: tuple[str, ...] = ()
     path: str | None = None
     writable: bool = False
+    contexts: dict[str, str] = Field(default_factory=dict, repr=False)  # a store's version covers their files
 
 
 class MemorySail(Sail):
@@ -47,7 +52,8 @@ class MemorySail(Sail):
     def __init__(self, settings: MemorySettings, context: Context) -> None:
         super().__init__(settings, context)
         self.is_writable, self.is_durable = settings.writable, bool(settings.path)
-        rules = list(read_rules(settings.rules, context))
+        self._prefixes = FilePrefixes(settings.files, context.directory)
+        rules = list(read_rules(settings.rules, context, self._declarations))
         self._rules = [rule for rule, _ in rules]
         self._setup = repr((settings.reasoning, [text for _, text in rules], context.union_default_graph))
         self._origin: FileOrigin | DatabaseOrigin | None = None  # None where there is nothing to follow
@@ -58,6 +64,15 @@ class MemorySail(Sail):
     @property
     def _durable(self) -> DatabaseOrigin | None:
         return self._origin if isinstance(self._origin, DatabaseOrigin) else None
+
+    def declared_prefixes(self) -> Mapping[str, Mapping[str, str]]:
+        return self._prefixes.by_file()
+
+    def _declarations(self) -> Declarations:
+        try:
+            return Declarations(self.declared_prefixes())
+        except MediatorError as error:  # a durable store may outlast its files
+            return Declarations(failure=error)
 
     async def start(self) -> None:
         try:
@@ -70,7 +85,14 @@ class MemorySail(Sail):
 
     def _opened(self) -> State:
         settings, context = self.settings, self.context
-        recipe = Recipe(context, settings.files, settings.on_error == "skip", self._program, self._version)
+        recipe = Recipe(
+            context,
+            settings.files,
+            settings.on_error == "skip",
+            settings.contexts,
+            self._program,
+            self._version,
+        )
         if settings.path:
             path = context.directory / settings.path
             snapshots = self._snapshots(path.with_name(f"{path.name}.snapshots"))

@@ -7,14 +7,16 @@ from collections.abc import AsyncGenerator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from mediator import algebra as al
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import UNNAMED_GRAPH, Term
+from mediator.rdf.terms import RDF, UNNAMED_GRAPH, Term
 from mediator.reasoning.fixpoint import Closure
 from mediator.reasoning.proofs import inconsistencies, prove
 from mediator.runtime import budget
-from mediator.sail import Sail
+from mediator.sail import Sail, Vocabulary
 from mediator.sail.writes import Proof
 from mediator.store.contents import Contents, Quads
 from mediator.store.sail import StoredTriples, in_turns
@@ -80,6 +82,20 @@ class Snapshot(StoredTriples):
         if pattern.graph in (None, UNNAMED_GRAPH):
             return super().count(pattern) if pattern.graph is None else self._unnamed.count(pattern)
         return self._state.contents.named_matching(pattern).height
+
+    async def known_vocabulary(self) -> Vocabulary:
+        return await asyncio.to_thread(self._vocabulary)
+
+    def _vocabulary(self) -> Vocabulary:
+        relations, term = self.triples.relations, self._dictionary.term
+        predicates = {term(number): len(each) for number, each in relations.items() if len(each)}
+        if RDF.type not in predicates:
+            return Vocabulary(predicates, {})
+        _, _, objects = Triples({0: relations[self._dictionary.id(RDF.type)]}).columns()
+        numbers, counts = np.unique(objects, return_counts=True)
+        return Vocabulary(
+            predicates, dict(zip(self._dictionary.decode(numbers), counts.tolist(), strict=True))
+        )
 
     async def prove(self, triple: tuple[Term, Term, Term]) -> Proof | None:
         subject, predicate, value = map(self._dictionary.id, triple)

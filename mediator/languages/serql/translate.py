@@ -111,7 +111,7 @@ def _query(tree: Syntax, values: Values) -> al.Query:
                 )
     op = where(op, having)
     for column in columns:
-        if column.value not in (al.Var(column.variable), al.ERROR):
+        if column.value != al.Var(column.variable):
             op = al.Extend(op, column.variable, column.value)
 
     distinct = bool(quantifier) and quantifier.upper() == "DISTINCT"

@@ -1,5 +1,5 @@
 // Talking to the server.
-import { $, problem } from "./dom.js";
+import { $, html, problem } from "./dom.js";
 
 let asking = null;
 
@@ -33,18 +33,33 @@ export async function query(form, { route = "sparql", signal } = {}) {
   const reply = await call(route, form, { accept: "text/tab-separated-values, application/n-triples", signal });
   const lines = (await reply.text()).split("\n").slice(0, -1);
   const missing = JSON.parse(reply.headers.get("Mediator-Missing")) ?? {};
+  const notes = JSON.parse(reply.headers.get("Mediator-Notes")) ?? [];
   if (reply.headers.get("Content-Type").startsWith("application/n-triples")) {
     const rows = lines.map((line) => line.match(/^(\S+) (\S+) (.*) \.$/s).slice(1));
-    return { kind: "graph", columns: ["subject", "predicate", "object"], rows, missing };
+    return { kind: "graph", columns: ["subject", "predicate", "object"], rows, missing, notes };
   }
-  if (["true", "false"].includes(lines[0])) return { kind: "boolean", answer: lines[0], missing };
+  if (["true", "false"].includes(lines[0])) return { kind: "boolean", answer: lines[0], missing, notes };
   const [columns, ...rows] = lines.map((line) => line.split("\t"));
-  return { kind: "table", columns: columns.map((name) => name.slice(1)), rows, missing };
+  return { kind: "table", columns: columns.map((name) => name.slice(1)), rows, missing, notes };
 }
 
 export function partialNotice(missing) {
   const reasons = Object.entries(missing).map(([source, reason]) => `\nWithout ${source}: ${reason}`);
   return reasons.length > 0 && problem(`PARTIAL ANSWER. Rows may be missing or wrong.${reasons.join("")}`);
+}
+
+export const noteList = (notes) => notes.map((note) => html("p", { class: "note", role: "note" }, `Note: ${note}`));
+
+export function isUpdate(text) {
+  const code = text.replace(/<[^\s<>"]*>|#.*/g, " ");
+  return /^\s*(PREFIX\s+\S*:\s*|BASE\s+)*(INSERT|DELETE|LOAD|CLEAR|DROP|CREATE|ADD|MOVE|COPY|WITH)\b/i.test(code);
+}
+
+/** How many triples it `added` and `removed`, and its `notes`. */
+export async function update(store, text, signal) {
+  if (!store) throw new Error("This is an update, but no source takes writes. A memory source needs writable = true.");
+  const reply = await call(`repositories/${encodeURIComponent(store)}/statements`, { update: text }, { signal });
+  return JSON.parse(reply.headers.get("Mediator-Changes"));
 }
 
 export const settings = await json("workbench.json");

@@ -5,7 +5,7 @@ import * as cm from "./vendor/codemirror.js";
 
 const KEYWORDS = `SELECT CONSTRUCT ASK DESCRIBE DISTINCT REDUCED FROM NAMED CONTEXT WHERE OPTIONAL UNION MINUS INTERSECT FILTER BIND
   VALUES GRAPH SERVICE SILENT GROUP ORDER BY HAVING ASC DESC LIMIT OFFSET AS AND OR NOT IN EXISTS LIKE IGNORE CASE ANY ALL NULL
-  UNDEF TRUE FALSE PREFIX BASE USING NAMESPACE`.split(/\s+/);
+  UNDEF TRUE FALSE PREFIX BASE USING NAMESPACE INSERT DELETE DATA WITH CLEAR DROP`.split(/\s+/);
 const TOKENS = [
   [/#.*/, "comment"],
   [/"(?:[^"\\]|\\.)*"?(@[\w-]+)?|'(?:[^'\\]|\\.)*'?(@[\w-]+)?/, "string"],
@@ -83,6 +83,7 @@ export function createEditor(host, run) {
       view.dispatch({ changes: { from: 0, to: view.state.doc.length, insert } });
       view.focus();
     },
+    forgetVocabulary: () => (vocabulary = undefined),
     /** Marks an error's place, or without one clears the mark. */
     mark({ line, column, message } = {}) {
       const place = line && line <= view.state.doc.lines && view.state.doc.line(line);

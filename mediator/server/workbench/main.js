@@ -1,5 +1,5 @@
 // Ties the page's controls to its parts.
-import { json, query, settings } from "./api.js";
+import { isUpdate, json, noteList, query, settings, update } from "./api.js";
 import { $, clipped, counted, duration, html, problem, sourceOrder } from "./dom.js";
 import { createEditor } from "./editor.js";
 import { planView } from "./plan.js";
@@ -52,6 +52,13 @@ async function answer(wantsPlan) {
       report(`${counted(plan.statistics.rows, "row")} in ${duration(plan.statistics.seconds)}, with ${counted(plan.statistics.requests, "request")}`);
       return planView(plan);
     }
+    if (isUpdate(form.query)) {
+      const store = $("#store").value;
+      const { added, removed, notes } = await update(store, form.query, signal);
+      report(`Added ${counted(added, "triple")} to ${store}, and removed ${removed.toLocaleString("en")}.`);
+      editor.forgetVocabulary();
+      return noteList(notes);
+    }
     const result = await query(form, { signal });
     const size = result.rows ? counted(result.rows.length, result.kind === "graph" ? "triple" : "row") : "Answered";
     report(`${size} in ${duration((performance.now() - started) / 1000)}`);
@@ -88,6 +95,8 @@ offer($("#examples"), "Examples", settings.examples);
 const [last] = remember();
 editor.text = shared() ?? last ?? settings.examples[0]?.text ?? FIRST_QUERY;
 addEventListener("hashchange", () => (editor.text = shared() ?? editor.text));
+$("#store").append(...settings.writable.map((name) => html("option", {}, name)));
+$("#store").parentNode.hidden = !settings.writable.length;
 $("[data-page=search]").hidden = !settings.searchable;
 document.querySelectorAll("nav button").forEach((button) => (button.onclick = () => open(button.dataset.page)));
 $("#run").onclick = () => fill("#output", answer(false));

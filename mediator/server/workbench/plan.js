@@ -1,5 +1,5 @@
 // Where each path of a query went, the operators that ran, and the requests that they sent.
-import { partialNotice } from "./api.js";
+import { noteList, partialNotice } from "./api.js";
 import { chip, clipped, coloured, counted, duration, html, showDetails } from "./dom.js";
 
 const MOST_CHIPS = 10;
@@ -7,11 +7,11 @@ const MOST_REQUESTS = 300;
 
 const chips = (sources) => [sources.slice(0, MOST_CHIPS).map(chip), sources.length > MOST_CHIPS && `and ${sources.length - MOST_CHIPS} more`];
 
-function path({ pattern, chosen, dropped }) {
-  const sources = Object.keys(chosen);
+/** Only those that gave rows are credited. The others that were asked are among the reasons. */
+function path({ pattern, chosen, dropped, gave: sources }) {
   const reasons = Object.entries({ ...chosen, ...dropped }).flatMap(([source, reason]) => [html("dt", {}, source), html("dd", {}, reason)]);
   const attributes = sources.length === 1 ? coloured(sources[0], "path") : { class: "path" };
-  return html("details", attributes, html("summary", {}, html("code", {}, pattern), chips(sources)), html("dl", {}, reasons));
+  return html("details", attributes, html("summary", {}, html("code", {}, pattern), sources.length ? chips(sources) : html("span", { class: "faint" }, "no rows")), html("dl", {}, reasons));
 }
 
 function operator(node) {
@@ -31,11 +31,12 @@ function request({ source, query, start, seconds, rows }, total) {
   return html("button", { class: "plain request", onclick }, html("span", {}, source), html("span", {}, html("span", bar)), figures);
 }
 
-export function planView({ plan, selection, unfolded, requests, statistics, missing, runs }) {
-  const matched = selection.filter(({ chosen }) => Object.keys(chosen).length);
+export function planView({ plan, selection, unfolded, requests, statistics, missing, runs, notes }) {
+  const matched = selection.filter(({ chosen, gave }) => Object.keys(chosen).length || gave.length);
   const unmatched = selection.filter((each) => !matched.includes(each));
   return [
     partialNotice(missing),
+    noteList(notes),
     html("h2", {}, "Paths, and the sources that answer them"),
     matched.map(path),
     unfolded.map(({ pattern, rules }) => html("div", { class: "path" }, html("code", {}, pattern), html("span", { class: "faint" }, `unfolded by ${rules.join(", ")}`))),

@@ -12,6 +12,24 @@ export function termElement(term, isTight) {
   return html("span", { title: term }, textOf(term), languageOf(term) && html("span", { class: "faint" }, ` ${languageOf(term)}`));
 }
 
+const listed = (lines) => [
+  html("table", {}, html("tbody", {}, lines)),
+  lines.length === MOST && html("p", { class: "faint" }, `These are the first ${MOST}.`),
+];
+
+/** Sorted here, since to sort them a source would have to read them all. */
+async function linksTo(term, route) {
+  const heading = html("h4", {}, "Links to it");
+  try {
+    const { rows } = await query({ query: `SELECT ?p ?s { ?s ?p ?o } LIMIT ${MOST}`, $o: term }, { route });
+    const line = ([predicate, subject]) => html("tr", {}, html("td", {}, termElement(subject)), html("td", {}, termElement(predicate)));
+    return rows.length > 0 && html("section", { "aria-label": "Links to it" }, heading, listed(rows.sort().map(line)));
+  } catch (error) {
+    // A web service, for one, cannot be asked backwards. That is no fault, unlike a source that fails.
+    return error.type !== "QueryError" && [heading, problem(error.message)];
+  }
+}
+
 async function saidBy(source, subject) {
   const route = `repositories/${encodeURIComponent(source)}`;
   const ask = (infer) => query({ query: `SELECT ?p ?o { ?s ?p ?o } ORDER BY ?p ?o LIMIT ${MOST}`, $s: subject, infer }, { route });
@@ -23,8 +41,8 @@ async function saidBy(source, subject) {
       const mark = !stated.has(String([predicate, value])) && html("button", { class: "why", onclick: why }, "inferred: why?");
       return html("tr", {}, html("td", {}, termElement(predicate)), html("td", {}, termElement(value), mark));
     };
-    const more = rows.length === MOST && html("p", { class: "faint" }, `These are the first ${MOST}.`);
-    return rows.length > 0 && [html("h3", {}, chip(source)), html("table", {}, html("tbody", {}, rows.map(line))), more];
+    const links = await linksTo(subject, route);
+    return (rows.length > 0 || links) && [html("h3", {}, chip(source)), rows.length > 0 && listed(rows.map(line)), links];
   } catch (error) {
     return [html("h3", {}, chip(source)), problem(error.message)];
   }

@@ -1,5 +1,5 @@
 // A result: a table that builds only the rows in sight, downloads, and a drawing for a small graph.
-import { call, partialNotice } from "./api.js";
+import { call, noteList, partialNotice } from "./api.js";
 import { clipped, html, problem, svg } from "./dom.js";
 import { termElement } from "./resource.js";
 import { short, sortKey } from "./terms.js";
@@ -81,10 +81,10 @@ async function download(form, [format, extension], button) {
 }
 
 export function resultView(result, form) {
-  if (result.kind === "boolean") return [partialNotice(result.missing), html("h2", {}, result.answer)];
+  if (result.kind === "boolean") return [partialNotice(result.missing), noteList(result.notes), html("h2", {}, result.answer)];
   const buttons = Object.entries(DOWNLOADS[result.kind]).map(([name, format]) =>
     html("button", { onclick: (event) => download(form, format, event.target) }, name));
   const isDrawn = result.kind === "graph" && result.rows.length > 0 && result.rows.length <= MOST_DRAWN;
   const bar = html("div", { class: "bar" }, html("span", { class: "faint" }, "Download"), buttons);
-  return [partialNotice(result.missing), isDrawn && drawing(result.rows), table(result), bar];
+  return [partialNotice(result.missing), noteList(result.notes), isDrawn && drawing(result.rows), table(result), bar];
 }

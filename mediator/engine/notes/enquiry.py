@@ -1,0 +1,171 @@
+"""What the checks may know of a query that has run, and what they may ask its sources.
+
+A remote source is asked only about an empty answer, only with a LIMIT, and only in a federation with few of them.
+What it says is remembered, so a program whose lookups often miss does not pay each time.
+"""
+
+import math
+from collections.abc import Awaitable, Callable, Hashable, Iterator, MutableMapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+from mediator import algebra as al
+from mediator.algebra.walk import nested, operands, walk
+from mediator.catalog.probes import shape_of
+from mediator.catalog.summaries import Summaries
+from mediator.engine.merge import Solving
+from mediator.engine.preparation import Options, Preparation
+from mediator.errors import QueryError
+from mediator.execution.run import Run
+from mediator.optimizer.place import PINNED
+from mediator.rdf import frames
+from mediator.rdf.frames import Frame
+from mediator.rdf.terms import Term, abbreviate, iri
+
+T = TypeVar("T")
+
+_MOST_REMOTE = 8  # sources; with more, even a small question is many requests
+_SAMPLE, _REMOTE_SAMPLE = 1_001, 101  # rows
+_READS_MUCH = al.Join | al.LeftJoin | al.Minus | al.Group | al.OrderBy | al.Closure | al.Fixpoint
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where a part of the query stands: inside which GRAPH, and inside the SERVICE of which source."""
+
+    graph: al.Node | None = None
+    source: str | None = None
+
+    def around(self, op: al.Op) -> al.Op:
+        op = op if self.graph is None else al.Graph(op, self.graph)
+        return op if self.source is None else al.Service(op, f"{PINNED}{self.source}>")
+
+
+@dataclass
+class Enquiry:
+    """`run` is the query's. `prepare` gives a new preparation, whose requests are not counted as the query's.
+
+    `is_empty` also holds for the one row of a count that is zero. `memory` outlasts the query.
+    """
+
+    query: al.Query
+    options: Options
+    run: Run
+    is_empty: bool
+    engine: Solving
+    summaries: Summaries
+    prepare: Callable[[], Preparation]
+    memory: MutableMapping[Hashable, Any]
+
+    @cached_property
+    def preparation(self) -> Preparation:
+        return self.prepare()
+
+    @cached_property
+    def parts(self) -> list[tuple[al.Op, Site]]:
+        """Every node of the query, but for those that go to an endpoint outside the federation."""
+        return list(self._parts(self.query.pattern, Site()))
+
+    def _parts(self, op: al.Op, site: Site) -> Iterator[tuple[al.Op, Site]]:
+        if isinstance(op, al.Service):
+            if (source := self._source_at(op.endpoint)) is None or op.silent:
+                return
+            site = Site(None, source)
+        elif isinstance(op, al.Graph):
+            site = replace(site, graph=op.name)
+        yield op, site
+        for child in (*operands(op), *nested(op)):
+            yield from self._parts(child, site)
+
+    def _source_at(self, endpoint: al.Node) -> str | None:
+        if isinstance(endpoint, str) and endpoint.startswith(PINNED):
+            return endpoint[len(PINNED) : -1]
+        sails = self.engine.sources.sails
+        return next(
+            (
+                name
+                for name in self.readable(Site())
+                if name in sails and iri(sails[name].endpoint or "") == endpoint
+            ),
+            None,
+        )
+
+    def readable(self, site: Site) -> Sequence[str]:
+        return (site.source,) if site.source else self.options.scope or self.engine.sources.visible
+
+    def remote(self, site: Site) -> list[str]:
+        sources = self.engine.sources
+        behind = sources.behind(self.readable(site))
+        return [name for name in behind if name in sources.sails and sources.sails[name].is_remote]
+
+    def may_ask_remote(self, site: Site) -> bool:
+        return self.is_empty and len(self.remote(site)) <= _MOST_REMOTE
+
+    def shown(self, term: Term) -> str:
+        return abbreviate(term, dict(self.query.prefixes))
+
+    async def remembered(self, question: Hashable, ask: Callable[[], Awaitable[T]]) -> T:
+        versions = tuple((name, sail.version) for name, sail in self.run.sails.items())
+        key = question, versions, self.options.scope, self.options.infer, self.query.dataset
+        if (found := self.memory.get(key)) is None:
+            found = self.memory[key] = (await ask(),)
+        answer: T = found[0]
+        return answer
+
+    async def objects(self, pattern: al.Pattern, site: Site) -> list[Term]:
+        """Some of the objects that the pattern's predicate has."""
+        return await self.values("o", al.Pattern(al.Var("s"), pattern.predicate, al.Var("o")), site)
+
+    async def values(self, variable: str, pattern: al.Pattern, site: Site) -> list[Term]:
+        """Some of those that a pattern gives one of its variables."""
+        shape = shape_of(pattern)
+        name = shape.variables[pattern.variables.index(variable)]
+        site = replace(site, graph=al.Var("g")) if isinstance(site.graph, al.Var) else site
+
+        async def ask() -> list[Term]:
+            rows = await self.sample(shape, site, (name,))
+            return [] if rows is None else rows[name].unique(maintain_order=True).to_list()
+
+        return await self.remembered((shape, name, site), ask)
+
+    async def sample(self, op: al.Op, site: Site, names: Sequence[str], rows: int = _SAMPLE) -> Frame | None:
+        """Its first solutions. None if to get them would cost a remote source too much, or needs inputs."""
+        is_remote = bool(self.remote(site))
+        limit = min(rows, _REMOTE_SAMPLE) if is_remote else rows
+        sliced = al.Slice(al.Project(site.around(op), tuple(names)), 0, limit)
+        query = al.Query("SELECT", sliced, dataset=self.query.dataset)
+        try:
+            if is_remote and not (self.may_ask_remote(site) and await self._is_bounded(query)):
+                return None
+            return frames.project((await self.engine.solve(query, self._own_options())).rows, names)
+        except QueryError:
+            return None
+
+    async def computed(self, op: al.Op) -> Frame:
+        """The solutions of a query that reads no source."""
+        options = replace(self._own_options(), scope=())
+        return (await self.engine.solve(al.Query("SELECT", op), options)).rows
+
+    async def _is_bounded(self, query: al.Query) -> bool:
+        root = (await self.engine.solve(query, self._own_options(), None)).placement.plan.root
+        sails = self.engine.sources.sails
+        sent = [
+            node.input
+            for node in walk(root)
+            if isinstance(node, al.Fetch) and any(sails[each.source].is_remote for each in node.routes)
+        ]
+        is_cheap = not any(isinstance(node, _READS_MUCH) for op in (root, *sent) for node in walk(op))
+        return not sent or (is_cheap and all(isinstance(each, al.Slice) for each in sent))
+
+    def _own_options(self) -> Options:
+        sails = self.engine.sources.sails
+        snapshots = {name: each for name, each in self.run.sails.items() if name in sails}
+        return replace(
+            self.options,
+            bindings={},
+            alternatives={},
+            timeout=math.inf,
+            allow_partial=False,
+            snapshots=snapshots,
+        )
