@@ -1,6 +1,5 @@
 """The commands and their arguments."""
 
-import gc
 import os
 import sys
 from collections.abc import Callable
@@ -9,6 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from mediator.cli import process
 from mediator.cli.options import (
     Config,
     File,
@@ -316,19 +316,15 @@ def why(
 
 
 def main() -> None:
-    # Not so where another program calls this, and takes the output.
-    is_own_process = sys.stdout is sys.__stdout__
-    if is_own_process:
-        gc.disable()  # imports make many objects and little garbage; `session.run_on` turns it on again
-    status = _status(app)
-    tasks = sys.modules.get("mediator.runtime.tasks")
-    if is_own_process and tasks and tasks.is_any_thread_at_work():
-        # It was given up, in a long step or at a full pipe. An orderly exit would wait for it, or trip over it.
-        sys.stderr.flush()
-        os._exit(status)
-    if is_own_process:
-        gc.freeze()  # spares the interpreter a search for garbage as it ends
-    sys.exit(status)
+    if sys.stdout is not sys.__stdout__:  # another program calls this, and takes the output
+        sys.exit(_status(app))
+    process.begin()
+    # Typer builds every command that it has, whichever is run.
+    asked = [
+        each for each in app.registered_commands if [getattr(each.callback, "__name__", "")] == sys.argv[1:2]
+    ]
+    app.registered_commands = asked or app.registered_commands
+    process.end(_status(app))
 
 
 def _status(command: Callable[[], None]) -> int:

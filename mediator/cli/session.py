@@ -1,7 +1,6 @@
 """What every command shares: finding the federation, reading input and writing output."""
 
 import asyncio
-import gc
 import logging
 import os
 import re
@@ -13,6 +12,7 @@ from typing import IO, Any
 
 import typer
 
+from mediator.cli import process
 from mediator.cli.progress import Bars
 from mediator.cli.terminal import printable
 from mediator.config.configuration import Configuration, Origin, configure, read_tables
@@ -89,9 +89,7 @@ def run_on(
 ) -> None:
     async def main() -> int | None:
         engine = Engine(configuration(), Bars())
-        if not gc.isenabled():
-            gc.freeze()  # what has been imported stays, so no collection need look at it
-            gc.enable()
+        process.settle()
         try:
             return await command(engine)
         finally:

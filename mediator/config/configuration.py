@@ -25,7 +25,7 @@ from mediator.errors import ConfigError, DataError
 from mediator.rdf.terms import BUILT_IN_PREFIXES, is_absolute_iri
 from mediator.rdf.text import pasted_character, read_text, suggestion
 from mediator.sail.contract import Sail
-from mediator.sail.registry import sail_class, source_types
+from mediator.sail.registry import entry_for, sail_class, source_types
 from mediator.sail.settings import MAX_ROWS, SourceSettings, Table
 
 T = TypeVar("T", bound=BaseModel)
@@ -218,7 +218,7 @@ def _source(name: str, table: object, origin: Origin) -> SourceSettings | Sail:
     if not isinstance(table, Mapping):
         raise origin.error(("sources", name), f"expected a table, [sources.{name}]")
     kind = table.get("type")
-    if not isinstance(kind, str) or kind not in source_types():
+    if not isinstance(kind, str) or not entry_for(kind):
         problem = "this key is required" if kind is None else f"unknown type '{kind}'"
         raise origin.error(("sources", name, "type"), problem + suggestion(str(kind or ""), source_types()))
     return _checked(sail_class(kind).Settings, table, ("sources", name), origin)

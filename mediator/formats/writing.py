@@ -8,7 +8,6 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from xml.sax.saxutils import quoteattr
 
 import polars as pl
 import pyoxigraph as ox
@@ -236,11 +235,11 @@ def _xml(names: Sequence[str]) -> Encoder:
         tag = _by_kind(term, "uri", "bnode", "literal")
         text = pl.col("text").str.replace_many(["&", "<", ">", "\r"], ["&amp;", "&lt;", "&gt;", "&#13;"])
         attribute = _annotation(term, ' xml:lang="', ' datatype="').str.replace_all("&", "&amp;")
-        element = f"<binding name={quoteattr(column.name)}><" + tag + attribute + ">" + text + "</" + tag
+        element = f"<binding name={_quoted(column.name)}><" + tag + attribute + ">" + text + "</" + tag
         both = pl.DataFrame({"term": column, "text": columns.texts(column)})
         return both.select(element + "></binding>").to_series()
 
-    head = "".join(f"<variable name={quoteattr(name)}/>" for name in names)
+    head = "".join(f"<variable name={_quoted(name)}/>" for name in names)
     start, end = f"{_XML_START}<head>{head}</head>\n<results>\n", b"</results>\n</sparql>\n"
     return Encoder(start.encode(), _rows(cell, ("<result>", "", "</result>\n")), lambda: iter([end]))
 
@@ -282,3 +281,9 @@ _ENCODERS: dict[str, Callable[[Sequence[str]], Encoder]] = {
     "json": _json,
     "xml": _xml,
 }
+
+
+def _quoted(attribute: str) -> str:
+    from xml.sax.saxutils import quoteattr  # here, since it imports a whole HTTP client
+
+    return quoteattr(attribute)

@@ -1,19 +1,16 @@
 """What the grammars share: building a parser, and errors that point into the text."""
 
-import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import Any, Protocol
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 from lark.lark import PostLex
 from lark.lexer import PatternStr
-from platformdirs import user_cache_path
 
 from mediator.errors import QueryError
+from mediator.languages.parsers import parser_for
 from mediator.rdf.text import pasted_character
 from mediator.runtime import budget
 
@@ -79,17 +76,7 @@ class _Meter(PostLex):
 
 @cache
 def _parser(language: str) -> Lark:
-    grammar = Path(__file__).parent / language / "grammar.lark"
-    # Building the tables takes longer than most queries. They are pickled, so not in a shared folder.
-    tables: str | bool = False
-    with suppress(OSError, RuntimeError):
-        folder = user_cache_path("mediator", appauthor=False)
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            tables = str(folder / f"{language}.tables")
-    return Lark(
-        grammar.read_text("utf-8"), parser="lalr", maybe_placeholders=True, cache=tables, postlex=_Meter()
-    )
+    return parser_for(language, _Meter())
 
 
 def parse_tree(text: str, language: str) -> Syntax:

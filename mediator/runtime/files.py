@@ -44,3 +44,12 @@ def _inherit(draft: Path, old: os.stat_result) -> None:
                 os.chown(draft, owner, group)
     with suppress(PermissionError):  # some file systems have no modes
         draft.chmod(stat.S_IMODE(old.st_mode))
+
+
+def cache_file(name: str) -> Path:
+    """In a folder of the user's own, since what is kept there can run as code."""
+    from platformdirs import user_cache_path
+
+    folder = user_cache_path("mediator", appauthor=False)
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder / name

@@ -1,7 +1,8 @@
 """The kinds of source that are installed."""
 
+from contextlib import suppress
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint, PackageNotFoundError, distribution, entry_points
 
 from mediator.errors import ConfigError
 from mediator.rdf.text import needs_package
@@ -15,8 +16,17 @@ def source_types() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group="mediator.wrappers")}
 
 
+@cache
+def entry_for(kind: str) -> EntryPoint | None:
+    """Mediator's own kinds are looked at first, since to list all packages slows every start."""
+    with suppress(PackageNotFoundError):
+        for entry in distribution("rdf-mediator").entry_points.select(group="mediator.wrappers", name=kind):
+            return entry
+    return source_types().get(kind)
+
+
 def sail_class(kind: str) -> type[Sail]:
-    entry = source_types()[kind]
+    entry = entry_for(kind) or source_types()[kind]
     try:
         found = entry.load()
     except ModuleNotFoundError as error:

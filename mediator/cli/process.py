@@ -1,0 +1,35 @@
+"""A quick start and a quick end, for a process that runs one command."""
+
+import gc
+import os
+import sys
+from typing import NoReturn
+
+from mediator.cli import generated_code
+
+
+def begin() -> None:
+    gc.disable()  # imports make many objects and little garbage
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # NumPy starts them at once, and nothing here uses them
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # it would look through every installed package
+    generated_code.start_reusing()
+
+
+def settle() -> None:
+    """Once the imports are done. What they made stays, so no collection of garbage need look at it."""
+    generated_code.stop_reusing()
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
+
+
+def end(status: int) -> NoReturn:
+    tasks = sys.modules.get("mediator.runtime.tasks")
+    if tasks and tasks.is_any_thread_at_work():
+        # It was given up, in a long step or at a full pipe. An orderly exit would wait for it, or trip over it.
+        sys.stderr.flush()
+        os._exit(status)
+    gc.freeze()  # spares the interpreter a search for garbage as it ends
+    sys.exit(status)

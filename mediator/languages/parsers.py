@@ -1,0 +1,51 @@
+"""A grammar's parser, kept on disk between processes.
+
+To build one takes longer than most queries. So does Lark's own cache, which rebuilds each object in Python, and
+therefore the parser is pickled as it is.
+"""
+
+import hashlib
+import pickle
+import re
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import lark
+from lark.lark import PostLex
+from lark.parsers.lalr_analysis import Reduce, Shift
+
+from mediator.runtime.files import cache_file, replacing
+
+FORMAT_VERSION = 1
+
+#: What a parser refers to, and what cannot be copied.
+_SHARED: dict[str, object] = {"re": re, "shift": Shift, "reduce": Reduce}
+
+
+class _Pickler(pickle.Pickler):
+    def persistent_id(self, value: object) -> str | None:
+        return next((name for name, each in _SHARED.items() if each is value), None)
+
+
+class _Unpickler(pickle.Unpickler):
+    def persistent_load(self, name: str) -> object:
+        return _SHARED[name]
+
+
+def parser_for(language: str, postlex: PostLex) -> lark.Lark:
+    name = f"{language}.parser"
+    grammar = (Path(__file__).parent / language / "grammar.lark").read_text("utf-8")
+    stamp = hashlib.sha256(f"{FORMAT_VERSION} {sys.version} {lark.__version__} {grammar}".encode()).digest()
+    with suppress(Exception), cache_file(name).open("rb") as stream:  # a damaged pickle can raise anything
+        if stream.read(len(stamp)) == stamp and isinstance(kept := _Unpickler(stream).load(), lark.Lark):
+            return kept
+    parser = lark.Lark(grammar, parser="lalr", maybe_placeholders=True, postlex=postlex)
+    with (
+        suppress(OSError, RuntimeError, TypeError, pickle.PicklingError),
+        replacing(cache_file(name)) as draft,
+        draft.open("wb") as output,
+    ):
+        output.write(stamp)
+        _Pickler(output).dump(parser)
+    return parser
