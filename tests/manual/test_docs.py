@@ -1,60 +1,32 @@
 """The manual's examples run, and its tables name every key."""
 
-import os
+import json
 import re
-import shlex
 import shutil
-import subprocess
-import tomllib
-from contextlib import ExitStack
 
 import pytest
+import typer
 from mediator.wrappers.service.settings import Call
 
+from mediator.cli.commands import app
 from mediator.config import configuration as config
+from mediator.sail import SourceSettings
 from mediator.sail.registry import sail_class
-from tests.support.commands import mediator
-from tests.support.outside import ROOT, program
-from tests.support.servers import mediator_server
+from tests.support.outside import ROOT
+from tests.support.pages import run_page
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize(
-    "page", [each for each in PAGES if "```" in each.read_text()], ids=lambda page: page.name
+    "page",
+    [each for each in PAGES if "```" in each.read_text() and each.name != "tutorial.md"],
+    ids=lambda page: page.name,
 )
 def test_examples(page, tmp_path, monkeypatch):
-    """A block that starts with a file's name is that file. `sh` blocks are the set-up, which CI itself runs."""
     shutil.copytree(ROOT / "demos", tmp_path / "demos")
     monkeypatch.chdir(tmp_path)
-    names, root = {}, ""
-    with ExitStack() as stack:
-        for kind, text in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE):
-            if named := re.match(r"# (\S+\.\w+)\n", text):
-                (tmp_path / named[1]).write_text(text)
-                assert kind != "toml" or config.configure(*config.read_tables(tmp_path / named[1]))
-            elif kind == "toml":
-                assert (
-                    tomllib.loads(text).items()
-                    and text in (ROOT / "demos/csv_wrapper/pyproject.toml").read_text()
-                )
-            elif kind == "python":
-                exec(text, names)
-            for command, expected in (
-                re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*)", text, re.MULTILINE) if kind == "console" else ()
-            ):
-                name, *arguments = shlex.split(command.replace("http://127.0.0.1:8484", root))
-                if arguments[-1] == "&":
-                    root = stack.enter_context(mediator_server(*arguments[1:-1])).root
-                    continue
-                if name == "mediator":
-                    run = mediator(*arguments)
-                    output = run.out + run.err
-                else:
-                    output = subprocess.check_output(
-                        [program(name), *arguments], text=True, env=os.environ | {"no_proxy": "*"}
-                    )
-                assert output.replace("\r\n", "\n") == expected
+    run_page(page)
 
 
 def test_the_wrapper_shown_is_the_one_that_is_installed():
@@ -68,6 +40,60 @@ def test_every_key_is_documented():
     assert [
         key for table in tables for key in table.model_fields if not re.search(rf"[`. ]{key}[`.]", manual)
     ] == []
+
+
+def rows_under(page, heading):
+    """The cells of the tables in one section."""
+    section = (ROOT / "docs" / page).read_text().partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    return [line[2:-2].split(" | ") for line in section.splitlines() if line.startswith("| `")]
+
+
+def test_the_reference_of_commands_and_flags_is_the_codes():
+    commands = typer.main.get_command(app).commands
+    flags = {
+        name: [each.opts for each in command.params if each.opts[0].startswith("-")]
+        for name, command in commands.items()
+    }
+    listed = {
+        row[0].strip("`").split()[0]: re.findall(r"--[\w-]+", row[2])
+        for row in rows_under("commands.md", "Commands")
+    }
+    assert {name: set(own) for name, own in listed.items()} == {
+        name: {each[0] for each in own} for name, own in flags.items()
+    }
+    explained = {frozenset(re.findall(r"`(-[\w-]+)", row[0])) for row in rows_under("commands.md", "Flags")}
+    assert explained == {frozenset(each) for own in flags.values() for each in own}
+
+
+@pytest.mark.parametrize(
+    ("heading", "table", "elsewhere"),
+    [
+        (
+            "`[federation]`",
+            config.FederationSettings,
+            {"cluster", "cluster_min_rows", "cluster_partition_mb"},
+        ),
+        ("`[server]`", config.ServerSettings, ()),
+        ("`[views.NAME]`", config.ViewSettings, ()),
+        ("Every source", SourceSettings, ()),
+        *(
+            (f"`{kind}`", sail_class(kind).Settings, SourceSettings.model_fields)
+            for kind in ("memory", "sparql", "keyword")
+        ),
+    ],
+)
+def test_the_reference_of_keys_is_the_codes(heading, table, elsewhere):
+    listed = {}
+    for row in rows_under("configuration.md", heading):
+        keys, _, rest = row[0].partition(" |")
+        listed |= dict.fromkeys(re.findall(r"`(\w+)`", keys), "" if rest or len(row) < 3 else row[1])
+    assert listed.keys() == table.model_fields.keys() - set(elsewhere)
+    for key, default in listed.items():
+        if (
+            re.fullmatch(r'`("[^"]*"|true|false)`|[\d,]+', default)
+            and table.model_fields[key].default is not None
+        ):
+            assert json.loads(default.strip("`").replace(",", "")) == table.model_fields[key].default, key
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -5,11 +5,14 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from functools import partial
 
 import pytest
 
 from tests.support.outside import ROOT, program
+from tests.support.pages import run_page
 from tests.support.rows import EX, saved, trig
+from tests.support.servers import mediator_server
 
 
 def run(*command, **options):
@@ -22,8 +25,8 @@ def pip(*arguments):
     run(sys.executable, "-m", "pip", *arguments, "--no-deps", "--no-build-isolation", "--no-index")
 
 
-@pytest.mark.parametrize("how", ["wheel", "git"])
-def test_an_installed_mediator_joins_a_file_and_an_endpoint(how, tmp_path, endpoints):
+def installed(how, tmp_path):
+    """The command that runs it, and the environment for that."""
     source = tmp_path / "source"
     for name in ("mediator", "wrappers"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -46,6 +49,29 @@ def test_an_installed_mediator_joins_a_file_and_an_endpoint(how, tmp_path, endpo
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join((str(tmp_path / "site"), sysconfig.get_path("purelib")))
     }
+    return [sys.executable, "-S", tmp_path / "site/bin/mediator"], environment
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    return installed("wheel", tmp_path_factory.mktemp("wheel"))
+
+
+def test_the_tutorial(wheel, tmp_path, monkeypatch):
+    command, environment = wheel
+    monkeypatch.chdir(tmp_path)
+
+    def mediator(arguments):
+        return subprocess.check_output(
+            [*command, *arguments], env=environment, text=True, stderr=subprocess.STDOUT
+        )
+
+    run_page(ROOT / "docs/tutorial.md", mediator, partial(mediator_server, mediator=command, env=environment))
+
+
+@pytest.mark.parametrize("how", ["wheel", "git"])
+def test_an_installed_mediator_joins_a_file_and_an_endpoint(how, wheel, tmp_path, endpoints):
+    command, environment = wheel if how == "wheel" else installed(how, tmp_path)
     given = (
         "-s",
         saved(tmp_path / "a.nt", ":A rdfs:subClassOf :B ."),
@@ -58,9 +84,7 @@ def test_an_installed_mediator_joins_a_file_and_an_endpoint(how, tmp_path, endpo
     ):
         assert (
             run(
-                sys.executable,
-                "-S",
-                tmp_path / "site/bin/mediator",
+                *command,
                 "query",
                 *given,
                 text,
@@ -70,7 +94,7 @@ def test_an_installed_mediator_joins_a_file_and_an_endpoint(how, tmp_path, endpo
             == f"?x\n<{EX}x>\n"
         )
     for name in ("py.typed", "server/workbench/index.html", "server/workbench/vendor/LICENSES.txt"):
-        assert (tmp_path / "site/mediator" / name).exists()
+        assert (command[-1].parents[1] / "mediator" / name).exists()
 
 
 def test_a_third_partys_wrapper_joins(tmp_path):

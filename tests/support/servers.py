@@ -134,9 +134,9 @@ def virtuoso(folder):
 
 
 @contextmanager
-def mediator_server(*arguments, **options):
+def mediator_server(*arguments, mediator=(sys.executable, "-m", "mediator"), **options):
     """The process of `mediator serve`, with its address in `root` and `url`."""
-    command = [sys.executable, "-m", "mediator", "serve", "--port", "0", *arguments]
+    command = [*mediator, "serve", "--port", "0", *arguments]
     with running(command, stderr=subprocess.PIPE, text=True, **options) as process:
         said = []
         for line in process.stderr:
