@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from mediator import algebra as al
 from mediator.algebra.build import conjuncts
@@ -17,6 +18,7 @@ from mediator.reasoning.rule import Rule
 from mediator.store import joins
 from mediator.store.conditions import Condition, Different, holds
 from mediator.store.dictionary import Dictionary, Ids
+from mediator.store.entities import NO_ENTITIES, Entities
 from mediator.store.matching import Atom, Goal, Slot, Table, gathered, may_match
 from mediator.store.triples import Triple, Triples
 
@@ -102,7 +104,11 @@ def conjunctions(
 
 @dataclass(frozen=True, eq=False)
 class Clause:
-    """`facts` are its premises without variables, and `listed` its VALUES."""
+    """`facts` are its premises without variables, and `listed` its VALUES.
+
+    `over` gives a clause for triples under representatives, and that one keeps the clause as it was `written`. If it
+    must tell names apart, it has the `entities` to spread its solutions over.
+    """
 
     name: str
     head: tuple[Atom, ...]
@@ -111,6 +117,41 @@ class Clause:
     listed: tuple[Goal, ...]
     conditions: tuple[Condition, ...]
     dictionary: Dictionary
+    tells_names_apart: bool = False
+    written: Clause | None = None
+    entities: Entities = NO_ENTITIES
+
+    @cached_property
+    def constants(self) -> frozenset[int]:
+        listed = (term for goal in self.listed for _, _, term in goal.triples)
+        slots = (slot for each in (*self.head, *self.premises, *self.facts) for slot in each)
+        return frozenset(slot for slot in (*slots, *listed) if isinstance(slot, int))
+
+    def over(self, entities: Entities, moved: Mapping[int, int]) -> Clause:
+        """`moved` has the representative of each constant that is not its own."""
+        if not self.tells_names_apart and self.constants.isdisjoint(moved):
+            return self
+
+        def rewritten(atom: Atom) -> Atom:
+            subject, predicate, value = (
+                slot if isinstance(slot, str) else moved.get(slot, slot) for slot in atom
+            )
+            return subject, predicate, value
+
+        listed = (
+            Goal(goal.atom, Triples.of((0, 0, moved.get(term, term)) for _, _, term in goal.triples))
+            for goal in self.listed
+        )
+        return replace(
+            self,
+            head=tuple(map(rewritten, self.head)),
+            premises=tuple(map(rewritten, self.premises)),
+            facts=entities.moved(self.facts),
+            listed=tuple(listed),
+            conditions=() if self.tells_names_apart else self.conditions,
+            written=self,
+            entities=entities if self.tells_names_apart else NO_ENTITIES,
+        )
 
     def can_match(self, triples: Triples) -> bool:
         """A quick test, which most rules fail for most data."""
@@ -129,7 +170,19 @@ class Clause:
     def solutions(self, over: Sequence[Triples], given: Table | None = None) -> Iterator[Table]:
         """In chunks, with each premise matched in its own set of triples."""
         goals = [*map(Goal, self.premises, over), *self.listed]
-        return joins.chunks(goals, given or Table(), self.conditions)
+        tables = joins.chunks(goals, given or Table(), self.conditions)
+        return self._by_name(tables, self.written) if self.entities and self.written else tables
+
+    def _by_name(self, tables: Iterator[Table], written: Clause) -> Iterator[Table]:
+        """With every choice of names that the conditions and the VALUES let through."""
+        read = {str(goal.atom[2]) for goal in written.listed}.union(
+            *(x.variables for x in written.conditions)
+        )
+        for table in tables:
+            for named in self.entities.spread(table, sorted(read)):
+                yield from (
+                    joins.chunks(written.listed, named, written.conditions) if named.height else [named]
+                )
 
     def first_solutions(self, most: int, triples: Triples, given: Table | None = None) -> Table:
         found: list[Table] = []
@@ -143,20 +196,20 @@ class Clause:
     def instances(self, table: Table, head: Sequence[Atom]) -> Iterator[list[Ids]]:
         """Columns of the head's triples. A blank predicate is kept, as OWL needs; a literal one is not."""
         for each in head if table.height else ():
-            columns = [table[slot] for slot in each]
+            columns = [self.entities.of(table[slot]) for slot in each]
             is_literal = self.dictionary.starts_with(columns[0], '"')
             if isinstance(each[1], str):
                 is_literal |= self.dictionary.starts_with(columns[1], '"')
             yield [column[~is_literal] for column in columns] if is_literal.any() else columns
 
     def premises_of(self, table: Table, row: int) -> list[Triple]:
-        def filled(each: Atom) -> Triple:
-            subject, predicate, value = (
-                int(table[slot][row]) if isinstance(slot, str) else slot for slot in each
-            )
-            return subject, predicate, value
+        written = self.written or self
+        return [*written.facts, *(filled(each, table, row) for each in written.premises)]
 
-        return [*self.facts, *map(filled, self.premises)]
+
+def filled(atom: Atom, table: Table, row: int) -> Triple:
+    subject, predicate, value = (int(table[slot][row]) if isinstance(slot, str) else slot for slot in atom)
+    return subject, predicate, value
 
 
 def compile_rule(rule: Rule, dictionary: Dictionary) -> Iterator[Clause]:
@@ -204,4 +257,5 @@ def compile_rule(rule: Rule, dictionary: Dictionary) -> Iterator[Clause]:
                 tuple(listed),
                 tuple(conditions),
                 dictionary,
+                rule.tells_names_apart and bool(conditions or len(matched) < len(body.parts)),
             )

@@ -65,7 +65,9 @@ class Recursion:
         with budget.holding("reasoning") as held:
             closure = await self._closure(demands, read, held)
             budget.require_room("reasoning", 0, len(closure.triples))
-            return await on_thread(queries.answer, goal, bindings, closure.visible(), dictionary)
+            return await on_thread(
+                queries.answer, goal, bindings, patterns.Graph(closure.visible(), dictionary)
+            )
 
     async def _closure(self, demands: Triples, read: _Read, held: budget.Holding) -> Closure:
         closure, dictionary, asked = self.start, self.start.program.dictionary, Triples()

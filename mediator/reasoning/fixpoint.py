@@ -3,13 +3,19 @@
 Each round works on sets, and matches one premise in just what the round before has added (semi-naive).
 A deletion first removes all that may depend on it, then derives again what still has support.
 A rule's solutions come in chunks, and only the triples that are new are kept and charged to the budget.
+
+Under OWL, a round that finds an owl:sameAs link is followed by a merge: the triples of one name are rewritten to the
+other, and count as new. A deletion that a link may depend on splits the entity, whose stated triples then come back
+as they were written.
 """
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +24,9 @@ from mediator.reasoning.clauses import Clause
 from mediator.reasoning.program import Program
 from mediator.runtime import budget
 from mediator.store.dictionary import Ids
+from mediator.store.entities import NO_ENTITIES, Entities, mentioning
 from mediator.store.matching import TRIPLE_BYTES, Goal, Table, extend, may_match
-from mediator.store.triples import LOW, Triples
+from mediator.store.triples import LOW, Triples, pack, sorted_set
 
 # From this share of the closure on, checking each doubtful triple takes longer than starting afresh.
 _RECOMPUTE_SHARE = 0.1
@@ -109,18 +116,75 @@ def _collected(
     return found | (Triples.from_columns(waiting) - known)
 
 
-def _saturated(program: Program, closure: Triples, delta: Triples, replaced: int = 0) -> Triples:
-    first = len(closure)
+class Stage(NamedTuple):
+    """A closure under way. Its triples are under the representatives of its entities."""
+
+    triples: Triples
+    entities: Entities
+
+
+def links(program: Program, triples: Triples, entities: Entities) -> tuple[Ids, Ids]:
+    """The owl:sameAs pairs among triples under representatives that are still apart. A literal is no name."""
+    relation = None if program.same_as is None else triples.relations.get(entities.of_one(program.same_as))
+    ones, _, others = Triples({0: relation} if relation else {}).columns()
+    is_link = (ones != others) & ~program.dictionary.starts_with(others, '"')
+    return ones[is_link], others[is_link]
+
+
+def _merged(
+    program: Program, stage: Stage, pairs: tuple[Ids, Ids], is_inferred: bool
+) -> tuple[Stage, Triples]:
+    """With the entities that these links connect as one; and the triples that are new through that."""
+    entities = stage.entities.merged(*pairs, is_inferred, program.dictionary)
+    linked = sorted_set(np.concatenate(pairs))
+    losers = linked[entities.of(linked) != linked]
+    gone = mentioning(stage.triples, losers)
+    rest = stage.triples - gone
+    new = entities.moved(gone) - rest
+    merged = Stage(rest | new, entities)
+    if np.isin(losers, stage.entities.of(program.constants)).any():
+        return merged, merged.triples  # a rule has changed, and may match old triples
+    if program.reads_names:  # a condition may hold for a name that an old triple did not have
+        return merged, new | mentioning(rest, sorted_set(entities.of(linked)))
+    return merged, new
+
+
+def stages(
+    program: Program, stage: Stage, delta: Triples, base: Triples, replaced: int = 0
+) -> Iterator[Stage]:
+    """From this one, in which `delta` is new, to the closure. Each step either merges entities or applies the rules."""
+    first = len(stage.triples)
     free = max(first, replaced)
     closed: dict[int, int] = {}
     with budget.holding(_HOLDER) as held:
+        yield stage
         while delta:
-            derived = _consequences(program.clauses(closure), closure, delta, closed)
-            delta = _collected(derived, closure, free - len(closure))
-            size = len(closure) + len(delta)
-            held.resize(TRIPLE_BYTES * (size - first), max(size - free, 0))
-            closure |= delta
-    return closure
+            if program.same_as is not None and len((pairs := links(program, delta, stage.entities))[0]):
+                stated, is_all = _stated_only(program, pairs, stage.entities, base), delta is stage.triples
+                stage, new = _merged(program, stage, stated or pairs, is_inferred=not stated)
+                delta, closed = stage.triples if is_all else stage.entities.rewritten(delta) | new, {}
+                delta = stage.triples if new is stage.triples else delta
+            else:
+                triples, entities = stage
+                derived = _consequences(program.clauses(triples, entities=entities), triples, delta, closed)
+                delta = _collected(derived, triples, free - len(triples))
+                size = len(triples) + len(delta)
+                held.resize(TRIPLE_BYTES * max(size - first, 0), max(size - free, 0))
+                stage = Stage(triples | delta, entities)
+            yield stage
+
+
+def _stated_only(
+    program: Program, pairs: tuple[Ids, Ids], entities: Entities, base: Triples
+) -> tuple[Ids, Ids] | None:
+    """Those of the links that are stated, if any are."""
+    ones, others = map(entities.of, links(program, base, NO_ENTITIES))
+    is_stated = np.isin(pack(*pairs), pack(ones, others))
+    return (pairs[0][is_stated], pairs[1][is_stated]) if is_stated.any() else None
+
+
+def _last(found: Iterator[Stage]) -> Stage:
+    return deque(found, maxlen=1)[0]
 
 
 def _supported(clauses: Sequence[Clause], wanted: Triples, triples: Triples) -> Triples:
@@ -138,17 +202,24 @@ def _supported(clauses: Sequence[Clause], wanted: Triples, triples: Triples) -> 
 
 @dataclass(frozen=True)
 class Closure:
-    """`base` is the stated triples and the axioms; `triples` is those and all that follows."""
+    """`base` is the stated triples and the axioms, as they were written.
+
+    `triples` is those and all that follows, under the representatives of the `entities`.
+    """
 
     program: Program
     base: Triples
     triples: Triples
+    entities: Entities = NO_ENTITIES
 
     @staticmethod
     def of(program: Program, stated: Triples, replaced: int = 0) -> Closure:
         """`replaced` is the size of a closure that this one takes the place of; only more counts toward `max_rows`."""
         base = stated | program.axioms
-        return Closure(program, base, _saturated(program, base, base, replaced) if program else base)
+        start = Stage(base, NO_ENTITIES)
+        return Closure(
+            program, base, *(_last(stages(program, start, base, base, replaced)) if program else start)
+        )
 
     def visible(self) -> Triples:
         """Reasoning may make a blank node a predicate, which no answer may show."""
@@ -158,33 +229,82 @@ class Closure:
             {key: each for (key, each), keep in zip(relations.items(), is_iri, strict=True) if keep}
         )
 
-    def changed(self, removed: Triples, added: Triples) -> Closure:
-        removed -= self.program.axioms
-        base = (self.base - removed) | added
-        if not self.program:
-            return Closure(self.program, base, base)
-        doubtful = self._doubtful(removed, base)
-        if doubtful is None or len(added) > max(len(self.triples), _NEVER_RECOMPUTE):
-            return Closure.of(self.program, base, len(self.triples))
-        rest = self.triples - doubtful
-        delta = (_supported(self.program.clauses(rest), doubtful, rest) if doubtful else Triples()) | (
-            added - rest
+    def holding(self, triples: Triples) -> Triples:
+        """Those of these triples that hold."""
+        if not self.entities:
+            return triples & self.triples
+        columns = triples.columns()
+        subjects, predicates, objects = map(self.entities.of, columns)
+        numbered = Table(
+            len(triples), {"s": subjects, "p": predicates, "o": objects, "row": np.arange(len(triples))}
         )
-        return Closure(self.program, base, _saturated(self.program, rest | delta, delta, len(self.triples)))
+        rows = extend(numbered, Goal(("s", "p", "o"), self.triples))["row"]
+        return Triples.from_columns([[column[rows] for column in columns]])
 
-    def _doubtful(self, removed: Triples, base: Triples) -> Triples | None:
-        """All that may have lost its support, or None if that is too much to be worth finding.
+    def changed(self, removed: Triples, added: Triples) -> Closure:
+        program = self.program
+        removed -= program.axioms
+        base = (self.base - removed) | added
+        if not program:
+            return Closure(program, base, base)
+        doubts = self._doubts(removed, base)
+        if doubts is None or len(added) > max(len(self.triples), _NEVER_RECOMPUTE):
+            return Closure.of(program, base, len(self.triples))
+        doubtful, entities = doubts
+        rest = self.triples - doubtful
+        if doubtful and self.entities:  # a stated triple may have gone under another name than its own
+            terms = np.concatenate(doubtful.columns())
+            added |= mentioning(base, self.entities.names[np.isin(self.entities.representatives, terms)])
+        clauses = program.clauses(rest, entities=entities) if doubtful else []
+        delta = _supported(clauses, doubtful, rest) | (entities.rewritten(added) - rest)
+        start = Stage(rest | delta, entities)
+        return Closure(program, base, *_last(stages(program, start, delta, base, len(self.triples))))
+
+    def _doubts(self, removed: Triples, base: Triples) -> Stage | None:
+        """All that may have lost its support, and the entities that stay whole; None if it is not worth finding.
 
         Whatever follows from `base` in one step is safe. Support from other inferred triples does not
         count here, since it may run in a circle.
         """
         most = max(len(self.triples) * _RECOMPUTE_SHARE, _NEVER_RECOMPUTE)
-        clauses, doubtful, reached = self.program.clauses(self.triples) if removed else [], Triples(), removed
-        for_base = [each for each in clauses if each.can_match(base)]
-        while reached := reached - base - doubtful:
-            if len(doubtful) + len(reached) > most:
+        clauses = self.program.clauses(self.triples, entities=self.entities) if removed else []
+        for_base = [written for each in clauses if (written := each.written or each).can_match(base)]
+        if self.entities.is_inferred.any():
+            clauses = list(map(self._reaching_merged_links, clauses))
+        whole, doubtful, reached = self.entities, Triples(), self.entities.moved(removed)
+        while reached := reached - doubtful:
+            split = self._split_by(reached, whole)
+            if np.isin(self.entities.of(self.program.constants), split).any():
+                return None  # the rules themselves would change
+            unsafe = reached - base
+            if len(doubtful) + len(unsafe) > most:
                 return None
-            delta = reached - _supported(for_base, reached, base)
+            delta = unsafe - _supported(for_base, unsafe, base)
+            if len(split):
+                whole = whole.only(~np.isin(whole.representatives, split))
+                delta |= mentioning(self.triples, split) - doubtful
             doubtful |= delta
             reached = _collected(_consequences(clauses, self.triples, delta, {})) if delta else delta
-        return doubtful
+            reached = reached & self.triples if self.entities else reached
+        return Stage(doubtful, whole)
+
+    def _reaching_merged_links(self, clause: Clause) -> Clause:
+        """A rule for links asks for two different names, but those that it has linked are one by now."""
+        same_as = self.entities.of_one(self.program.same_as or 0)
+        is_for_links = any(predicate == same_as for _, predicate, _ in clause.head)
+        return replace(clause, conditions=()) if is_for_links else clause
+
+    def _split_by(self, reached: Triples, whole: Entities) -> Ids:
+        """The representatives of the entities that may fall apart without these triples.
+
+        That is those whose links are among them. An inferred link may rest on any triple about its entity, also
+        on one that another name still has.
+        """
+        if not whole:
+            return whole.names
+        subjects, predicates, objects = reached.columns()
+        linked = subjects[
+            (predicates == self.entities.of_one(self.program.same_as or 0)) & (subjects == objects)
+        ]
+        is_touched = whole.is_inferred & np.isin(whole.representatives, [subjects, predicates, objects])
+        return sorted_set(whole.representatives[is_touched | np.isin(whole.representatives, linked)])

@@ -4,6 +4,7 @@ The triples of the list are premises too, so these rules start and stop applying
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from mediator import algebra as al
@@ -21,8 +22,9 @@ HEADS = (
     OWL.distinctMembers,
 )
 PREDICATES = (*HEADS, RDF.first, RDF.rest)
+CLASSES = (OWL.AllDifferent, OWL.AllDisjointClasses, OWL.AllDisjointProperties)
 
-_MOST_READINGS = 16  # owl:sameAs can give a cell several members, all of which have the same consequences
+_MOST_READINGS = 16  # of a list whose cells have several members or rests
 _X, _Y, _A, _B = map(al.Var, "xyab")
 
 
@@ -40,7 +42,7 @@ def list_rules(pairs: Callable[[Term], Sequence[tuple[Term, Term]]]) -> Iterator
             for cell, member, rest in cells:
                 facts += [al.Pattern(cell, RDF.first, member), al.Pattern(cell, RDF.rest, rest)]
             for name, head, body in _rules(axiom, [member for _, member, _ in cells]) if cells else ():
-                yield Rule(name, head, join(*facts, body))
+                yield Rule(name, head, join(*facts, body), tells_names_apart=False)
 
 
 def _readings(
@@ -81,6 +83,8 @@ def _rules(axiom: al.Pattern, members: list[Term]) -> Iterator[tuple[str, tuple[
     def apart(one: al.Var, two: al.Var, *body: al.Op) -> al.Op:
         return al.Filter(join(*body), call("!", call("SAMETERM", one, two)))
 
+    # Two names of one thing are one member here, which then stands in the list twice.
+    repeated = [member for member, times in Counter(members).items() if times > 1]
     match axiom.predicate:
         case OWL.intersectionOf:
             yield "cls-int1", (typed(_X, subject),), join(*(typed(_X, member) for member in members))
@@ -116,7 +120,12 @@ def _rules(axiom: al.Pattern, members: list[Term]) -> Iterator[tuple[str, tuple[
                 (),
                 apart(_A, _B, typed(subject, OWL.AllDifferent), each, al.Pattern(_A, OWL.sameAs, _B), other),
             )
+            for member in repeated:
+                yield name, (), join(typed(subject, OWL.AllDifferent), al.Pattern(member, OWL.sameAs, member))
     if axiom.predicate == OWL.members:
+        for member in repeated:
+            yield "cax-adc", (), join(typed(subject, OWL.AllDisjointClasses), typed(_X, member))
+            yield "prp-adp", (), join(typed(subject, OWL.AllDisjointProperties), al.Pattern(_X, member, _Y))
         classes = typed(subject, OWL.AllDisjointClasses), typed(_X, _A), typed(_X, _B)
         properties = typed(subject, OWL.AllDisjointProperties), al.Pattern(_X, _A, _Y), al.Pattern(_X, _B, _Y)
         yield "cax-adc", (), apart(_A, _B, each, other, *classes)

@@ -5,6 +5,7 @@ from itertools import count
 
 from mediator.reasoning.clauses import Clause
 from mediator.reasoning.fixpoint import Closure
+from mediator.reasoning.history import History
 from mediator.sail.writes import Proof
 from mediator.store.matching import Goal, Table, extend
 from mediator.store.triples import Triple, Triples
@@ -16,8 +17,10 @@ _Step = tuple[str, list[Triple]]
 
 def prove(goal: Triple, closure: Closure, stated: Triples) -> Proof | None:
     """A proof whose leaves are stated triples and axioms, or None if the triple does not hold."""
-    if goal not in closure.triples:
+    if not closure.holding(Triples.of([goal])):
         return None
+    if closure.entities:
+        return History(closure, stated).proof(goal)
     attempts = (_search(goal, closure, stated, _FIRST_WIDTH * 10**i) for i in count())
     return next(proof for proof in attempts if proof)
 
@@ -78,7 +81,8 @@ def _steps(triple: Triple, clauses: list[Clause], closure: Closure, width: int) 
 def inconsistencies(closure: Closure, stated: Triples, most: int = 10) -> list[Proof]:
     """For some of the rules without a head that match: the proofs of their premises."""
     found: list[Proof] = []
-    for clause in closure.program.clauses(closure.triples):
+    history = History(closure, stated)
+    for clause in closure.program.clauses(closure.triples, entities=closure.entities):
         if not clause.head:
             table = clause.first_solutions(most, closure.triples)
             causes = {
@@ -86,6 +90,9 @@ def inconsistencies(closure: Closure, stated: Triples, most: int = 10) -> list[P
                 for each in (clause.premises_of(table, row) for row in range(table.height))
             }
             for premises in list(causes.values())[: most - len(found)]:
-                proofs = (prove(each, closure, stated) for each in premises)
+                proofs = (
+                    history.proof(each) if closure.entities else prove(each, closure, stated)
+                    for each in premises
+                )
                 found.append(Proof(None, clause.name, tuple(filter(None, proofs))))
     return found

@@ -17,12 +17,16 @@ _ENTRY = re.compile(r"^([\w\-]+):(.*?)=>(.*?)(?=^\S|\Z)", re.MULTILINE | re.DOTA
 
 @dataclass(frozen=True)
 class Rule:
-    """With an empty head it says that its body must have no solution."""
+    """With an empty head it says that its body must have no solution.
+
+    `tells_names_apart` is False if the rule's conditions only spare work, so that one name can stand for an entity.
+    """
 
     name: str
     head: tuple[al.Pattern, ...]
     body: al.Op
     dataset: al.Dataset | None = None
+    tells_names_apart: bool = True
 
 
 def read_rule(
@@ -60,5 +64,5 @@ def built_in(file: str) -> tuple[Rule, ...]:
     rules = []
     for name, body, head in _ENTRY.findall((Path(__file__).parent / f"{file}.rules").read_text("utf-8")):
         query = parse(f"CONSTRUCT {{ {head} }} WHERE {{ {body} }}", "sparql")
-        rules.append(Rule(name, query.template, query.pattern))
+        rules.append(Rule(name, query.template, query.pattern, tells_names_apart=False))
     return tuple(rules)

@@ -22,6 +22,7 @@ from mediator.reasoning.rule import built_in
 from mediator.store import queries
 from mediator.store.dictionary import Dictionary
 from mediator.store.matching import Atom
+from mediator.store.patterns import Graph
 from mediator.store.triples import Triples
 
 _LISTS = (OWL.intersectionOf, OWL.unionOf, OWL.oneOf, OWL.propertyChainAxiom)
@@ -86,7 +87,9 @@ class Schema:
         return premise[1] in predicates or premise[1:] in memberships
 
     def matches(self, pattern: al.Pattern) -> Frame:
-        return queries.answer(pattern, frames.unit(), self.closure.triples, self.closure.program.dictionary)
+        return queries.answer(
+            pattern, frames.unit(), Graph(self.closure.triples, self.closure.program.dictionary)
+        )
 
 
 async def gather(reasoning: str, solve: Callable[[al.Op], Awaitable[Frame]]) -> Schema:

@@ -47,7 +47,7 @@ class Transitivity:
 
 def transitivity(clause: Clause) -> Transitivity | None:
     """None if the rule is not of that form."""
-    if len(clause.head) != 1 or len(clause.premises) < 2:
+    if len(clause.head) != 1 or len(clause.premises) < 2 or clause.entities:
         return None
     first, predicate, last = clause.head[0]
     for middle in (each[2] for each in clause.premises if each[:2] == (first, predicate)):

@@ -11,6 +11,7 @@ from mediator.functions.expressions import truths
 from mediator.functions.typed.columns import Rows
 from mediator.store.columns import rows_of
 from mediator.store.dictionary import Dictionary
+from mediator.store.entities import NO_ENTITIES, Entities
 from mediator.store.matching import Slot, Table
 
 _FEW = 5  # conditions
@@ -31,11 +32,15 @@ class Different:
 
 @dataclass(frozen=True, eq=False)
 class Holds:
-    """An expression without EXISTS. `variables` are those of its variables that the patterns bind."""
+    """An expression without EXISTS. `variables` are those of its variables that the patterns bind.
+
+    A row also passes if one of those is among the `undecided`, since another of its names may fulfil the expression.
+    """
 
     expression: al.Expression
     variables: frozenset[str]
     dictionary: Dictionary
+    undecided: Entities = NO_ENTITIES
     is_selective: ClassVar[bool] = True
 
 
@@ -63,4 +68,6 @@ def _where_all_hold(table: Table, tests: Sequence[Holds]) -> Table:
     rows = rows_of(table, names, tests[0].dictionary) if names else Rows(1, {})
     outcomes = truths(all_of(each.expression for each in tests), rows)
     mask = (outcomes.fill_null(False) if outcomes.has_nulls() else outcomes).to_numpy()
+    for name in names if tests[0].undecided else ():
+        mask = mask | tests[0].undecided.has(table[name])
     return table.where(mask if names else mask.repeat(table.height))

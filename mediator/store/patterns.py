@@ -5,7 +5,7 @@ matches say which rows found a partner.
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,13 @@ from mediator.algebra.modifiers import peel
 from mediator.algebra.scope import certain, is_volatile, mentioned, used_by, variables
 from mediator.algebra.signatures import is_extension
 from mediator.algebra.walk import subexpressions
+from mediator.runtime import budget
 from mediator.store import joins
 from mediator.store.columns import UNBOUND
-from mediator.store.conditions import Condition, holds, passing
+from mediator.store.conditions import Holds, holds, passing
 from mediator.store.dictionary import Dictionary
+from mediator.store.distinct import Seen
+from mediator.store.entities import NO_ENTITIES, Entities
 from mediator.store.matching import Atom, Goal, Table
 from mediator.store.triples import Triples
 
@@ -127,8 +130,11 @@ def atom(pattern: al.Pattern, dictionary: Dictionary) -> Atom:
 
 @dataclass(frozen=True)
 class Graph:
+    """Each triple stands under every name that the `entities` have for its terms."""
+
     triples: Triples
     dictionary: Dictionary
+    entities: Entities = NO_ENTITIES
 
     def solutions(
         self, shape: Shape, given: Table, wanted: Collection[str], is_distinct: bool
@@ -140,9 +146,7 @@ class Graph:
         first = shape.first
         bound = set(first.variables) if first.conditions or shape.later else set()
         tests = self._tests(first.conditions, bound)
-        tables = joins.chunks(
-            self._goals(first), given, tests, read[0] & bound if shape.later else wanted, is_distinct
-        )
+        tables = self._matches(first, given, tests, read[0] & bound if shape.later else wanted, is_distinct)
         for step, after in zip(shape.later, read[1:], strict=True):
             tables = (
                 self._looked_up(tables, step, after)
@@ -151,10 +155,49 @@ class Graph:
             )
         return tables
 
-    def _goals(self, basic: Basic) -> list[Goal]:
-        return [Goal(atom(each, self.dictionary), self.triples) for each in basic.patterns]
+    def goal(self, pattern: al.Pattern) -> Goal:
+        subject, predicate, value = (
+            slot if isinstance(slot, str) else self.entities.of_one(slot)
+            for slot in atom(pattern, self.dictionary)
+        )
+        return Goal((subject, predicate, value), self.triples)
 
-    def _tests(self, conditions: Sequence[al.Expression], bound: Collection[str]) -> list[Condition]:
+    def _matches(
+        self, basic: Basic, given: Table, tests: Sequence[Holds], wanted: Collection[str], is_distinct: bool
+    ) -> Iterator[Table]:
+        if self.entities:
+            return self._under_every_name(basic, given, tests, wanted, is_distinct)
+        return joins.chunks(list(map(self.goal, basic.patterns)), given, tests, wanted, is_distinct)
+
+    def _under_every_name(
+        self, basic: Basic, given: Table, tests: Sequence[Holds], wanted: Collection[str], is_distinct: bool
+    ) -> Iterator[Table]:
+        """Join on representatives, spread the rows over their names, and only then test and project."""
+        entities, own = self.entities, basic.variables
+        as_given = {name: f"{name}#given" for name in own if name in given.columns}
+        columns = given.columns | {copy: given[name] for name, copy in as_given.items()}
+        start = Table(given.height, columns | {name: entities.of(given[name]) for name in as_given})
+        read = set(wanted).union(*(each.variables for each in tests))
+        # A variable that nothing reads still repeats its row once for each name.
+        spread = [name for name in own if name not in as_given and (name in read or not is_distinct)]
+        predicates = {each.predicate.name for each in basic.patterns if isinstance(each.predicate, al.Var)}
+        goals, kept = list(map(self.goal, basic.patterns)), {*read, *spread, *as_given.values()}
+        early = [replace(each, undecided=entities) for each in tests]
+        with budget.holding("DISTINCT in a store") as held:
+            seen = Seen(held)
+            for joined in joins.chunks(goals, start, early, kept, is_distinct):
+                if not joined.height:
+                    yield joined
+                    continue
+                restored = joined.columns | {name: joined[copy] for name, copy in as_given.items()}
+                for table in entities.spread(Table(joined.height, restored), spread):
+                    for name in predicates.intersection(table.columns):
+                        table = table.where(self.dictionary.starts_with(table[name], "<"))
+                    if any(entities.has(table[name]).any() for each in tests for name in each.variables):
+                        table = passing(table, tests)
+                    yield seen.new(table.only(wanted)) if is_distinct else table.only(wanted)
+
+    def _tests(self, conditions: Sequence[al.Expression], bound: Collection[str]) -> list[Holds]:
         return [holds(each, bound, self.dictionary) for each in conditions]
 
     def _filtered(self, tables: Iterator[Table], condition: al.Expression) -> Iterator[Table]:
@@ -171,7 +214,7 @@ class Graph:
             tests += self._tests(lookup.conditions, {*own, *table.columns})
             keys = Table(table.height, table.only(_read_by(lookup)).columns | {_ROW: np.arange(table.height)})
             is_matched = np.zeros(table.height, np.bool_)
-            for found in joins.chunks(self._goals(lookup.right), keys, tests, [_ROW, *new], not extends):
+            for found in self._matches(lookup.right, keys, tests, [_ROW, *new], not extends):
                 if found.height:
                     is_matched[found[_ROW]] = True
                 if found.height and extends:

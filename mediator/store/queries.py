@@ -28,7 +28,6 @@ from mediator.store.columns import rows_of
 from mediator.store.dictionary import ABSENT, Dictionary
 from mediator.store.matching import Table
 from mediator.store.patterns import Graph, Shape, depends_on_row_alone, shape_of
-from mediator.store.triples import Triples
 
 _DECODED_CELL = 16  # bytes; the text itself stays in the dictionary
 _CHUNKS_IN_A_PIECE = 4
@@ -71,23 +70,21 @@ def _analysed(query: al.Op) -> _Query | None:
     return _Query(shape, body, by_row, rest) if is_streamed else None
 
 
-def answer(query: al.Op, bindings: Frame, triples: Triples, dictionary: Dictionary) -> Frame:
+def answer(query: al.Op, bindings: Frame, graph: Graph) -> Frame:
     """All solutions of a query that `is_answerable`."""
     names, parts = variables(query), []
     with budget.holding("a store's answer") as held:
-        for rows in _solutions(query, bindings, Graph(triples, dictionary)):
+        for rows in _solutions(query, bindings, graph):
             if rows and rows.height:
                 held.grow((8 + _DECODED_CELL) * len(names) * rows.height, rows.height)
                 parts.append(rows)
         return frames.concat((each.project(names).frame() for each in parts), names)
 
 
-def batches(
-    query: al.Op, bindings: Frame, triples: Triples, dictionary: Dictionary
-) -> Iterator[Frame | None]:
+def batches(query: al.Op, bindings: Frame, graph: Graph) -> Iterator[Frame | None]:
     """The same solutions, decoded a batch at a time. None stands for a chunk of work that gave nothing."""
     names = variables(query)
-    for rows in _solutions(query, bindings, Graph(triples, dictionary)):
+    for rows in _solutions(query, bindings, graph):
         if not (rows and rows.height):
             yield None
             continue
@@ -102,7 +99,7 @@ def _solutions(op: al.Op, bindings: Frame, graph: Graph) -> Iterator[Rows | None
     given = _encoded(bindings, query, graph.dictionary)
     # A slice must see only the rows that agree with the bindings, also with those that the pattern could not take.
     if isinstance(op, al.Slice) and len(given.columns) < bindings.width:
-        found = compatible.narrow(answer(op.input, bindings, graph.triples, graph.dictionary), [bindings])
+        found = compatible.narrow(answer(op.input, bindings, graph), [bindings])
         return iter([Rows.of(frames.sliced(found, op.offset, op.limit))])
     is_held = bool(query.rest) and isinstance(query.rest[0], al.Group | al.OrderBy)
     # The outermost DISTINCT removes all that an inner one would.

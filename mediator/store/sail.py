@@ -10,8 +10,9 @@ from mediator.runtime.tasks import work
 from mediator.sail.contract import Estimate, Sail
 from mediator.store import queries
 from mediator.store.dictionary import Dictionary
-from mediator.store.matching import Goal, Table, count
-from mediator.store.patterns import atom
+from mediator.store.entities import NO_ENTITIES, Entities
+from mediator.store.matching import Table, count
+from mediator.store.patterns import Graph
 from mediator.store.triples import Triples
 
 _AHEAD = 4  # chunks of work between two returns to the event loop
@@ -22,9 +23,12 @@ class StoredTriples(Sail):
 
     sorts_as_mediator = True
 
-    def __init__(self, owner: Sail, triples: Triples, dictionary: Dictionary) -> None:
+    def __init__(
+        self, owner: Sail, triples: Triples, dictionary: Dictionary, entities: Entities = NO_ENTITIES
+    ) -> None:
         super().__init__(owner.settings, owner.context)
         self.triples, self._dictionary = triples, dictionary
+        self._graph = Graph(triples, dictionary, entities)
 
     async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
         return await self.evaluate(pattern, bindings)
@@ -33,20 +37,16 @@ class StoredTriples(Sail):
         return queries.is_answerable(query)
 
     async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
-        return await work(
-            self._work(bindings), queries.answer, query, bindings, self.triples, self._dictionary
-        )
+        return await work(self._work(bindings), queries.answer, query, bindings, self._graph)
 
     def evaluate_in_batches(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
-        return in_turns(
-            queries.batches(query, bindings, self.triples, self._dictionary), self._work(bindings)
-        )
+        return in_turns(queries.batches(query, bindings, self._graph), self._work(bindings))
 
     def _work(self, bindings: Frame) -> int:
         return len(self.triples) * 10 + bindings.height  # a join may be far larger than its triples
 
     def count(self, pattern: al.Pattern) -> int:
-        return count(Table(), Goal(atom(pattern, self._dictionary), self.triples))
+        return count(Table(), self._graph.goal(pattern))
 
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
         return await work(len(self.triples) // 20, lambda: [Estimate(self.count(each)) for each in patterns])

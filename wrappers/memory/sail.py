@@ -221,7 +221,9 @@ class MemorySail(Sail):
         state = await self._current()
         facts = {"stated triples": f"{len(state.contents):,}"}
         if state.closure.program:
-            facts["inferred triples"] = f"{len(state.entailed) - len(state.contents.default):,}"
+            facts["inferred triples"] = (
+                f"{state.closure.entities.count(state.entailed) - len(state.contents.default):,}"
+            )
         if graphs := state.contents.named["graph"].n_unique():
             facts["named graphs"] = f"{graphs:,}"
         if self.settings.writable:

@@ -25,12 +25,13 @@ from mediator.reasoning.program import Program
 from mediator.store.array_file import ArrayFile, ArrayWriter, Damaged, writing_arrays
 from mediator.store.contents import Contents
 from mediator.store.dictionary import Dictionary
+from mediator.store.entities import Entities
 from mediator.store.term_table import TermTable
 from mediator.store.triples import Relation, Triples
 
 from .state import State
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _FEWEST_TRIPLES = 20_000  # a smaller store is read in no time
 _FEWEST_BYTES = 2**20  # of data that is worth waiting for while another process reads it
@@ -82,7 +83,9 @@ class Snapshots:
         if len(dictionary) > 4 * (len(entailed) + named.height) + _DEAD_TERMS:
             return None  # most of its terms are of deleted triples, and only starting afresh drops them
         contents = Contents(dictionary, notes["is_union"], unnamed, named, default)
-        closure = Closure(self._program(dictionary), base, entailed)
+        closure = Closure(
+            self._program(dictionary), base, entailed, Entities(*map(file.get, notes["entities"]))
+        )
         state = State(contents, closure, notes["version"], notes["is_consistent"], tuple(notes["warnings"]))
         return state, notes["origin"]
 
@@ -130,7 +133,7 @@ class Snapshots:
 
 def _written(state: State, writer: ArrayWriter) -> dict[str, Any]:
     """Writes the arrays, and says where each is. A relation that several sets share is written once."""
-    contents, closure = state.contents, state.closure
+    contents, closure, entities = state.contents, state.closure, state.closure.entities
     sets = (contents.unnamed, contents.default, closure.base, closure.triples)
     distinct = dict.fromkeys(relation for each in sets for relation in each.relations.values())
     known = len(contents.dictionary)  # a writer may add more terms meanwhile
@@ -144,6 +147,9 @@ def _written(state: State, writer: ArrayWriter) -> dict[str, Any]:
         "values": [writer.put(*parts) for parts in contents.dictionary.value_arrays(known)],
         "relations": [[writer.put(order) for order in each.orders()] for each in distinct],
         "triples": [[(key, numbers[value]) for key, value in each.relations.items()] for each in sets],
+        "entities": [
+            writer.put(each) for each in (entities.names, entities.representatives, entities.is_inferred)
+        ],
         "named": [
             writer.put(*(chunk.to_numpy() for chunk in contents.named[name].get_chunks())) for name in QUAD
         ],

@@ -19,6 +19,7 @@ from mediator.runtime import budget
 from mediator.sail import Sail, Vocabulary
 from mediator.sail.writes import Proof
 from mediator.store.contents import Contents, Quads
+from mediator.store.entities import NO_ENTITIES
 from mediator.store.sail import StoredTriples, in_turns
 from mediator.store.triples import Triples
 
@@ -53,7 +54,10 @@ class Snapshot(StoredTriples):
 
     def __init__(self, owner: Sail, state: State, infer: bool) -> None:
         contents = state.contents
-        super().__init__(owner, state.entailed if infer else contents.default, contents.dictionary)
+        triples, entities = (
+            (state.entailed, state.closure.entities) if infer else (contents.default, NO_ENTITIES)
+        )
+        super().__init__(owner, triples, contents.dictionary, entities)
         self.version = f"{state.version}{'' if infer else ' stated'}"
         self._state = state
         self._unnamed = StoredTriples(owner, contents.unnamed, contents.dictionary)

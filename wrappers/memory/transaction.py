@@ -85,7 +85,7 @@ class Transaction(BulkWriter):
     def _notes(self) -> tuple[str, ...]:
         state, prefixes = self._state, dict(self._owner.context.prefixes)
         notes = [f"the store is inconsistent:\n{each.to_text(prefixes)}" for each in state.contradictions[:1]]
-        if kept := (self._deleted & state.closure.triples) - state.contents.default:
+        if kept := state.closure.holding(self._deleted) - state.contents.default:
             example = " ".join(
                 abbreviate(state.contents.dictionary.term(each), prefixes) for each in next(iter(kept))
             )
