@@ -9,7 +9,7 @@ import itertools
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from mediator.rdf.domains import Domain
 from mediator.rdf.terms import Term
@@ -245,10 +245,15 @@ class Closure(_Operator):
 
 @dataclass(frozen=True, slots=True)
 class Same(_Operator):
-    """A path of no steps, whose `anchor` the rest of its join binds to a node: `variable` is that same node."""
+    """The rest of its join binds `anchor`, and `variable` is the same thing.
+
+    It is the very same `node` at the other end of a path of no steps. Under identity, it is the anchor's
+    `representative`, or each `name` that the anchor represents.
+    """
 
     anchor: str
     variable: str
+    takes: Literal["node", "representative", "name"] = "node"
 
 
 @dataclass(frozen=True, slots=True)

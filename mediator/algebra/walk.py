@@ -196,7 +196,7 @@ def rename(op: Op, names: Mapping[str, str]) -> Op:
             case Fixpoint():
                 return replace(op, goal=substitute(op.goal, variables), triple=tuple(map(name, op.triple)))
             case Same():
-                return Same(name(op.anchor), name(op.variable))
+                return Same(name(op.anchor), name(op.variable), op.takes)
             case Values() | Project():
                 return replace(op, variables=tuple(map(name, op.variables)))
             case Extend():

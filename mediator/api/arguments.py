@@ -32,6 +32,7 @@ class QueryOptions(TypedDict, total=False):
     timeout: float | None
     allow_partial: bool
     infer: bool
+    identity: str | None
     over: str | Sequence[str] | None
 
 
@@ -39,6 +40,7 @@ _EXPECTED: dict[str, tuple[Any, str]] = {
     "bindings": (Mapping, 'a dictionary, such as {"name": "Ada"}'),
     "language": (str, '"sparql" or "serql"'),
     "prefixes": (Mapping, 'a dictionary, such as {"ex": "http://example.org/"}'),
+    "identity": (str, '"none", "expand" or "canonical"'),
     "base": (str, "an IRI"),
     "timeout": (numbers.Real, "a number of seconds"),
     "over": (str | list | tuple, "a source's name, or a list of them"),
@@ -77,6 +79,7 @@ def engine_options(options: QueryOptions) -> Options:
         options.get("infer", True),
         scope=(over,) if isinstance(over, str) else tuple(over) if over else None,
         alternatives=several,
+        identity=options.get("identity"),
     )
 
 

@@ -97,6 +97,7 @@ class Client:
             "timeout": options.get("timeout"),
             "partial": options.get("allow_partial"),
             "infer": options.get("infer"),
+            "identity": options.get("identity"),
             "prefix": [f"{name}={base}" for name, base in (options.get("prefixes") or {}).items()],
             **{f"${name}": term for name, term in single.items()},
             **{f"${name}": terms or "()" for name, terms in several.items()},

@@ -20,6 +20,9 @@ def configuration_of(
         tables, origin = read_tables(Path(sources))
     else:
         tables, origin = {"sources": _tables(sources)}, Origin()
+    if isinstance(identity := federation.get("identity"), Mapping):  # the table `[identity]`, with its mode
+        tables["identity"] = {key: value for key, value in identity.items() if key != "mode"}
+        federation = {**federation, "identity": identity.get("mode", "none")}
     added = {
         "views": {name: _view(each) for name, each in _mapping("views", views).items()},
         "prefixes": {name: str(base) for name, base in _mapping("prefixes", prefixes).items()},

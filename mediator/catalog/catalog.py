@@ -10,7 +10,6 @@ import time
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from mediator import algebra as al
 from mediator.catalog.abilities import Example
@@ -53,7 +52,7 @@ class Catalog:
     sails: Mapping[str, Sail]
     visible: Sequence[str]
     routing: str
-    knowledge: Knowledge[Any]
+    knowledge: Knowledge
     run: Calls
     enter: Callable[[str], Awaitable[None]]
     summarise: Callable[[Sequence[str]], Awaitable[None]]

@@ -44,7 +44,7 @@ class Gathered(Generic[T]):
 
 
 @dataclass
-class Knowledge(Generic[T]):
+class Knowledge:
     """`summary_ttl` is None unless the user has chosen to trust summaries for that long."""
 
     summaries: Summaries
@@ -53,7 +53,6 @@ class Knowledge(Generic[T]):
     probes: Probes = field(default_factory=Probes)
     abilities: Abilities = field(default_factory=Abilities)
     overlaps: Overlaps = field(default_factory=Overlaps)
-    schema: Gathered[T] | None = None
     _revisions: Memory[str, str | None] = field(default_factory=Memory)
 
     async def trust(self, source: str, sail: Sail, query_started: float) -> Trust:
@@ -88,4 +87,3 @@ class Knowledge(Generic[T]):
         self.overlaps.clear()
         self.abilities.clear()
         self._revisions.clear()
-        self.schema = None

@@ -6,6 +6,7 @@ from textwrap import indent
 from mediator.cli import session
 from mediator.cli.terminal import printable
 from mediator.engine.engine import Engine
+from mediator.engine.entities import identity_problems
 from mediator.engine.refresh import refresh_sources
 from mediator.engine.reports import Report, all_reports, unapplied_axioms
 from mediator.engine.vocabulary import SAMPLE, vocabulary
@@ -38,6 +39,13 @@ async def check(engine: Engine) -> int:
     for example in await unapplied_axioms(engine):
         session.tell(f"note: axioms such as this are not applied across sources: {example}")
     status = _complain(reports)
+    if engine.config.federation.identity != "none" and status < 2:
+        problems, notes = await identity_problems(engine)
+        print(f"{'FAILED' if problems else 'ok':7}the links")
+        session.report_notes(notes)
+        for problem in problems:
+            session.tell(f"mediator: {problem}")
+        status = max(status, bool(problems))
     if address := engine.config.federation.cluster:
         print(f"{'ok':7}the cluster ({address}, {await (await engine.executor.cluster()).describe()})")
     return status

@@ -14,6 +14,7 @@ from mediator.cli.options import (
     File,
     InLanguage,
     Mode,
+    Names,
     NoInferred,
     OnError,
     Output,
@@ -100,6 +101,7 @@ def query(
     no_inferred: NoInferred = False,
     over: Over = None,
     on_error: OnError = None,
+    identity: Names = None,
 ) -> None:
     """Answer a query."""
     from mediator.cli import query_commands, session
@@ -111,6 +113,7 @@ def query(
         lambda engine: query_commands.query(engine, question, format, output, stats),
         on_error,
         reasoning=reasoning,
+        identity=identity,
         routing=routing,
     )
 
@@ -126,6 +129,7 @@ def shell(
     no_inferred: NoInferred = False,
     over: Over = None,
     on_error: OnError = None,
+    identity: Names = None,
 ) -> None:
     """Ask one query after another, with history and completion."""
     from mediator.cli import session
@@ -134,7 +138,13 @@ def shell(
 
     options = Options({}, timeout, allow_partial, not no_inferred, scope=tuple(over or ()) or None)
     session.run(
-        config, source, lambda engine: shell(engine, options), on_error, reasoning=reasoning, routing=routing
+        config,
+        source,
+        lambda engine: shell(engine, options),
+        on_error,
+        reasoning=reasoning,
+        identity=identity,
+        routing=routing,
     )
 
 
@@ -159,6 +169,7 @@ def explain(
     no_inferred: NoInferred = False,
     over: Over = None,
     on_error: OnError = None,
+    identity: Names = None,
 ) -> None:
     """Show which part of a query goes to which source."""
     from mediator.cli import query_commands, session
@@ -170,18 +181,23 @@ def explain(
         lambda engine: query_commands.explain(engine, question, format, output, analyze or stats),
         on_error,
         reasoning=reasoning,
+        identity=identity,
         routing=routing,
     )
 
 
 @app.command()
 def check(
-    config: Config = None, source: Sources = None, reasoning: Mode = None, on_error: OnError = None
+    config: Config = None,
+    source: Sources = None,
+    reasoning: Mode = None,
+    on_error: OnError = None,
+    identity: Names = None,
 ) -> None:
     """Validate the configuration and reach every source."""
     from mediator.cli import admin_commands, session
 
-    session.run(config, source, admin_commands.check, on_error, reasoning=reasoning)
+    session.run(config, source, admin_commands.check, on_error, reasoning=reasoning, identity=identity)
 
 
 @app.command()
@@ -221,6 +237,7 @@ def serve(
     port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 8484,
     workers: Annotated[int, Option(min=1, metavar="N", help="Processes that share the port.")] = 1,
     on_error: OnError = None,
+    identity: Names = None,
 ) -> None:
     """Serve the federation by the SPARQL and RDF4J protocols."""
     from mediator.cli import session
@@ -230,7 +247,7 @@ def serve(
     def announce(url: str) -> None:
         session.tell(f"serving {url}/sparql and the workbench at {url}/")
 
-    overrides = {"reasoning": reasoning, "routing": routing, "on_error": on_error}
+    overrides = {"reasoning": reasoning, "identity": identity, "routing": routing, "on_error": on_error}
     if workers == 1:
         session.run(config, source, lambda engine: alone.serve(engine, host, port, announce), **overrides)
     else:
@@ -287,6 +304,7 @@ def export(
     output: Output = None,
     no_inferred: NoInferred = False,
     on_error: OnError = None,
+    identity: Names = None,
 ) -> None:
     """Write out all that a source holds."""
     from mediator.cli import session, store_commands
@@ -297,6 +315,7 @@ def export(
         lambda engine: store_commands.export(engine, store, format, output, not no_inferred),
         on_error,
         reasoning=reasoning,
+        identity=identity,
         routing=routing,
     )
 
@@ -313,6 +332,41 @@ def why(
     from mediator.cli import session, store_commands
 
     session.run(config, None, lambda engine: store_commands.why(engine, store, triple))
+
+
+@app.command()
+def link(
+    names: Annotated[
+        list[str] | None,
+        Argument(metavar="[SOURCE]...", help="Sources or views; by default, all visible ones."),
+    ] = None,
+    config: Config = None,
+    source: Sources = None,
+    kind: Annotated[
+        str | None, Option("--class", metavar="IRI", help="Link only members of this class.")
+    ] = None,
+    threshold: Annotated[float, Option(min=0, max=1, help="The lowest score to show.")] = 0.1,
+    max_group: Annotated[int, Option(min=2, help="Skip a value that more names share.")] = 100,
+    format: Annotated[
+        str | None,
+        Option(
+            "--format", metavar="FORMAT", help="A table's for scores, or a graph's for owl:sameAs triples."
+        ),
+    ] = None,
+    output: Output = None,
+    on_error: OnError = None,
+) -> None:
+    """Propose owl:sameAs links between names that share rare values."""
+    from mediator.cli import link_command, session
+    from mediator.reasoning.identity.scores import Scoring
+
+    scoring = Scoring(threshold, max_group)
+    session.run(
+        config,
+        source,
+        lambda engine: link_command.link(engine, names or [], kind, scoring, format, output),
+        on_error,
+    )
 
 
 def main() -> None:

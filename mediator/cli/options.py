@@ -13,6 +13,12 @@ class Reasoning(StrEnum):
     OWL_RL = "owl-rl"
 
 
+class Identity(StrEnum):
+    NONE = "none"
+    EXPAND = "expand"
+    CANONICAL = "canonical"
+
+
 class Routing(StrEnum):
     AUTO = "auto"
     SUMMARY = "summary"
@@ -44,6 +50,12 @@ Sources = Annotated[
     ),
 ]
 Mode = Annotated[Reasoning | None, Option("--reasoning", help="Reason across all sources.")]
+Names = Annotated[
+    Identity | None,
+    Option(
+        "--identity", help="Follow owl:sameAs across sources: a row for each name, or one for each thing."
+    ),
+]
 Route = Annotated[
     Routing | None,
     Option("--routing", help="How to find the sources of a pattern; overrides the configuration."),

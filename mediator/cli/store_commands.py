@@ -20,7 +20,7 @@ from mediator.rdf.text import suggestion
 from mediator.sail.writes import Changes
 
 
-def _term(text: str, engine: Engine) -> Term:
+def given_term(text: str, engine: Engine) -> Term:
     try:
         return written_term(text, engine.sources.prefixes(True))
     except ValueError as error:
@@ -45,7 +45,7 @@ async def load(
     engine: Engine, store: str, entries: Sequence[str], graph: str | None, skip_errors: bool
 ) -> None:
     _require_durable(engine, store)
-    files, name = find_files(entries, Path()), _term(graph, engine) if graph else None
+    files, name = find_files(entries, Path()), given_term(graph, engine) if graph else None
     if name and not is_iri(name):
         raise ConfigError(f"--graph: {graph} is not an IRI")
     async with writing(engine, store) as transaction:
@@ -83,7 +83,7 @@ async def export(
 
 
 async def why(engine: Engine, store: str, triple: Sequence[str]) -> None:
-    proof = await prove(engine, store, [_term(each, engine) for each in triple])
+    proof = await prove(engine, store, [given_term(each, engine) for each in triple])
     if proof is None:
         raise MediatorError(f"source '{store}' neither states nor infers {' '.join(triple)}")
     print(printable(proof.to_text(engine.sources.prefixes())))

@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args
@@ -49,6 +49,7 @@ def _checked_cluster(address: str) -> str:
 
 class FederationSettings(Table):
     reasoning: Literal["none", "rdfs", "owl-rl"] = "none"
+    identity: Literal["none", "expand", "canonical"] = Field(default="none", repr=False)
     routing: Literal["auto", "flood", "probe", "summary"] = "auto"
     default_graph: Literal["union", "unnamed"] = "union"
     timeout: PositiveFloat = 60
@@ -63,6 +64,19 @@ class FederationSettings(Table):
     cluster: Annotated[str, AfterValidator(_checked_cluster)] | None = None
     cluster_min_rows: NonNegativeInt = 2_000_000
     cluster_partition_mb: PositiveFloat | None = None
+
+
+class KeySettings(Table):
+    properties: tuple[str, ...] = Field(min_length=1)
+    kind: str | None = Field(default=None, alias="class")
+
+
+class IdentitySettings(Table):
+    over: tuple[str, ...] | None = None
+    prefer: tuple[str, ...] = ()
+    keys: tuple[KeySettings, ...] = ()
+    ignore_values: tuple[str, ...] = ()
+    max_names: int = Field(default=1000, ge=2)
 
 
 class ViewSettings(Table):
@@ -91,6 +105,7 @@ class ServerSettings(Table):
 class _Tables(Table):
     federation: FederationSettings = FederationSettings()
     server: ServerSettings = ServerSettings()
+    identity: IdentitySettings = IdentitySettings()
     prefixes: dict[str, str] = Field(default_factory=dict)
     sources: dict[str, Any] = Field(default_factory=dict)
     views: dict[str, ViewSettings] = Field(default_factory=dict)
@@ -127,6 +142,7 @@ class Configuration:
     prefixes: Mapping[str, str]
     sources: Mapping[str, SourceSettings | Sail]
     views: Mapping[str, ViewSettings]
+    identity: IdentitySettings = field(default_factory=IdentitySettings)
 
     @property
     def directory(self) -> Path:
@@ -183,7 +199,8 @@ def configure(tables: Mapping[str, Any], origin: Origin) -> Configuration:
             if not re.fullmatch(r"\w[\w\-]*", name):
                 raise origin.error((kind, name), "a name holds only letters, digits, '_' and '-'")
     known = [*sources, *read.views]
-    reads = {("views", name): view.over or () for name, view in read.views.items()}
+    reads: dict[tuple[str, ...], Sequence[str]] = {("identity",): read.identity.over or ()}
+    reads |= {("views", name): view.over or () for name, view in read.views.items()}
     reads |= {
         ("sources", name): tuple(each.reads())
         for name, each in sources.items()
@@ -209,7 +226,7 @@ def configure(tables: Mapping[str, Any], origin: Origin) -> Configuration:
     prefixes = read.prefixes | {
         name: base for name, base in BUILT_IN_PREFIXES.items() if name not in read.prefixes
     }
-    return Configuration(origin, read.federation, read.server, prefixes, sources, read.views)
+    return Configuration(origin, read.federation, read.server, prefixes, sources, read.views, read.identity)
 
 
 def _source(name: str, table: object, origin: Origin) -> SourceSettings | Sail:
@@ -252,4 +269,4 @@ def _keys(model: Any, path: Sequence[object]) -> list[str]:
             if fields
             else next(each for each in reversed(get_args(model)) if each is not ...)
         )
-    return list(getattr(model, "model_fields", ()))
+    return [each.alias or name for name, each in getattr(model, "model_fields", {}).items()]

@@ -15,11 +15,11 @@ from cachetools import TTLCache
 
 from mediator import algebra as al
 from mediator.algebra.walk import depth
-from mediator.catalog.facts import Fact, Trust
-from mediator.catalog.knowledge import Gathered, Knowledge
+from mediator.catalog.knowledge import Knowledge
 from mediator.catalog.summaries import Summaries
 from mediator.config.configuration import USUAL_DEPTH, Configuration
 from mediator.engine.answers import Answer, answering
+from mediator.engine.background import Background
 from mediator.engine.credits import credits
 from mediator.engine.executor import Executor
 from mediator.engine.explain import describe_plan
@@ -27,7 +27,7 @@ from mediator.engine.merge import ANY, Merge
 from mediator.engine.notes import notes_on
 from mediator.engine.notes.enquiry import Enquiry
 from mediator.engine.outcome import Outcome, is_empty, kind_of, shown
-from mediator.engine.preparation import Options, Preparation, enter
+from mediator.engine.preparation import Options, Preparation
 from mediator.engine.results import Result
 from mediator.engine.sinks import Collected, Dropped, Sink
 from mediator.engine.sources import Sources
@@ -40,10 +40,9 @@ from mediator.languages.size import require_size
 from mediator.languages.sparql.writer import write_pattern, write_query
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
-from mediator.reasoning.schema import Schema, gather
 from mediator.runtime import budget
 from mediator.runtime.memory import Pool
-from mediator.runtime.tasks import together, work
+from mediator.runtime.tasks import work
 from mediator.sail.contract import PlanAgain, Sail
 from mediator.sail.settings import Progress, no_progress
 
@@ -68,9 +67,10 @@ class Engine:
             self.sources.sails, config.state, settings.summary_timeout, settings.summary_ttl
         )
         trusts_summaries = settings.routing == "summary" or "summary_ttl" in settings.model_fields_set
-        self.knowledge = Knowledge[Schema](
+        self.knowledge = Knowledge(
             self.summaries, settings.max_staleness, settings.summary_ttl if trusts_summaries else None
         )
+        self.background = Background(config, self.sources, self.knowledge, self._for_background)
         self.pool = Pool(settings.max_memory_mb)
         self.executor = Executor(config.federation)
         #: What notes were looked for in.
@@ -130,21 +130,18 @@ class Engine:
         return answering(query, run, solve, find_notes, is_whole_first)
 
     async def _notes(self, query: al.Query, options: Options, run: Run, is_empty: bool) -> list[str]:
-        settings, kept = self.config.federation, self.knowledge.schema
+        settings = self.config.federation
 
         def prepare() -> Preparation:
             own = replace(self._new_run(replace(options, allow_partial=False)), started=run.started)
             own.sails |= run.sails
-            schema = kept.value if kept and self._reasons(options) else None
-            return Preparation(self.sources, self.knowledge, settings.routing, options, own, schema, {})
+            own.schema, own.identity = run.schema, run.identity
+            return Preparation(self.sources, self.knowledge, settings.routing, options, own, {})
 
         enquiry = Enquiry(query, options, run, is_empty, self, self.summaries, prepare, self._samples)
         return await notes_on(
             enquiry, min(_TIME_FOR_NOTES, (options.timeout or settings.timeout) / 10), self.pool
         )
-
-    def _reasons(self, options: Options) -> bool:
-        return self.config.federation.reasoning != "none" and options.infer and options.scope is None
 
     def _new_run(self, options: Options) -> Run:
         room = Room(self.config.federation.max_rows)
@@ -161,6 +158,7 @@ class Engine:
         for share in (_PATIENCE, 1 - _PATIENCE) if options.allow_partial else (1,):
             try:
                 async with budget.spending((seconds - options.spent) * share, self.pool, run.room.max_rows):
+                    run.schema, run.identity = await self.background.of(options, run)
                     return await self._attempt(query, options, seeds, run, sink, started)
             except budget.OutOfTime:
                 late = sorted(run.interrupted)
@@ -181,11 +179,10 @@ class Engine:
         started: float,
     ) -> Outcome:
         routing = self.config.federation.routing
-        schema = await self._current_schema(options, run) if self._reasons(options) else None
         guests: dict[str, Sail] = {}
         try:
             while True:
-                preparation = Preparation(self.sources, self.knowledge, routing, options, run, schema, guests)
+                preparation = Preparation(self.sources, self.knowledge, routing, options, run, guests)
                 with suppress(PlanAgain):
                     prepared, plan = await preparation.plan(query)
                     placement, height = self.executor.place(plan, run), 0
@@ -198,49 +195,9 @@ class Engine:
             for guest in guests.values():
                 await guest.stop()
 
-    async def _current_schema(self, options: Options, run: Run) -> Schema:
-        """Gathered again when a local source has changed, or what the others said may no longer be relied on."""
-        sails, versions, trusts = self.sources.sails, dict[str, str](), dict[str, Trust]()
-
-        async def look_at(name: str) -> None:
-            with run.calling(name):
-                await enter(self.sources, name, run, True)
-                if (version := run.sails[name].version) is not None:
-                    versions[name] = version
-                else:
-                    trusts[name] = await self.knowledge.trust(name, run.sails[name], run.started)
-
-        behind = self.sources.behind(self.sources.visible)
-        await together(look_at(name) for name in behind if name in sails and not sails[name].computes)
-        kept = self.knowledge.schema
-        if not (kept and kept.holds(versions, trusts)):
-            facts = {name: Fact(None, time.time(), trust.revision) for name, trust in trusts.items()}
-            schema, older_by = await self._gather_schema(options, run)
-            kept = Gathered(schema, versions, facts, older_by)
-            self.knowledge.schema = None if run.missing else kept
-        if trusts:
-            run.rely_on(kept.age(trusts))
-        return kept.value
-
-    async def _gather_schema(self, options: Options, run: Run) -> tuple[Schema, float]:
-        """And the age of the oldest fact that it relied on."""
-        plain = Options(
-            timeout=math.inf,
-            allow_partial=options.allow_partial,
-            scope=tuple(self.sources.visible),
-            snapshots=run.sails,
-            keeps_unknowns=True,
-            is_strict=True,
-        )
-        ages = [0.0]
-
-        async def solve(op: al.Op) -> Frame:
-            inner = replace(run, sails=dict(run.sails), measures={}, held={})
-            await self._attempt(al.Query("SELECT", op), plain, (), inner, sink := Collected(), 0)
-            ages.append(inner.knowledge_age or 0)
-            return self.sources.detached(sink.rows)
-
-        return await gather(self.config.federation.reasoning, solve), max(ages)
+    async def _for_background(self, op: al.Op, options: Options, seeds: tuple[Frame, ...], run: Run) -> Frame:
+        await self._attempt(al.Query("SELECT", op), options, seeds, run, sink := Collected(), 0)
+        return sink.rows
 
     async def _computing(self, view: str) -> tuple[str, Callable[[], Awaitable[Frame]]]:
         merge = await Merge(
@@ -255,6 +212,7 @@ class Engine:
     def forget(self) -> None:
         """What was learnt from probes and of the schema."""
         self.knowledge.forget()
+        self.background.forget()
         self._samples.clear()
 
     async def query(self, query: al.Query, options: Options) -> Result:

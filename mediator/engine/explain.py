@@ -104,6 +104,8 @@ def _label(op: al.Op, prefixes: Mapping[str, str]) -> tuple[str, str]:
             return "path", write_pattern(op.path, prefixes)
         case al.AnyOf():
             return "any of", ""
+        case al.Same(takes="representative" | "name"):
+            return f"{op.takes} of", f"{names([op.anchor])} as {names([op.variable])}"
         case al.Same():
             return "no step", names([op.anchor, op.variable])
         case al.Outer():

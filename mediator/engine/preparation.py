@@ -30,7 +30,7 @@ from mediator.optimizer.rewrite.unfold_schema import unfold_schema
 from mediator.optimizer.rewrite.unfold_views import unfold_views
 from mediator.rdf.terms import Term
 from mediator.rdf.text import suggestion
-from mediator.reasoning.schema import Schema
+from mediator.reasoning.identity.rewriting import may_be_link
 from mediator.reasoning.views import View, Views
 from mediator.runtime import budget
 from mediator.runtime.tasks import together
@@ -60,6 +60,11 @@ class Options:
     is_strict: bool = False
     spent: float = 0  # seconds of the `timeout` that parsing took
     alternatives: Mapping[str, Sequence[Term]] = field(default_factory=dict)  # bindings with several values
+    identity: str | None = None  # in place of the configuration's
+
+    def __post_init__(self) -> None:
+        if self.identity not in (None, "none", "expand", "canonical"):
+            raise QueryError(f"identity: expected none, expand or canonical, not '{self.identity}'")
 
     @property
     def computes_views(self) -> bool:
@@ -99,11 +104,10 @@ class Preparation:
     def __init__(
         self,
         sources: Sources,
-        knowledge: Knowledge[Schema],
+        knowledge: Knowledge,
         routing: str,
         options: Options,
         run: Run,
-        schema: Schema | None,
         guests: dict[str, Sail],
     ) -> None:
         self._sources, self._options, self._run = sources, options, run
@@ -113,7 +117,7 @@ class Preparation:
             if not (options.computes_views and name in sources.views)
         }
         self._sails |= guests
-        self._schema, self._guests = schema, guests
+        self._schema, self._guests = run.schema, guests
         self.steps: dict[al.Pattern, list[str]] = {}
         self.catalog = Catalog(
             self._sails,
@@ -147,7 +151,7 @@ class Preparation:
         self._place = replace(self._place, variables=used)
         planning = self._planning(query)
         planning.bindings = self._options.bindings
-        if not self._schema and len(self._readable) == 1 and self._place.endpoints:
+        if not (self._schema or self._run.identity) and len(self._readable) == 1 and self._place.endpoints:
             planning.sole_endpoint = self._place.endpoints[0]
         if query.form == "SELECT" and not self._options.keeps_unknowns:
             planning.must_hide_unknowns = self._may_meet_unknowns
@@ -162,7 +166,11 @@ class Preparation:
         return self._schema is not None
 
     async def derives(self, goal: al.Pattern) -> bool:
-        """Whether a rule or a view could give a match."""
+        """Whether a rule, a view or another name could give a match."""
+        if identity := self._run.identity:
+            words = [node for node in goal.nodes if isinstance(node, str)]
+            if may_be_link(goal, identity) or any(len(identity.names(each)) > 1 for each in words):
+                return True
         planning = self._planning(al.Query("SELECT", goal))
         return any(
             [
@@ -177,7 +185,15 @@ class Preparation:
 
     def _planning(self, query: al.Query) -> Planning:
         place = replace(self._place, dataset=query.dataset)
-        return Planning(query, place, self.catalog, self._views, self._schema, self._sources.owned)
+        return Planning(
+            query,
+            place,
+            self.catalog,
+            self._views,
+            self._schema,
+            self._sources.owned,
+            identity=self._run.identity,
+        )
 
     def _refuse_fleeting_bindings(self) -> None:
         single = {name: [term] for name, term in self._options.bindings.items()}

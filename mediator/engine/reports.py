@@ -21,7 +21,7 @@ from mediator.languages.sparql.writer import write_pattern
 from mediator.optimizer.choice import Choice
 from mediator.rdf.terms import abbreviate
 from mediator.rdf.text import age
-from mediator.reasoning.schema import NOT_APPLIED
+from mediator.reasoning.schema import NOT_APPLIED, OF_IDENTITY
 from mediator.reasoning.views import View
 from mediator.runtime.tasks import together
 from mediator.sail.blame import blaming
@@ -163,10 +163,11 @@ async def unapplied_axioms(engine: Engine) -> list[str]:
     if engine.config.federation.reasoning != "owl-rl":
         return []
     options = Options(scope=tuple(engine.sources.visible), allow_partial=True)
-    found = await together(solve(Merge(engine, options), al.Slice(each, 0, 1)) for each in NOT_APPLIED)
+    kinds = OF_IDENTITY * (engine.config.federation.identity == "none") + NOT_APPLIED
+    found = await together(solve(Merge(engine, options), al.Slice(each, 0, 1)) for each in kinds)
     examples = (
         substitute(each, rows.row(0, named=True))
-        for each, rows in zip(NOT_APPLIED, found, strict=True)
+        for each, rows in zip(kinds, found, strict=True)
         if rows.height
     )
     return [write_pattern(each, engine.config.prefixes) for each in examples]

@@ -34,11 +34,11 @@ class Operand:
     certain: frozenset[str]
     required: frozenset[str]
     rows: float
-    other_ends: Mapping[str, str]  # of paths: a variable that will do in place of a required one
+    other_ends: Mapping[str, str]  # of a `Same`: a variable that will do in place of a required one
 
     @staticmethod
     def of(op: al.Op, run: Run) -> Operand:
-        ends = {each.anchor: each.variable for each in walk(op) if isinstance(each, al.Same)}
+        ends = {each.anchor: each.variable for each in [*walk(op)][::-1] if isinstance(each, al.Same)}
         return Operand(op, frozenset(variables(op)), certain(op), required(op), expected(op, run), ends)
 
     def cost(self, known: Sequence[Shape]) -> tuple[bool, float, float]:

@@ -15,6 +15,8 @@ from mediator.execution.hints import Hints
 from mediator.optimizer.choice import Choice
 from mediator.rdf.batches import Reader, Stream
 from mediator.rdf.frames import Frame
+from mediator.reasoning.identity.resolver import Identity
+from mediator.reasoning.schema import Schema
 from mediator.sail.calls import Calls
 from mediator.sail.requests import Request
 
@@ -41,6 +43,9 @@ class Run(Calls):
     choices: Mapping[al.Pattern, Choice] = field(default_factory=dict)  # of its latest plan
     declined: Counter[str] = field(default_factory=Counter)  # subqueries, by source
     plan_service: Callable[[al.Service], Awaitable[al.Op]] | None = None
+    # What the query presupposes of the whole federation: see engine/background.py.
+    schema: Schema | None = None
+    identity: Identity | None = None
     # For sources whose blank node labels hold for one reply: see blanks.py.
     held: dict[str, Held] = field(default_factory=dict)
 

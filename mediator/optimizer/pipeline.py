@@ -23,6 +23,7 @@ from mediator.optimizer.federate.push_aggregates import push_aggregates
 from mediator.optimizer.federate.push_projections import push_projections
 from mediator.optimizer.federate.push_top import push_top
 from mediator.optimizer.federate.select_sources import select_sources, update_selection
+from mediator.optimizer.federate.unfold_names import show_names, unfold_names
 from mediator.optimizer.federate.withhold_operations import drop_marks, withhold_operations
 from mediator.optimizer.plan import Plan
 from mediator.optimizer.planning import Planning
@@ -41,6 +42,7 @@ from mediator.optimizer.rewrite.simplify import simplify
 from mediator.optimizer.rewrite.unfold_direct import unfold_direct
 from mediator.optimizer.rewrite.unfold_schema import unfold_schema
 from mediator.optimizer.rewrite.unfold_views import unfold_views
+from mediator.optimizer.rewrite.use_representatives import use_representatives
 from mediator.runtime import budget
 
 Pass: TypeAlias = Callable[..., al.Op | Awaitable[al.Op]]
@@ -58,6 +60,7 @@ NORMALISE: tuple[Pass, ...] = (simplify, push_filters, simplify, push_constants,
 PASSES: tuple[Pass | IfUnfolded, ...] = (
     # What surrounds the pattern moves into it: the caller's bindings, the dataset, the query's form.
     send_as_written,
+    use_representatives,
     bind_path_ends,
     lower,
     apply_bindings,
@@ -66,8 +69,10 @@ PASSES: tuple[Pass | IfUnfolded, ...] = (
     # Constants go into patterns first, since they decide which rules apply.
     *NORMALISE,
     # Each layer of rules reads the next.
+    show_names,
     unfold_direct,
     unfold_schema,
+    unfold_names,
     unfold_views,
     hide_unknowns,
     IfUnfolded(NORMALISE),

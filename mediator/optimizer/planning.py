@@ -9,6 +9,7 @@ from mediator.optimizer.choice import Choice
 from mediator.optimizer.ownership import Chain
 from mediator.optimizer.place import Place
 from mediator.rdf.terms import Term
+from mediator.reasoning.identity.resolver import Identity
 from mediator.reasoning.schema import Schema
 from mediator.reasoning.views import Views
 from mediator.sail.contract import Sail
@@ -31,6 +32,9 @@ class Planning:
 
     #: The caller's values for variables, for as long as they are still to be applied.
     bindings: Mapping[str, Term] = field(default_factory=dict)
+
+    #: The names of things, if the query is to read them all and there are any links.
+    identity: Identity | None = None
 
     #: The endpoint that is all the query reads, if there is one.
     sole_endpoint: str | None = None

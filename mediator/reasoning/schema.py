@@ -29,6 +29,8 @@ _LISTS = (OWL.intersectionOf, OWL.unionOf, OWL.oneOf, OWL.propertyChainAxiom)
 _RDFS = (RDFS.subClassOf, RDFS.subPropertyOf, RDFS.domain, RDFS.range)
 _OWL = "equivalentClass equivalentProperty inverseOf onProperty someValuesFrom allValuesFrom hasValue"
 _PREDICATES = {"rdfs": _RDFS, "owl-rl": (*_RDFS, *(OWL[name] for name in _OWL.split()), *_LISTS)}
+_KEY_PREDICATES = (OWL.hasKey, OWL.maxCardinality, OWL.maxQualifiedCardinality, OWL.onClass)
+_KEY_CLASSES = (OWL.FunctionalProperty, OWL.InverseFunctionalProperty)
 _CLASSES = {
     "rdfs": (RDFS.ContainerMembershipProperty, RDFS.Datatype),
     "owl-rl": (
@@ -40,23 +42,29 @@ _CLASSES = {
     ),
 }
 
-# Equality would make every pattern depend on every other.
+# As rules, equality would make every pattern depend on every other. `identity/` applies it instead.
 _EQUALITY = (
     "eq-sym eq-trans eq-rep-s eq-rep-p eq-rep-o prp-fp prp-ifp prp-key cls-maxc2 cls-maxqc3 cls-maxqc4"
 )
-_OTHER_PREDICATES = (
-    "sameAs hasKey maxCardinality maxQualifiedCardinality "
-    "differentFrom disjointWith complementOf propertyDisjointWith"
-)
-_OTHER_CLASSES = (
-    "FunctionalProperty InverseFunctionalProperty IrreflexiveProperty AsymmetricProperty "
-    "AllDifferent AllDisjointClasses AllDisjointProperties"
+
+
+def _axioms(predicates: str, classes: str) -> tuple[al.Pattern, ...]:
+    return (
+        *(al.Pattern(al.Var("s"), OWL[name], al.Var("o")) for name in predicates.split()),
+        *(al.Pattern(al.Var("s"), RDF.type, OWL[name]) for name in classes.split()),
+    )
+
+
+#: Axioms that lead to equality, which across sources count only with `identity`.
+OF_IDENTITY = _axioms(
+    "sameAs hasKey maxCardinality maxQualifiedCardinality differentFrom",
+    "FunctionalProperty InverseFunctionalProperty",
 )
 
-#: Axioms that only lead to equality or to a contradiction, and are left aside across sources.
-NOT_APPLIED = (
-    *(al.Pattern(al.Var("s"), OWL[name], al.Var("o")) for name in _OTHER_PREDICATES.split()),
-    *(al.Pattern(al.Var("s"), RDF.type, OWL[name]) for name in _OTHER_CLASSES.split()),
+#: Axioms that only lead to a contradiction, and are left aside across sources.
+NOT_APPLIED = _axioms(
+    "disjointWith complementOf propertyDisjointWith",
+    "IrreflexiveProperty AsymmetricProperty AllDifferent AllDisjointClasses AllDisjointProperties",
 )
 
 _S, _P, _O = map(al.Var, TRIPLE)
@@ -92,23 +100,28 @@ class Schema:
         )
 
 
-async def gather(reasoning: str, solve: Callable[[al.Op], Awaitable[Frame]]) -> Schema:
+async def gather(
+    reasoning: str, solve: Callable[[al.Op], Awaitable[Frame]], with_keys: bool = False
+) -> Schema:
     """A subproperty of rdfs:subClassOf and the like is schema too, so it may take more than one query."""
-    predicates, classes = set(_PREDICATES[reasoning]), set(_CLASSES[reasoning])
+    with_keys &= reasoning == "owl-rl"
+    whole = frozenset(_PREDICATES[reasoning] + _KEY_PREDICATES * with_keys)
+    whole_classes = frozenset(_CLASSES[reasoning] + _KEY_CLASSES * with_keys)
+    predicates, classes = set(whole), set(whole_classes)
     while True:
         triples = await solve(al.Project(union(*_branches(sorted(predicates), sorted(classes))), TRIPLE))
         closure = await asyncio.to_thread(_closed, reasoning, frames.project(triples, TRIPLE))
-        schema = Schema(closure, frozenset(_PREDICATES[reasoning]), frozenset(_CLASSES[reasoning]))
+        schema = Schema(closure, whole, whole_classes)
         wider = (
-            _below(schema, predicates, (RDFS.subPropertyOf, OWL.inverseOf)),
-            _below(schema, classes, (RDFS.subClassOf,)),
+            below(schema, predicates, (RDFS.subPropertyOf, OWL.inverseOf)),
+            below(schema, classes, (RDFS.subClassOf,)),
         )
         if wider == (predicates, classes):
             return schema
         predicates, classes = wider
 
 
-def _below(schema: Schema, terms: set[Term], links: Sequence[Term]) -> set[Term]:
+def below(schema: Schema, terms: set[Term], links: Sequence[Term]) -> set[Term]:
     found = (schema.matches(al.Pattern(_S, link, term))[_S.name] for link in links for term in terms)
     return terms | {each for column in found for each in column if is_iri(each)}
 
@@ -140,7 +153,8 @@ def _branches(predicates: Sequence[Term], classes: Sequence[Term]) -> Iterator[a
         start, owner = al.fresh(), al.fresh()
         cells = (
             join(al.Pattern(owner, each, start), al.Path(start, al.PathOperator("*", (RDF.rest,)), _S))
-            for each in _LISTS
+            for each in (*_LISTS, OWL.hasKey)
+            if each in predicates
         )
         yield from (join(each, triples(_S, link, _O)) for each in cells for link in (RDF.first, RDF.rest))
     # No later request could name a class that is a blank node, so its stated members are fetched now.

@@ -113,7 +113,7 @@ class Views:
     def matches(self, goal: al.Pattern, without: Collection[str] = ()) -> al.Op:
         """The layer of the views."""
         by_view = {}
-        for name in self._answering(goal):
+        for name in self.answering(goal):
             if name in without:
                 continue
             if name in self._reach(name):
@@ -135,7 +135,7 @@ class Views:
         body = self.lower(view) if heads else al.NOTHING
         return [derive(goal, head, unfold(body, below), view.rule.name, variables(body)) for head in heads]
 
-    def _answering(self, goal: al.Pattern) -> list[str]:
+    def answering(self, goal: al.Pattern) -> list[str]:
         scope = self.visible if goal.scope is None else goal.scope
         return [
             name
@@ -151,7 +151,7 @@ class Views:
                 goals = [
                     each for each in patterns(self.lower(self.views[waiting.pop()])) if each.graph is None
                 ]
-                new = {view for goal in goals for view in self._answering(goal)} - found
+                new = {view for goal in goals for view in self.answering(goal)} - found
                 found |= new
                 waiting += new
             self._reached[name] = found
@@ -178,7 +178,7 @@ class Views:
                 )
                 rules.extend(
                     Rule(each, (own,), _private(each, source, view))
-                    for each in self._answering(source)
+                    for each in self.answering(source)
                     if each in group
                 )
             return _private(scope, pattern, view)

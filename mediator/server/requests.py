@@ -117,6 +117,7 @@ def options(given: MultiDict[str], engine: Engine) -> Options:
         flag(given, "infer", True),
         allow_service=engine.config.server.allow_service,
         alternatives={name: terms for name, terms in bound.items() if len(terms) != 1},
+        identity=given.get("identity") or None,
     )
 
 

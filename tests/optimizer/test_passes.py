@@ -52,6 +52,8 @@ def label(op):
             return " ".join(["group", *parts])
         case al.Closure():
             return f"closure of ?{op.start} to ?{op.end}, from {text(op.subject)} to {text(op.object)}"
+        case al.Same(takes="representative" | "name"):
+            return f"{op.takes} of ?{op.anchor} as ?{op.variable}"
         case al.Same():
             return f"same ?{op.anchor} ?{op.variable}"
         case al.Slice():

@@ -96,7 +96,16 @@ _QUERIES = {
 QUERIES = {name: PROLOGUE + text for name, text in _QUERIES.items()}
 
 
-def with_other_constants():
+def _without_links(text):
+    """For `identity = "canonical"`, where a shop's name for a product is the catalogue's."""
+    text = re.sub(r"(\?\w+) owl:sameAs (\S+) \. (\?\w+ \S+) \1", r"\3 \2", text)
+    return text.replace("/owl:sameAs", "")
+
+
+WITHOUT_LINKS = {name: _without_links(text) for name, text in QUERIES.items()}
+
+
+def with_other_constants(queries=QUERIES):
     """The same questions about other things."""
     others = {
         "product7": "product120",
@@ -112,6 +121,4 @@ def with_other_constants():
         "c:DE": "c:JP",
     }
     constant = re.compile("|".join(map(re.escape, others)))
-    return {
-        name: PROLOGUE + constant.sub(lambda found: others[found[0]], text) for name, text in _QUERIES.items()
-    }
+    return {name: constant.sub(lambda found: others[found[0]], text) for name, text in queries.items()}

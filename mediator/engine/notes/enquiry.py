@@ -107,7 +107,14 @@ class Enquiry:
 
     async def remembered(self, question: Hashable, ask: Callable[[], Awaitable[T]]) -> T:
         versions = tuple((name, sail.version) for name, sail in self.run.sails.items())
-        key = question, versions, self.options.scope, self.options.infer, self.query.dataset
+        key = (
+            question,
+            versions,
+            self.options.scope,
+            self.options.infer,
+            self.options.identity,
+            self.query.dataset,
+        )
         if (found := self.memory.get(key)) is None:
             found = self.memory[key] = (await ask(),)
         answer: T = found[0]

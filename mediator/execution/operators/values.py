@@ -18,6 +18,15 @@ def outer(op: al.Outer, hints: Hints, run: Run) -> Stream:
     return stream_of(hints.outer[op.key])
 
 
-def same(op: al.Same, hints: Hints, run: Run) -> Stream:
+async def same(op: al.Same, hints: Hints, run: Run) -> Stream:
     nodes = given_values(hints.seeds, (op.anchor, op.variable), "a path of any length")
-    return stream_of(pl.DataFrame({op.anchor: nodes, op.variable: nodes}))
+    if op.takes == "node":
+        yield pl.DataFrame({op.anchor: nodes, op.variable: nodes})
+        return
+    assert run.identity, "only its passes make such a node"
+    representative, name = (op.anchor, op.variable) if op.takes == "name" else (op.variable, op.anchor)
+    pairs = await run.identity.pairs(nodes, are_representatives=nodes.name == representative)
+    yield pl.DataFrame(
+        dict(zip((representative, name), pairs, strict=True)),
+        dict.fromkeys((representative, name), pl.String),
+    )

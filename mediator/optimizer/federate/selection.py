@@ -25,7 +25,10 @@ def _useful_sides(patterns: Sequence[al.Pattern]) -> set[Side]:
 
 
 async def select(
-    patterns: Sequence[al.Pattern], catalog: Catalog, silent: frozenset[al.Pattern] = frozenset()
+    patterns: Sequence[al.Pattern],
+    catalog: Catalog,
+    silent: frozenset[al.Pattern] = frozenset(),
+    with_all_sides: bool = False,
 ) -> dict[al.Pattern, Choice]:
     """The `silent` patterns are not probed: a failure must wait until they are fetched."""
     run, eligible = catalog.run, {pattern: catalog.eligible(pattern) for pattern in patterns}
@@ -38,6 +41,7 @@ async def select(
         await catalog.summarise(list(by_source))
     remote = list(filter(catalog.is_remote, by_source))
     useful = _useful_sides(patterns) if len(remote) >= _MANY_SOURCES else set()
+    useful |= {side for pattern in patterns for side in sides_of(pattern) if with_all_sides}
 
     async def find(source: str, own: list[al.Pattern]) -> dict[al.Pattern, Finding]:
         if not catalog.is_remote(source):

@@ -67,7 +67,7 @@ def push_constants(op: al.Op, known: Mapping[str, Term] = MappingProxyType({})) 
                 *_table(given),
                 replace(op, goal=substitute(op.goal, given), inputs=tuple(map(push_constants, op.inputs))),
             )
-        case al.Same() if given := only(al.Var(op.anchor), al.Var(op.variable)):
+        case al.Same(takes="node") if given := only(al.Var(op.anchor), al.Var(op.variable)):
             if len(set(given.values())) > 1:
                 return al.NOTHING
             return join(*_table(dict.fromkeys((op.anchor, op.variable), next(iter(given.values())))))

@@ -3,14 +3,16 @@
 from pathlib import Path
 
 from aiohttp import web
+from multidict import MultiDict
 
 from mediator.config.configuration import Configuration
+from mediator.engine.entities import entity_of
 from mediator.engine.vocabulary import vocabulary
 from mediator.formats.files import find_files
 from mediator.rdf.terms import LUCENE, is_iri
 from mediator.rdf.text import read_text
 from mediator.runtime.tasks import together
-from mediator.server.requests import ENGINE
+from mediator.server.requests import ENGINE, one, options, term
 
 _HERE = Path(__file__).parent
 _TYPES = {
@@ -59,6 +61,7 @@ async def _settings(request: web.Request) -> web.Response:
             "sources": [*sails, *engine.sources.views],
             "visible": [name for name in visible if name not in sails or not sails[name].computes],
             "writable": [name for name in visible if name in sails and sails[name].is_writable],
+            "identity": engine.config.federation.identity,
             "searchable": any(LUCENE.keyword in sails[name].computes for name in visible if name in sails),
         }
     )
@@ -73,7 +76,15 @@ async def _vocabulary(request: web.Request) -> web.Response:
     )
 
 
+async def _names(request: web.Request) -> web.Response:
+    engine, given = request.app[ENGINE], MultiDict(request.query)
+    return web.json_response(
+        await entity_of(engine, term(one(given, "term"), "term", engine), options(given, engine))
+    )
+
+
 routes = [
+    web.get("/workbench/names.json", _names),
     web.get("/workbench.json", _settings),
     web.get("/workbench/vocabulary.json", _vocabulary),
     *(web.get(path, _file) for path in FILES),

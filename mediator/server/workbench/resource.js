@@ -48,11 +48,25 @@ async function saidBy(source, subject) {
   }
 }
 
+/** The other names of the same thing, and where each link comes from. */
+async function otherNames(term) {
+  const heading = html("h3", {}, "Other names");
+  try {
+    const { links } = await json(`workbench/names.json?${new URLSearchParams({ term })}`);
+    const line = ({ one, other, origin }) =>
+      html("tr", {}, html("td", {}, termElement(one), " = ", termElement(other)), html("td", { class: "faint" }, origin));
+    return links.length > 0 && html("section", { "aria-label": "Other names" }, heading, listed(links.slice(0, MOST).map(line)));
+  } catch (error) {
+    return [heading, problem(error.message)];
+  }
+}
+
 export async function showResource(term) {
   const link = linkOf(term) && html("a", { href: linkOf(term), rel: "noreferrer", target: "_blank" }, textOf(term));
   const body = html("div", { class: "faint" }, "Asking each source…");
   showDetails(html("h2", {}, short(term)), link, body);
-  const parts = (await Promise.all(settings.visible.map((source) => saidBy(source, term)))).filter(Boolean);
+  const names = settings.identity !== "none" && otherNames(term);
+  const parts = (await Promise.all([names, ...settings.visible.map((source) => saidBy(source, term))])).filter(Boolean);
   body.replaceWith(html("div", {}, parts.length ? parts : html("p", {}, "No source says anything about it.")));
 }
 
