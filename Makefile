@@ -28,6 +28,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.stores
 	$(BIN)/python -m benchmarks.business
 	$(BIN)/python -m benchmarks.durable
+	$(BIN)/python -m benchmarks.identity
 	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.mixed
 	$(BIN)/python -m benchmarks.keyword

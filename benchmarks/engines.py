@@ -83,7 +83,7 @@ def _figures(seconds, result):
     )
 
 
-def by_default(urls, passes, limit):
+def by_default(urls, passes, limit, settings=None):
     """One fresh federation that is given the URLs alone, and runs each pass of queries once.
 
     It remembers what it learns of the sources, as it would for a user, but reuses no reply.
@@ -97,8 +97,10 @@ def by_default(urls, passes, limit):
             return Figures(None)
 
     sources = {name: {"type": "sparql", "url": url, "cache_mb": 0} for name, url in urls.items()}
-    with Mediator(sources, timeout=limit) as federation:
-        federation.query("ASK {}")  # loads the grammar, as a server does when it starts; it asks no source
+    with Mediator(sources, timeout=limit, **settings or {}) as federation:
+        federation.query(
+            "ASK {}", infer=False
+        )  # loads the grammar, as a server does when it starts; it asks no source
         return [{name: once(text) for name, text in queries.items()} for queries in passes]
 
 

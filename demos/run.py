@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import tomllib
 import webbrowser
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -49,6 +50,17 @@ def start_sources(stack: ExitStack, folder: Path) -> None:
         os.environ[f"{file.stem.upper()}_URL"] = f"sqlite:///{path}"
 
 
+def propose_links(stack: ExitStack, config: Path) -> None:
+    """Show the scores, and write the links where the configuration reads them."""
+    file = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "links.nt"
+    os.environ["PROPOSED_LINKS"] = str(file)
+    others = [name for name in tomllib.loads(config.read_text())["sources"] if name != "links"]
+    print("$ mediator link", *others, flush=True)
+    for output in (["--format", "table"], ["-o", file]):
+        subprocess.run([*MEDIATOR, "link", "-c", config, *others, *output], check=True)
+    print()
+
+
 def main(name: str, *options: str) -> None:
     config = HERE.parent / "configs" / f"{name}.toml"
     if not config.exists():
@@ -57,6 +69,8 @@ def main(name: str, *options: str) -> None:
         )
     with ExitStack() as stack:
         start_sources(stack, HERE / name)
+        if "${PROPOSED_LINKS}" in config.read_text():
+            propose_links(stack, config)
         if "--serve" in options:
             url = start(
                 stack,

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from mediator.catalog import catalog, facts, knowledge, probes, summary
-from mediator.engine import engine
+from mediator.engine import background, engine
 from mediator.execution.run import Run
 from tests.support.rows import short, trig
 
@@ -25,6 +25,12 @@ CHANGES = {
         ["1", "1", "2"],
     ),
     "a new value": ("<x> :p :z .", "SELECT ?s { ?s :p :z }", [], ["x"]),
+    "a new name": (
+        "<x> owl:sameAs <http://b.example/y> .",
+        "SELECT ?n { <http://c.example/x> :q ?n }",
+        [],
+        ["2"],
+    ),
     "a new superclass": (":Cat rdfs:subClassOf :Pet .", "SELECT ?s { ?s a :Pet }", [], ["y"]),
 }
 
@@ -36,7 +42,7 @@ def wait(monkeypatch):
     clock = SimpleNamespace(
         time=lambda: time.time() + sum(skipped), perf_counter=time.perf_counter, monotonic=time.monotonic
     )
-    for module in (catalog, facts, knowledge, probes, summary, engine):
+    for module in (catalog, facts, knowledge, probes, summary, engine, background):
         monkeypatch.setattr(module, "time", clock)
     monkeypatch.setattr(engine, "Run", lambda *given, **named: Run(*given, **named, started=clock.time()))
     return skipped.append
@@ -53,7 +59,8 @@ def test_no_change_is_missed_for_longer_than_max_staleness(
     name, is_refreshed, sources, federate, endpoints, wait
 ):
     more, text, before, after = CHANGES[name]
-    federation = federate(remote=BEFORE, sources=sources, reasoning="rdfs" if "class" in name else "none")
+    settings = {"a new superclass": {"reasoning": "rdfs"}, "a new name": {"identity": "expand"}}.get(name, {})
+    federation = federate(remote=BEFORE, sources=sources, **settings)
     if is_refreshed:
         federation.refresh()
     assert short(federation.query(text)) == before

@@ -68,3 +68,13 @@ def test_portal_and_a_fourth_source(demo, tmp_path):
         *three,
         ["Tukwila", "Answering"],
     ]
+
+
+def test_links(demo):
+    (rows,), _, plan = demo("links")
+    assert [row[:2] for row in rows[-3:]] == [
+        ["Frankenstein", "A 12"],
+        ["Persuasion", "B 4"],
+        ["Middlemarch", "C 9"],
+    ]
+    assert "the names of ?book" in plan

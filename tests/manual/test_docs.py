@@ -73,6 +73,7 @@ def test_the_reference_of_commands_and_flags_is_the_codes():
             config.FederationSettings,
             {"cluster", "cluster_min_rows", "cluster_partition_mb"},
         ),
+        ("`[identity]`", config.IdentitySettings, ()),
         ("`[server]`", config.ServerSettings, ()),
         ("`[views.NAME]`", config.ViewSettings, ()),
         ("Every source", SourceSettings, ()),

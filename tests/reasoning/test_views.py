@@ -36,7 +36,7 @@ def test_a_hidden_source_shows_only_through_its_views(federate):
     assert short(federation.query("SELECT * { ?s ?p ?o }")) == ["x name X", "y name Y"]
     assert short(federation.query("SELECT * { SERVICE <source:staff> { ?s ?p ?o } }")) == ["y name Y"]
     assert "?s :name ?o  by staff" in federation.explain("SELECT * { ?s :name ?o }")
-    with pytest.raises(QueryError, match="no source 'hr'"):
+    with pytest.raises(QueryError, match="source 'hr' is hidden"):
         federation.query("SELECT * { SERVICE <source:hr> { ?s ?p ?o } }")
 
 

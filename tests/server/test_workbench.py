@@ -122,6 +122,19 @@ def test_results_resources_and_proofs(page):
     expect(page.get_by_role("dialog").locator(".chip")).to_have_text(["visits"])
 
 
+def test_a_resource_shows_its_other_names(browser, tmp_path):
+    file = saved(tmp_path / "links.nq", ":a owl:sameAs :b . :c owl:sameAs :b; :age 3 .")
+    with (
+        mediator_server("-s", file, "--identity", "canonical") as server,
+        visiting(browser, server.root) as page,
+    ):
+        run(page, f"SELECT ?x {{ ?x <{EX}age> 3 }}")
+        page.get_by_title(f"{EX}a").click()
+        rows = page.get_by_role("region", name="Other names").get_by_role("row")
+        expect(rows).to_have_count(2)
+        expect(rows.filter(has=page.get_by_title(f"{EX}c"))).to_contain_text("source files")
+
+
 def test_a_hundred_thousand_rows(page):
     digits = " ".join(f"VALUES ?{name} {{ 0 1 2 3 4 5 6 7 8 9 }}" for name in "abcde")
     run(page, f"SELECT * {{ {digits} }}")
