@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from mediator.errors import ConfigError, DataError
-from mediator.formats.names import format_of
+from mediator.formats.names import format_of, is_table
 from mediator.formats.pipes import copy_of_pipe
 from mediator.runtime.files import replacing
 
@@ -109,6 +109,9 @@ def _below(folder: Path, wanted: Callable[[str], bool]) -> list[Path]:
                 raw.seek(0)
                 with unpacked(raw, str(file)) as streams:
                     _note_left_out(*streams[0])
+    if wanted is is_data and (tables := [each.name for each in files if is_table(each.name)]):
+        shown = ", ".join(tables[:10]) + (f" and {len(tables) - 10:,} more" if len(tables) > 10 else "")
+        _log.warning("%s gives only its RDF files; name its tables to read them too: %s", folder, shown)
     return [each for each in files if wanted(each.name)]
 
 

@@ -53,6 +53,13 @@ OTHER_NAMES = {
 _log = logging.getLogger("mediator")
 
 
+_TABLE_EXTENSIONS = (
+    *("csv", "tsv", "tab", "psv", "jsonl", "ndjson"),
+    *("parquet", "arrow", "arrows", "feather", "ipc"),
+    *("xlsx", "xlsm", "xlsb", "xls", "ods"),
+)
+
+
 def _extension(name: str) -> str:
     stem = name.lower()
     while stem.endswith(COMPRESSED):
@@ -63,6 +70,17 @@ def _extension(name: str) -> str:
 def format_of(name: str) -> str | None:
     """The graph format that a file's name claims."""
     return EXTENSIONS.get("." + _extension(name))
+
+
+def is_table(name: str) -> bool:
+    return "." in name and _extension(name) in _TABLE_EXTENSIONS
+
+
+def table_name(name: str) -> str:
+    """`staff.csv.gz` holds the table `staff`."""
+    while name.lower().endswith(COMPRESSED):
+        name = name.rpartition(".")[0]
+    return name.rpartition(".")[0] or name
 
 
 def format_for(name: str, is_graph: bool, default: str | None = None) -> str:

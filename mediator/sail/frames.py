@@ -4,7 +4,7 @@ A frame without columns still has a height, which Polars' own `select` and `uniq
 """
 
 from mediator.functions.steps import apply
-from mediator.rdf.columns import texts
+from mediator.rdf.columns import map_where, texts
 from mediator.rdf.compatible import join, narrow
 from mediator.rdf.frames import (
     TRIPLE,
@@ -30,6 +30,7 @@ __all__ = [
     "empty",
     "from_rows",
     "join",
+    "map_where",
     "narrow",
     "project",
     "require_room",

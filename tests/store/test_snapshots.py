@@ -12,7 +12,8 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from mediator.wrappers.memory import origins, snapshots, watching
+from mediator.wrappers import watching
+from mediator.wrappers.memory import origins, snapshots
 
 from mediator import Mediator, MediatorError
 from mediator.formats import lines

@@ -1,4 +1,4 @@
-"""Telling, at the cost of a `stat` for each file and folder, that a store's files are as they were."""
+"""Telling, at the cost of a `stat` for each file and folder, that a source's files are as they were."""
 
 import glob
 import os
