@@ -42,6 +42,13 @@ def virtuoso(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def postgresql():
+    """Its URL. Each test makes tables of its own."""
+    with servers.postgresql() as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
 def cluster(tmp_path_factory):
     """The settings that send every query to a Dask scheduler with two workers."""
     with servers.dask_cluster(tmp_path_factory.mktemp("dask")) as started:

@@ -56,7 +56,7 @@ def tables_for(sources: Sequence[str], on_error: str | None) -> dict[str, Any]:
             raise ConfigError("a configuration cannot name a pipe; save the data in a file first")
         for name, table in named([source]).items():
             stem = re.sub(r"[^\w\-]+", "-", Path(source).name.partition(".")[0]).strip("-")
-            tables[unused(stem if name == "files" and stem else name, tables)] = table
+            tables[unused(stem if name in ("files", "tables") and stem else name, tables)] = table
     return session.with_on_error(tables, on_error)
 
 

@@ -17,7 +17,7 @@ from mediator.cli.progress import Bars
 from mediator.cli.terminal import printable
 from mediator.config.configuration import Configuration, Origin, configure, read_tables
 from mediator.config.naming import named
-from mediator.config.shorthand import is_url
+from mediator.config.shorthand import is_database_url, is_url
 from mediator.engine.engine import Engine
 from mediator.errors import ConfigError, DataError, QueryError
 from mediator.formats.files import written
@@ -56,7 +56,7 @@ def _configuration(
 
 def _as_configured(source: str, is_beside_file: bool) -> str:
     """A configuration's paths start at its own folder. A pipe is copied now, so that a server's workers find it too."""
-    if is_url(source) or not source:
+    if is_url(source) or is_database_url(source) or not source:
         return source
     if copy := copy_of_pipe(source, Path()):
         return str(copy)

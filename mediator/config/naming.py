@@ -4,17 +4,22 @@ import itertools
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
-from mediator.config.shorthand import is_url, source_table
+from mediator.config.shorthand import is_database, is_table_file, is_url, source_table
 from mediator.sail.contract import Sail
 
 
 def named(sources: Sequence[object], taken: Collection[str] = ()) -> dict[str, Mapping[str, Any] | Sail]:
-    """Their tables. All files form one store."""
-    files = [each for each in sources if _is_file(each)]
+    """Their tables. All RDF files form one store, and all files of tables one source."""
+    databases = dict.fromkeys(str(each) for each in sources if is_database(each))
+    paths = [each for each in sources if _is_file(each) and str(each) not in databases]
+    files = [each for each in paths if not is_table_file(each)]
     urls = dict.fromkeys(each for each in sources if isinstance(each, str) and is_url(each))
     given: list[tuple[str, object]] = [("files", files)] if files else []
+    given += [("tables", list(filter(is_table_file, paths)))] if len(files) < len(paths) else []
+    given += [(_database_name(each), each) for each in databases]
     given += [(host_name(url), url) for url in urls]
     given += [("source", each) for each in sources if not isinstance(each, str | os.PathLike)]
     tables: dict[str, Mapping[str, Any] | Sail] = {}
@@ -32,6 +37,12 @@ def unused(stem: str, taken: Collection[str]) -> str:
 def host_name(url: str) -> str:
     host = re.split("[/?#]", url.partition("//")[2])[0].rpartition("@")[2]
     return re.sub(r"[^\w\-]+", "-", host).strip("-") or "url"
+
+
+def _database_name(text: str) -> str:
+    """`shop` for shop.db and for postgresql://user:password@host/shop."""
+    path = text.rpartition("@")[2].partition("?")[0]
+    return re.sub(r"[^\w\-]+", "-", PurePath(path).stem).strip("-") or "database"
 
 
 def _is_file(source: object) -> bool:

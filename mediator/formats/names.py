@@ -53,6 +53,9 @@ OTHER_NAMES = {
 _log = logging.getLogger("mediator")
 
 
+#: What the IRIs of a table start with, unless it is given a `base`.
+TABLE_BASE = "urn:table:"
+
 _TABLE_EXTENSIONS = (
     *("csv", "tsv", "tab", "psv", "jsonl", "ndjson"),
     *("parquet", "arrow", "arrows", "feather", "ipc"),

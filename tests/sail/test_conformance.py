@@ -28,6 +28,7 @@ def test_no_wrapper_is_left_out():
         "keyword",
         "service",
         "sql",
+        "table",
     }
 
 
@@ -89,3 +90,11 @@ def test_the_suite_finds_faults(fault):
 
     with pytest.raises(AssertionError):
         check_sail(Faulty(), TRIPLES)
+
+
+def test_a_table(tmp_path):
+    (tmp_path / "a.csv").write_text("id,name,boss\n1,Ada,\n2,Bo,1\n3,Ada,1\n")
+    (tmp_path / "b.csv").write_text("name,price\nAda,1.50\nAda,1.50\n")
+    table = {"type": "table", "files": [str(tmp_path)], "keys": {"a": ["id"]}}
+    with Mediator({"it": table}) as federation:
+        check_sail(made(table), rows_of(federation.query(test_sql.ALL)))

@@ -1,7 +1,6 @@
 """SQL databases as sources: SQLite and PostgreSQL."""
 
 import re
-from contextlib import ExitStack
 from random import Random
 
 import pytest
@@ -11,7 +10,7 @@ from mediator import ConfigError, Mediator, SourceError
 from mediator.sail.requests import logging_to
 from tests.support.oracle import assert_agrees, one_store
 from tests.support.rows import EX, XSD, rows_of, short
-from tests.support.servers import free_port, postgresql
+from tests.support.servers import free_port
 
 SCHEMA = """
 CREATE TABLE town (country VARCHAR(2), name TEXT, founded DATE, area NUMERIC(6, 2), PRIMARY KEY (country, name));
@@ -40,14 +39,17 @@ def execute(url, script):
 
 @pytest.fixture(scope="module", params=["sqlite", "postgresql"])
 def url(request, tmp_path_factory):
-    with ExitStack() as stack:
-        found = (
-            stack.enter_context(postgresql())
-            if request.param == "postgresql"
-            else f"sqlite:///{tmp_path_factory.mktemp('sql')}/a.db"
-        )
-        execute(found, SCHEMA)
-        yield found
+    is_sqlite = request.param == "sqlite"
+    found = f"sqlite:///{tmp_path_factory.mktemp('sql')}/a.db" if is_sqlite else schema_in(request, "shop")
+    execute(found, SCHEMA)
+    return found
+
+
+def schema_in(request, name):
+    """The URL of an empty schema in PostgreSQL."""
+    url = request.getfixturevalue("postgresql")
+    execute(url, f"DROP SCHEMA IF EXISTS {name} CASCADE;\nCREATE SCHEMA {name}")
+    return f"{url}?options=-csearch_path%3D{name}"
 
 
 def source(url, tables=("town", "person", "note"), **more):
@@ -194,16 +196,20 @@ INSERT INTO item WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n
             rows, (sent,) = statements(federation, text)
             assert (rows, sent.rows) == ([f"item {each}" for each in numbers], len(numbers))
             explain = "EXPLAIN QUERY PLAN " if url.startswith("sqlite") else "EXPLAIN "
-            plan = str(execute(url, explain + re.sub(r"\?|%\(\w+\)s", "5", sent.text)))
+            plan = str(
+                execute(
+                    url, explain + re.sub(r"\?|%\(\w+\)s", "'{5}'" if "ANY" in sent.text else "5", sent.text)
+                )
+            )
             assert re.search("SEARCH .* USING INTEGER PRIMARY KEY|item_pkey", plan), plan
         rows, (sent,) = statements(federation, "SELECT * { ?t :label ?l } LIMIT 3")
-        assert (len(rows), sent.rows) == (3, 1000)
+        assert (len(rows), sent.rows) == (3, 3)
 
 
 def test_it_cannot_write(federation):
     federation.query("ASK { ?s a :town }")
     with (
-        federation._engine.sources.sails["db"]._engine.connect() as connection,
+        federation._engine.sources.sails["db"]._dialect.engine.connect() as connection,
         pytest.raises(sa.exc.DBAPIError, match=r"read.?only"),
     ):
         connection.exec_driver_sql("DELETE FROM note")

@@ -8,7 +8,7 @@ from mediator.formats.files import find_files, is_data
 from mediator.formats.names import format_of
 from mediator.formats.pipes import name_of
 
-from .watching import Stamp, folders_of
+from ..watching import Stamp, folders_of
 
 
 class FilePrefixes:

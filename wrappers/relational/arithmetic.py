@@ -35,7 +35,9 @@ def _promoted(numbers: Sequence[Scalar]) -> tuple[Kind, list[Scalar]]:
 def _as_double(number: Scalar) -> Scalar:
     if number.operator == "value":
         return scalars.value(float(number.detail), "double")
-    return number if number.kind == "double" else Scalar("double", (number,), kind="double", bound=number.bound)
+    return (
+        number if number.kind == "double" else Scalar("double", (number,), kind="double", bound=number.bound)
+    )
 
 
 def computed(function: str, given: Sequence[Scalar], limits: Limits) -> Scalar:
@@ -85,7 +87,9 @@ def compared(operator: str, left: Scalar, right: Scalar, limits: Limits, with_na
     return all_of([found, *map(fails, nans)])
 
 
-def quotient_compared(operator: str, dividend: Scalar, divisor: Scalar, other: Scalar, limits: Limits, with_nan: bool) -> Scalar:
+def quotient_compared(
+    operator: str, dividend: Scalar, divisor: Scalar, other: Scalar, limits: Limits, with_nan: bool
+) -> Scalar:
     """`a / b < c` is `a < c * b` for a positive `b`, as long as the digits that division drops cannot decide it."""
     if any(map(_may_be_nan, (divisor, other))) or divisor.bound is None:
         raise Unsupported
@@ -95,6 +99,11 @@ def quotient_compared(operator: str, dividend: Scalar, divisor: Scalar, other: S
         raise Unsupported
     product = computed("*", [other, divisor], limits)
     return any_of(
-        all_of([compared(sign, divisor, _ZERO, limits, False), compared(facing, dividend, product, limits, with_nan)])
+        all_of(
+            [
+                compared(sign, divisor, _ZERO, limits, False),
+                compared(facing, dividend, product, limits, with_nan),
+            ]
+        )
         for sign, facing in ((">", operator), ("<", MIRRORED[operator]))
     )

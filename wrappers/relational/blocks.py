@@ -105,7 +105,11 @@ class Block:
         block = replace(self, tests=conjuncts(all_of((*self.tests, *tests))))
         if not any(each.operator == "when" for shape in self.terms.values() for each in shape.scalars):
             return block
-        bare = block.changed(lambda each: each.operands[1] if each.operator == "when" and block.implies(each.operands[0]) else each)
+        bare = block.changed(
+            lambda each: (
+                each.operands[1] if each.operator == "when" and block.implies(each.operands[0]) else each
+            )
+        )
         return replace(bare, sources=self.sources)
 
     def checking(self, condition: al.Expression, inputs: Mapping[str, Shape]) -> Block:
@@ -132,7 +136,9 @@ class Block:
 
     @property
     def outputs(self) -> tuple[Scalar, ...]:
-        return tuple(dict.fromkeys(each for shape in (*self.terms.values(), *self.checks) for each in shape.scalars))
+        return tuple(
+            dict.fromkeys(each for shape in (*self.terms.values(), *self.checks) for each in shape.scalars)
+        )
 
     def select(self) -> Select:
         return Select(self.sources, self.tests, self.outputs, order=self.order)
@@ -148,14 +154,18 @@ def nested(block: Block, select: Select) -> Block:
     def outer(scalar: Scalar) -> Scalar:
         is_nullable = not block.implies(scalars.present(scalar))
         name = f"c{select.outputs.index(scalar)}"
-        return scalars.column(alias, Column(name, scalar.kind, scalar.declared, is_nullable, scalar.bound, scalar.scale))
+        return scalars.column(
+            alias, Column(name, scalar.kind, scalar.declared, is_nullable, scalar.bound, scalar.scale)
+        )
 
     terms = {name: each.changed(outer) for name, each in block.terms.items()}
     order = tuple(replace(each, key=outer(each.key)) for each in block.order)
     return Block((Source(alias, select),), (), terms, order=order)
 
 
-def _equated(tests: Iterable[Scalar], operators: Sequence[str]) -> Iterable[tuple[tuple[str, str], tuple[str, str]]]:
+def _equated(
+    tests: Iterable[Scalar], operators: Sequence[str]
+) -> Iterable[tuple[tuple[str, str], tuple[str, str]]]:
     """Pairs of columns, each an alias and a name, that the tests hold equal."""
     for each in tests:
         if each.operator in operators and all(operand.operator == "column" for operand in each.operands):
@@ -199,21 +209,38 @@ def _meeting(left: Block, right: Block) -> Block:
     if found and all(each == UNKNOWN for each in found) and left.sources and right.sources:
         raise Unsupported  # every pair of rows would have to be read
     for (one, other), each in zip(shared, found, strict=True):
-        right = right.where(each.test) if each.is_exact else right.where(each.test).checking(SAME, {"a": one, "b": other})
+        right = (
+            right.where(each.test)
+            if each.is_exact
+            else right.where(each.test).checking(SAME, {"a": one, "b": other})
+        )
     right = _without_twins(right, left.sources)
     checks = (each for each in right.checks if not _is_trivial(each))
     return replace(right, checks=tuple(checks))
 
 
 def _is_trivial(check: Shape) -> bool:
-    return isinstance(check.form, Late) and check.form.expression == SAME and len({shape for _, shape in check.inputs}) == 1
+    return (
+        isinstance(check.form, Late)
+        and check.form.expression == SAME
+        and len({shape for _, shape in check.inputs}) == 1
+    )
 
 
 def joined(left: Block, right: Block) -> Block:
     right = _meeting(left, right)
     # Of two shapes for one variable, a constant would hide the columns that tell rows apart.
-    terms = {**right.terms, **{name: each for name, each in left.terms.items() if name not in right.terms or not isinstance(each.form, Constant)}}
-    return Block((*left.sources, *right.sources), left.tests, terms, (*left.checks, *right.checks)).where(*right.tests)
+    terms = {
+        **right.terms,
+        **{
+            name: each
+            for name, each in left.terms.items()
+            if name not in right.terms or not isinstance(each.form, Constant)
+        },
+    }
+    return Block((*left.sources, *right.sources), left.tests, terms, (*left.checks, *right.checks)).where(
+        *right.tests
+    )
 
 
 def left_joined(left: Block, right: Block, condition: Callable[[Block], Scalar]) -> Block:
@@ -227,16 +254,27 @@ def left_joined(left: Block, right: Block, condition: Callable[[Block], Scalar])
     on = all_of(each for each in conjuncts(all_of([*met.tests, condition(both)])) if each not in left.tests)
     if not met.sources:
         guard, sources = on, left.sources
-    elif len(met.sources) == 1 and met.sources[0].on is None and left.sources and (marker := _marker(met.sources[0], on)):
+    elif (
+        len(met.sources) == 1
+        and met.sources[0].on is None
+        and left.sources
+        and (marker := _marker(met.sources[0], on))
+    ):
         guard, sources = scalars.test("present", marker), (*left.sources, replace(met.sources[0], on=on))
     elif "#matched" in right.terms or right.checks or not left.sources:
         raise Unsupported
     else:
-        marked = replace(right, terms={**right.terms, "#matched": Shape(Constant(""), (scalars.value(1, "integer"),))}, order=())
+        marked = replace(
+            right,
+            terms={**right.terms, "#matched": Shape(Constant(""), (scalars.value(1, "integer"),))},
+            order=(),
+        )
         inner = nested(marked, marked.select())
         inner = replace(inner, tests=(scalars.test("present", inner.terms["#matched"].scalars[0]),))
         result = left_joined(left, inner, condition)
-        return replace(result, terms={name: each for name, each in result.terms.items() if name != "#matched"})
+        return replace(
+            result, terms={name: each for name, each in result.terms.items() if name != "#matched"}
+        )
     new = {name: only_where(guard, each) for name, each in met.terms.items() if name not in left.terms}
     return Block(sources, left.tests, {**left.terms, **new}, left.checks)
 
@@ -245,7 +283,9 @@ def _marker(source: Source, on: Scalar) -> Scalar | None:
     """A column of the source that is never null in a row that passes the test."""
     strict = (each for each in conjuncts(on) if each.operator in (*_EQUALITIES, "present"))
     found = (each for test in strict for each in test.operands)
-    return next((each for each in found if each.operator == "column" and each.detail[0] == source.alias), None)
+    return next(
+        (each for each in found if each.operator == "column" and each.detail[0] == source.alias), None
+    )
 
 
 def is_duplicate_free(block: Block) -> bool:
@@ -262,7 +302,9 @@ def is_duplicate_free(block: Block) -> bool:
         size = len(known) + len(rows)
         known |= {target for target, origin in follows if origin in known or origin[0] in rows}
         for source in block.sources:
-            if any(all((source.alias, name) in known for name in each) for each in source.relation.identities):
+            if any(
+                all((source.alias, name) in known for name in each) for each in source.relation.identities
+            ):
                 rows.add(source.alias)
         if size == len(known) + len(rows):
             return len(rows) == len(block.sources)

@@ -28,7 +28,9 @@ def _rules(relation: Relation, by_name: dict[str, Relation], base: str) -> Itera
         yield Rule(relation, predicate, partial(_values, relation, base, predicate, name))
     for link in dict.fromkeys(relation.links):
         predicate = iri(f"{start}#ref-{';'.join(map(escaped, link.columns))}")
-        yield Rule(relation, predicate, partial(_references, relation, base, predicate, link, by_name[link.target]))
+        yield Rule(
+            relation, predicate, partial(_references, relation, base, predicate, link, by_name[link.target])
+        )
 
 
 def _row(rows: Rows, base: str) -> Shape:
@@ -38,9 +40,14 @@ def _row(rows: Rows, base: str) -> Shape:
         key = [scalars.when(_is_keyed(rows), each) for each in key]
     is_always_named = key and not (relation.row_id and any(each.is_nullable for each in key))
     ids = [] if is_always_named else [scalars.column(rows.alias, each) for each in relation.row_id]
-    pieces = [f"{';' if i else base + escaped(relation.name) + '/'}{escaped(name)}=" for i, name in enumerate(relation.key)]
+    pieces = [
+        f"{';' if i else base + escaped(relation.name) + '/'}{escaped(name)}="
+        for i, name in enumerate(relation.key)
+    ]
     named = Template("iri", (*pieces, ""), "iri") if key else None
-    return Shape(Row(relation.name, named, len(ids)), (*ids, *(replace(each, is_nullable=bool(ids)) for each in key)))
+    return Shape(
+        Row(relation.name, named, len(ids)), (*ids, *(replace(each, is_nullable=bool(ids)) for each in key))
+    )
 
 
 def _is_keyed(rows: Rows) -> scalars.Scalar:
@@ -58,7 +65,9 @@ def _values(relation: Relation, base: str, predicate: Term, name: str, facts: Fa
     return Triples(Block((rows.source,)), (_row(rows, base), constant(predicate), natural(rows[name])))
 
 
-def _references(relation: Relation, base: str, predicate: Term, link: ForeignKey, target: Relation, facts: Facts) -> Triples:
+def _references(
+    relation: Relation, base: str, predicate: Term, link: ForeignKey, target: Relation, facts: Facts
+) -> Triples:
     rows, targets = Rows(relation, facts), Rows(target, facts)
     pairs = zip(link.target_columns, link.columns, strict=True)
     tests = [scalars.test("refers", targets[theirs], rows[ours]) for theirs, ours in pairs]

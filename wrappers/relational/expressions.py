@@ -98,7 +98,15 @@ class Expressions:
         if function in _OF_THE_TYPE:
             given = [constant(_sample(each, function)) for each in given]
         known = tuple(each.form.term for each in given if isinstance(each.form, Constant))
-        if len(known) == len(given) and function not in ("COALESCE", "BOUND", "||", "&&", "IN", "NOT IN", "NOW"):
+        if len(known) == len(given) and function not in (
+            "COALESCE",
+            "BOUND",
+            "||",
+            "&&",
+            "IN",
+            "NOT IN",
+            "NOW",
+        ):
             found = _computed(al.Call(function, known))
             guard = FALSE if found is None else scalars.TRUE if self.block.implies(is_bound) else is_bound
             return only_where(guard, constant(found or terms.FALSE))
@@ -130,23 +138,33 @@ class Expressions:
                     raise Unsupported
                 pieces[-1] += text_of(shape.form.term)
                 continue
-            if shape.form != Natural() or (kind := shape.scalars[0].kind) == "mixed" or not (is_spelled or kind == "text"):
+            if (
+                shape.form != Natural()
+                or (kind := shape.scalars[0].kind) == "mixed"
+                or not (is_spelled or kind == "text")
+            ):
                 raise Unsupported
             slots.append(shape.scalars[0])
             pieces.append("")
             encoded |= is_encoded
             raw += [] if is_encoded or kind == "integer" else shape.scalars
-        if not (slots and is_absolute_iri(pieces[0]) and is_absolute_iri("".join(pieces))) or (encoded and raw):
+        if not (slots and is_absolute_iri(pieces[0]) and is_absolute_iri("".join(pieces))) or (
+            encoded and raw
+        ):
             raise Unsupported
         is_valid = all_of(scalars.test("iri_safe", each) for each in raw if each.kind == "text")
-        return only_where(is_valid, Shape(Template("iri", tuple(pieces), "uri" if encoded else ""), tuple(slots)))
+        return only_where(
+            is_valid, Shape(Template("iri", tuple(pieces), "uri" if encoded else ""), tuple(slots))
+        )
 
     def value(self, expression: al.Expression) -> Scalar:
         return self._value(self.shape(expression))
 
     def _value(self, shape: Shape) -> Scalar:
         if isinstance(shape.form, Constant):
-            return scalars.when(shape.is_bound, arithmetic.fitting(_value_of_literal(shape.form.term), self.limits))
+            return scalars.when(
+                shape.is_bound, arithmetic.fitting(_value_of_literal(shape.form.term), self.limits)
+            )
         if isinstance(shape.form, Natural) and shape.scalars[0].kind in ORDERED:
             return shape.scalars[0]
         if isinstance(shape.form, Template) and shape.form.makes == "literal" and not shape.form.suffix:
@@ -193,12 +211,21 @@ class Expressions:
     def _is_among(self, left: al.Expression, listed: Sequence[al.Expression], outcome: bool) -> Scalar:
         if not listed:
             raise Unsupported
-        plain = [each for each in listed if isinstance(each, str) and (is_string(each) or not is_literal(each))]
+        plain = [
+            each for each in listed if isinstance(each, str) and (is_string(each) or not is_literal(each))
+        ]
         if len(plain) < len(listed):
             tests = [self._compares("=", left, each, outcome) for each in listed]
             return any_of(tests) if outcome else all_of(tests)
-        if isinstance(left, al.Call) and left.function == "STR" and (inner := self.shape(left.arguments[0])).form == Natural():
-            shape, found = inner, spelled(inner.scalars[0], [text_of(each) for each in plain if is_string(each)])
+        if (
+            isinstance(left, al.Call)
+            and left.function == "STR"
+            and (inner := self.shape(left.arguments[0])).form == Natural()
+        ):
+            shape, found = (
+                inner,
+                spelled(inner.scalars[0], [text_of(each) for each in plain if is_string(each)]),
+            )
         else:
             shape = self.shape(left)
             found = being(shape, plain)
@@ -229,12 +256,16 @@ class Expressions:
             return scalars.test(operator, first, second)
         return all_of([present(first), present(second)]) if operator == "!=" else FALSE
 
-    def _of_quotient(self, operator: str, left: al.Expression, right: al.Expression, with_nan: bool) -> Scalar | None:
+    def _of_quotient(
+        self, operator: str, left: al.Expression, right: al.Expression, with_nan: bool
+    ) -> Scalar | None:
         for one, other, facing in ((left, right, operator), (right, left, arithmetic.MIRRORED[operator])):
             if isinstance(one, al.Call) and one.function == "/":
                 values = [self.value(each) for each in (*one.arguments, other)]
                 if all(each.kind in ("integer", "decimal") for each in values):
-                    return arithmetic.quotient_compared(facing, values[0], values[1], values[2], self.limits, with_nan)
+                    return arithmetic.quotient_compared(
+                        facing, values[0], values[1], values[2], self.limits, with_nan
+                    )
         return None
 
 
@@ -251,7 +282,11 @@ def _across_zones(operator: str, one: Scalar, other: Scalar) -> Scalar:
     if other.operator != "value" or operator in ("=", "!="):
         raise Unsupported
     moment = other.detail + (_WIDEST_ZONE if operator[0] == ">" else -_WIDEST_ZONE)
-    moment = moment.replace(tzinfo=datetime.UTC) if one.kind == "instant" else moment.astimezone(datetime.UTC).replace(tzinfo=None)
+    moment = (
+        moment.replace(tzinfo=datetime.UTC)
+        if one.kind == "instant"
+        else moment.astimezone(datetime.UTC).replace(tzinfo=None)
+    )
     return scalars.test(operator[0], one, replace(other, detail=moment, kind=one.kind))
 
 
@@ -286,4 +321,6 @@ def text_of_shape(shape: Shape) -> Scalar:
     for scalar, piece in zip(shape.scalars, form.pieces[1:], strict=True):
         parts += [scalar, scalars.value(piece, "text")]
     parts = [each for each in parts if each.detail != ""]
-    return parts[0] if [each.kind for each in parts] == ["text"] else Scalar("concat", tuple(parts), kind="text")
+    return (
+        parts[0] if [each.kind for each in parts] == ["text"] else Scalar("concat", tuple(parts), kind="text")
+    )

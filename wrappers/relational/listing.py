@@ -3,15 +3,12 @@
 import re
 from collections.abc import Iterable
 
+from mediator.sail.files import TABLE_BASE
 from mediator.sail.terms import RDF, abbreviate
 
 from .mapping import Mapping, as_defined
 from .shapes import DATATYPES, Natural, Shape, Template
 from .spelling import escaped
-
-
-#: The `base` of tables for which none is given.
-DEFAULT_BASE = "urn:table:"
 
 
 def prefixes_of(tables: Iterable[str], base: str) -> dict[str, str]:
@@ -20,7 +17,7 @@ def prefixes_of(tables: Iterable[str], base: str) -> dict[str, str]:
     for table in tables:
         name = re.sub(r"[^\w\-]+", "_", table).strip("_")
         found[name if name[:1].isalpha() else f"t{name}"] = f"{base}{escaped(table)}#"
-    return {"table": base} | found
+    return ({"table": base} if base == TABLE_BASE and found else {}) | found
 
 
 def listed(mapping: Mapping, prefixes: dict[str, str]) -> dict[str, list[str]]:

@@ -70,8 +70,14 @@ class Mapping:
             rules = [rule for each in (pattern.predicate, None) for rule in self._by_predicate.get(each, ())]
         wants_named = pattern.graph not in (None, UNNAMED_GRAPH)
         for rule in rules:
-            is_other_class = rule.predicate == RDF.type and isinstance(pattern.object, str) and rule.member_of not in (None, pattern.object)
-            if not is_other_class and (rule.is_named == wants_named or (pattern.graph is None and union_default_graph)):
+            is_other_class = (
+                rule.predicate == RDF.type
+                and isinstance(pattern.object, str)
+                and rule.member_of not in (None, pattern.object)
+            )
+            if not is_other_class and (
+                rule.is_named == wants_named or (pattern.graph is None and union_default_graph)
+            ):
                 yield rule
 
     def blocks(self, pattern: al.Pattern, facts: Facts, union_default_graph: bool) -> list[Block]:

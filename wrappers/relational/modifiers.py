@@ -93,7 +93,11 @@ def _aggregate(aggregate: al.Aggregate, block: Block, has_keys: bool, limits: Li
         if len(shape.identity) != 1 or not shape.is_injective:
             raise Unsupported
         return natural(replace(_ROWS, operator="count_distinct", operands=shape.identity))
-    if not isinstance(shape.form, Natural) or (value := shape.scalars[0]).kind not in ORDERED or value.kind == "boolean":
+    if (
+        not isinstance(shape.form, Natural)
+        or (value := shape.scalars[0]).kind not in ORDERED
+        or value.kind == "boolean"
+    ):
         raise Unsupported
     if function == "SAMPLE":
         return Shape(shape.form, (scalars.like(value, "min", value),))
@@ -110,5 +114,10 @@ def _aggregate(aggregate: al.Aggregate, block: Block, has_keys: bool, limits: Li
     if function == "SUM" and has_keys:
         return summed
     rows, result = al.Var("rows"), al.Var("sum")
-    whole = call("IF", call("=", rows, integer(0)), integer(0), result if function == "SUM" else call("/", result, rows))
+    whole = call(
+        "IF",
+        call("=", rows, integer(0)),
+        integer(0),
+        result if function == "SUM" else call("/", result, rows),
+    )
     return late(whole, {"rows": natural(_ROWS), "sum": summed})

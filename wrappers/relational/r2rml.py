@@ -14,7 +14,12 @@ from mediator.sail.terms import RDF, Namespace, is_blank, is_iri, is_literal, te
 RR = Namespace("http://www.w3.org/ns/r2rml#")
 
 _TERM_TYPES = {RR.IRI: "iri", RR.BlankNode: "blank", RR.Literal: "literal"}
-_ALLOWED = {"subject": ("iri", "blank"), "predicate": ("iri",), "graph": ("iri",), "object": ("iri", "blank", "literal")}
+_ALLOWED = {
+    "subject": ("iri", "blank"),
+    "predicate": ("iri",),
+    "graph": ("iri",),
+    "object": ("iri", "blank", "literal"),
+}
 _LANGUAGE = re.compile(r"(?:[A-Za-z]{2,3}|[ix](?=-))(?:-[A-Za-z0-9]{1,8})*")
 
 
@@ -73,7 +78,11 @@ def read_r2rml(file: Path) -> list[TriplesMap]:
     except SyntaxError as error:
         raise ConfigError(f"{file}: {error.msg}") from None
     marks = (RR.logicalTable, RR.subjectMap, RR.subject, RR.predicateObjectMap)
-    nodes = [node for node, said in graph.items() if any(map(said.get, marks)) or RR.TriplesMap in said.get(RDF.type, ())]
+    nodes = [
+        node
+        for node, said in graph.items()
+        if any(map(said.get, marks)) or RR.TriplesMap in said.get(RDF.type, ())
+    ]
     if not nodes:
         raise ConfigError(f"{file}: it has no triples map of R2RML")
     return [_Reader(graph, nodes, node, file).triples_map() for node in nodes]
@@ -86,7 +95,9 @@ def _term(node: object) -> Term:
 
 
 class _Reader:
-    def __init__(self, graph: dict[Term, dict[Term, list[Term]]], maps: list[Term], node: Term, file: Path) -> None:
+    def __init__(
+        self, graph: dict[Term, dict[Term, list[Term]]], maps: list[Term], node: Term, file: Path
+    ) -> None:
         self._graph, self._maps, self._node = graph, maps, node
         name = f"number {maps.index(node) + 1}" if is_blank(node) else f"<{re.split('[/#]', node[1:-1])[-1]}>"
         self._label = f"{file}, triples map {name}"
@@ -113,7 +124,9 @@ class _Reader:
         if (table is None) == (query is None):
             raise self._error("its logical table needs either rr:tableName or rr:sqlQuery")
         for version in self._all(logical, "sqlVersion"):
-            if version.startswith(RR.base, 1) and re.fullmatch(r"SQL(?!2008)[0-9]+>", version[len(RR.base) + 1 :]):
+            if version.startswith(RR.base, 1) and re.fullmatch(
+                r"SQL(?!2008)[0-9]+>", version[len(RR.base) + 1 :]
+            ):
                 raise self._error(f"{version} is no known version of SQL")
         if len(subjects := self._term_maps(node, "subject")) != 1:
             raise self._error(f"it needs one subject map, and has {len(subjects)}")
@@ -125,10 +138,21 @@ class _Reader:
         properties = [Property(TermMap(RDF.type), TermMap(each), tuple(graphs)) for each in classes]
         for each in self._all(node, "predicateObjectMap"):
             properties += self._properties(each, graphs)
-        return TriplesMap(node, self._label, table and text_of(table), query and text_of(query), subjects[0], tuple(properties))
+        return TriplesMap(
+            node,
+            self._label,
+            table and text_of(table),
+            query and text_of(query),
+            subjects[0],
+            tuple(properties),
+        )
 
     def _properties(self, node: Term, graphs: list[TermMap]) -> list[Property]:
-        references = [self._reference(each) for each in self._all(node, "objectMap") if self._all(each, "parentTriplesMap")]
+        references = [
+            self._reference(each)
+            for each in self._all(node, "objectMap")
+            if self._all(each, "parentTriplesMap")
+        ]
         objects: list[TermMap | Reference] = [*self._term_maps(node, "object"), *references]
         if not (predicates := self._term_maps(node, "predicate")) or not objects:
             raise self._error("a predicate-object map needs a predicate and an object")
@@ -139,11 +163,19 @@ class _Reader:
         if (parent := self._one(node, "parentTriplesMap")) not in self._maps:
             raise self._error(f"its parent {parent} is no triples map")
         joins = self._all(node, "joinCondition")
-        return Reference(parent, tuple((text_of(self._one(each, "child")), text_of(self._one(each, "parent"))) for each in joins))
+        return Reference(
+            parent,
+            tuple((text_of(self._one(each, "child")), text_of(self._one(each, "parent"))) for each in joins),
+        )
 
     def _term_maps(self, node: Term, place: str) -> list[TermMap]:
-        described = (each for each in self._all(node, f"{place}Map") if not self._all(each, "parentTriplesMap"))
-        return [*(self._constant(each, place) for each in self._all(node, place)), *(self._term_map(each, place) for each in described)]
+        described = (
+            each for each in self._all(node, f"{place}Map") if not self._all(each, "parentTriplesMap")
+        )
+        return [
+            *(self._constant(each, place) for each in self._all(node, place)),
+            *(self._term_map(each, place) for each in described),
+        ]
 
     def _constant(self, term: Term, place: str) -> TermMap:
         if not (is_iri(term) or (place == "object" and is_literal(term))):
@@ -163,11 +195,15 @@ class _Reader:
         if language is not None and not _LANGUAGE.fullmatch(language):
             raise self._error(f"'{language}' is not a valid language tag")
         if (datatype or tag) and (makes != "literal" or (datatype and (tag or not is_iri(datatype)))):
-            raise self._error("only a literal has rr:datatype, which is an IRI, or rr:language, and none has both")
+            raise self._error(
+                "only a literal has rr:datatype, which is an IRI, or rr:language, and none has both"
+            )
         if fixed:
             is_retyped = (datatype or tag) and is_literal(fixed)
             return self._constant(literal(text_of(fixed), datatype, language) if is_retyped else fixed, place)
-        pieces, columns = (("", ""), (text_of(column),)) if column else self._template(text_of(template or ""))
+        pieces, columns = (
+            (("", ""), (text_of(column),)) if column else self._template(text_of(template or ""))
+        )
         return TermMap(None, columns, pieces, column is not None, makes, datatype, language)
 
     def _template(self, text: str) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -48,7 +48,11 @@ def r2rml_mapping(maps: Sequence[TriplesMap], tables: LogicalTables, base: str) 
     try:
         for each in maps:
             if (logical := (each.table, each.query)) not in relations:
-                relations[logical] = tables.query(each.query) if each.query is not None else tables.table(_IDENTIFIER.findall(each.table or "") or [""])
+                relations[logical] = (
+                    tables.query(each.query)
+                    if each.query is not None
+                    else tables.table(_IDENTIFIER.findall(each.table or "") or [""])
+                )
             parents[each.node] = relations[logical], _on(relations[logical], each.subject)
         for each in maps:
             rules += _rules(each, parents, base)
@@ -67,13 +71,31 @@ class _Parent:
     joins: tuple[tuple[str, str], ...]
 
 
-def _rules(triples_map: TriplesMap, parents: dict[str, tuple[Relation, TermMap]], base: str) -> Iterator[Rule]:
+def _require_one_spelling(triples_map: TriplesMap) -> None:
+    """`Name` may stand for `"Name"`, but not in a map that makes the difference itself."""
+    terms = [
+        triples_map.subject,
+        *(term for each in triples_map.properties for term in (each.predicate, each.object)),
+    ]
+    written = {name for each in terms if isinstance(each, TermMap) for name in each.columns}
+    for name in sorted(written) if triples_map.table else ():
+        if f'"{name}"' in written and name not in (name.lower(), name.upper()):
+            raise DataError(f'in SQL, {name} and "{name}" are two names; write the quotes in both places')
+
+
+def _rules(
+    triples_map: TriplesMap, parents: dict[str, tuple[Relation, TermMap]], base: str
+) -> Iterator[Rule]:
     relation, subject = parents[triples_map.node]
+    _require_one_spelling(triples_map)
     for each in triples_map.properties:
         parent = None
         if isinstance(each.object, Reference):
             other, value = parents[each.object.parent]
-            joins = tuple((resolved(ours, relation.columns, "column"), resolved(theirs, other.columns, "column")) for ours, theirs in each.object.joins)
+            joins = tuple(
+                (resolved(ours, relation.columns, "column"), resolved(theirs, other.columns, "column"))
+                for ours, theirs in each.object.joins
+            )
             if not joins and other is not relation:
                 raise DataError("a reference to a map on another table needs rr:joinCondition")
             parent = _Parent(other, joins) if joins else None
@@ -85,21 +107,34 @@ def _rules(triples_map: TriplesMap, parents: dict[str, tuple[Relation, TermMap]]
         for graph in [_on(relation, graph) for graph in each.graphs] or [TermMap(RR.defaultGraph)]:
             # A graph that comes from the data may turn out to be rr:defaultGraph.
             for is_named in (True, False) if graph.constant is None else (graph.constant != RR.defaultGraph,):
-                yield rule(partial(_triples, relation, (*maps, graph), parent, is_named, base), is_named=is_named)
+                yield rule(
+                    partial(_triples, relation, (*maps, graph), parent, is_named, base), is_named=is_named
+                )
 
 
-def _triples(relation: Relation, maps: Sequence[TermMap], parent: _Parent | None, is_named: bool, base: str, facts: Facts) -> Triples:
+def _triples(
+    relation: Relation,
+    maps: Sequence[TermMap],
+    parent: _Parent | None,
+    is_named: bool,
+    base: str,
+    facts: Facts,
+) -> Triples:
     rows = others = Rows(relation, facts)
     block = Block((rows.source,))
     if parent:
         others = Rows(parent.relation, facts)
         tests = (scalars.test("refers", others[theirs], rows[ours]) for ours, theirs in parent.joins)
         block = Block((rows.source, others.source)).where(*tests)
-    *shapes, graph = (_shape(each, at, base) for each, at in zip(maps, (rows, rows, others, rows), strict=True))
+    *shapes, graph = (
+        _shape(each, at, base) for each, at in zip(maps, (rows, rows, others, rows), strict=True)
+    )
     if not is_named:
         return Triples(block.with_term(RR.defaultGraph, graph), tuple(shapes))
     is_default = being(graph, [RR.defaultGraph])
-    return Triples(block.where(scalars.fails(is_default.test)) if is_default.is_exact else block, (*shapes, graph))
+    return Triples(
+        block.where(scalars.fails(is_default.test)) if is_default.is_exact else block, (*shapes, graph)
+    )
 
 
 def _shape(term: TermMap, rows: Rows, base: str) -> Shape:
@@ -110,13 +145,21 @@ def _shape(term: TermMap, rows: Rows, base: str) -> Shape:
         if term.is_column and not term.language and term.datatype in (None, DATATYPES.get(values[0].kind)):
             return natural(values[0])
         suffix = literal("", term.datatype, term.language)[2:]
-        return Shape(Template("literal", pieces, suffix=suffix), values) if values else constant(literal(pieces[0], term.datatype, term.language))
+        return (
+            Shape(Template("literal", pieces, suffix=suffix), values)
+            if values
+            else constant(literal(pieces[0], term.datatype, term.language))
+        )
     makes = cast(Literal["iri", "blank"], term.makes)
     if makes == "blank":
-        return Shape(Template(makes, pieces), values) if values else constant(f"_:b{pieces[0].encode().hex()}")
+        return (
+            Shape(Template(makes, pieces), values) if values else constant(f"_:b{pieces[0].encode().hex()}")
+        )
     if not term.is_column and ":" not in "".join(pieces):  # values cannot make it absolute
         pieces = (base + pieces[0], *pieces[1:])
     if not values:
         return constant(iri(pieces[0]))
     is_sure = not term.is_column and is_absolute_iri(pieces[0]) and is_absolute_iri("".join(pieces))
-    return Shape(Template(makes, pieces, "" if term.is_column else "iri", base=None if is_sure else base), values)
+    return Shape(
+        Template(makes, pieces, "" if term.is_column else "iri", base=None if is_sure else base), values
+    )

@@ -72,12 +72,14 @@ def _key_texts(values: pl.Series, scalar: Scalar) -> pl.Series:
         is_lookalike = re.fullmatch(_LOOKALIKES.get(scalar.declared, "(?!)"), text, re.DOTALL)
         return f"\"'{term[1:-1]}'\"" if term.endswith('"') and is_lookalike else term
 
-    is_doubtful = values.str.ends_with(XSD.hexBinary) | (values.str.ends_with('"') & (scalar.declared in _LOOKALIKES))
+    is_doubtful = values.str.ends_with(XSD.hexBinary) | (
+        values.str.ends_with('"') & (scalar.declared in _LOOKALIKES)
+    )
     return lexical(map_where(values, is_doubtful, marked), "mixed")
 
 
 _NUMBER = r"0|-?[1-9][0-9]*|-?[0-9]\.[0-9]+E-?[0-9]+|X?'.*"
-_LOOKALIKES = {"any": _NUMBER, "binary": _NUMBER + "|(?:[0-9A-F]{2})*", "boolean": "true|false|X?'.*"}
+_LOOKALIKES = {"any": _NUMBER, "binary": _NUMBER + "|(?:[0-9A-F]{2})*", "boolean": "true|false|X?'.*", **dict.fromkeys(("integer", "decimal", "double"), "-?INF|X?'.*")}
 
 
 def _filled(form: Template, texts: Sequence[pl.Series]) -> pl.Series:
@@ -99,7 +101,11 @@ def _from_texts(form: Template, texts: pl.Series) -> pl.Series:
             raise DataError(f"the mapping makes an IRI of '{text}', which is not a valid one")
         return whole
 
-    return "<" + (texts if form.base is None else map_where(texts, ~texts.str.contains(_ABSOLUTE), resolved)) + ">"
+    return (
+        "<"
+        + (texts if form.base is None else map_where(texts, ~texts.str.contains(_ABSOLUTE), resolved))
+        + ">"
+    )
 
 
 @dataclass(frozen=True)
@@ -127,12 +133,16 @@ class Runner:
             for batch in batches:
                 check()
                 values = dict(zip(block.outputs, batch.get_columns(), strict=False))
-                rows = _solutions({**block.terms, **{f"#check{i}": each for i, each in enumerate(block.checks)}}, values, batch.height)
+                rows = _solutions(
+                    {**block.terms, **{f"#check{i}": each for i, each in enumerate(block.checks)}},
+                    values,
+                    batch.height,
+                )
                 for i in range(len(block.checks)):
                     rows = apply(al.Filter(al.UNIT, al.Var(f"#check{i}")), rows)
                 yield rows
 
-    def _whole(self, batches: Iterable[Frame]) -> Frame:
+    def whole(self, batches: Iterable[Frame]) -> Frame:
         """Every plan gives at least one batch, which has its columns."""
         found, height = [], 0
         for batch in batches:
@@ -153,7 +163,7 @@ class Runner:
                 if left == 0:
                     return
         else:
-            yield apply(step, self._whole(batches))
+            yield apply(step, self.whole(batches))
 
     def _combined(self, plan: Plan) -> Batches:
         if isinstance(plan.combine, al.Union):
@@ -161,7 +171,7 @@ class Runner:
                 with closing(self.rows(part)) as batches:
                     yield from (frames.project(each, plan.names) for each in batches)
             return
-        rows, *others = (self._whole(self.rows(each)) for each in plan.parts)
+        rows, *others = (self.whole(self.rows(each)) for each in plan.parts)
         if isinstance(plan.combine, al.LeftJoin):
             rows = _left_joined(rows, others.pop(), plan.combine.condition)
         while others:
@@ -172,7 +182,9 @@ class Runner:
 
 
 def _left_joined(left: Frame, right: Frame, condition: al.Expression | None) -> Frame:
-    numbered = pl.DataFrame([*left.get_columns(), pl.int_range(left.height, eager=True).cast(pl.String).alias("#row")])
+    numbered = pl.DataFrame(
+        [*left.get_columns(), pl.int_range(left.height, eager=True).cast(pl.String).alias("#row")]
+    )
     both = frames.join(numbered, right)
     both = both if condition is None else apply(al.Filter(al.UNIT, condition), both)
     return frames.concat([both, numbered.join(both, on="#row", how="anti")], both.columns)

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+import time
 from abc import abstractmethod
 from collections.abc import AsyncGenerator, Callable, Iterator, Sequence
 from contextlib import aclosing, contextmanager, suppress
@@ -12,9 +13,9 @@ from pydantic import Field
 
 from mediator import algebra as al
 from mediator.errors import ConfigError
-from mediator.sail import Context, Estimate, Frame, Sail, SourceSettings, frames
+from mediator.sail import Context, Estimate, Frame, Sail, SourceSettings, Vocabulary, frames
 from mediator.sail.queries import nested, variables, walk
-from mediator.sail.terms import is_absolute_iri
+from mediator.sail.terms import RDF, is_absolute_iri
 
 from .direct import direct_mapping
 from .listing import listed, prefixes_of
@@ -27,6 +28,8 @@ from .translate import Plan, Translator
 
 _STEPS = al.Filter | al.Extend | al.Project | al.Distinct | al.Group | al.OrderBy | al.Slice
 _OPERATORS = _STEPS | al.Pattern | al.Values | al.Join | al.LeftJoin | al.Union
+
+_FEW_ROWS, _PATIENCE = 1_000, 0.05  # seconds
 
 _log = logging.getLogger("mediator")
 
@@ -106,12 +109,16 @@ class RelationalSail(Sail):
 
     def _plan(self, query: al.Op, bindings: Frame, facts: Facts, limits: Limits | None = None) -> Plan:
         assert self._mapping is not None
-        return Translator(self._mapping, facts, limits or self.limits, self.context.union_default_graph).plan(query, bindings)
+        return Translator(self._mapping, facts, limits or self.limits, self.context.union_default_graph).plan(
+            query, bindings
+        )
 
     def accepts(self, query: al.Op) -> bool:
         """Unless it would have to hold many rows here, which the engine does better."""
         for op in walk(query):
-            is_odd = (isinstance(op, al.Slice) and op.per) or (isinstance(op, al.Values) and len(op.rows) != 1)
+            is_odd = (isinstance(op, al.Slice) and op.per) or (
+                isinstance(op, al.Values) and len(op.rows) != 1
+            )
             if is_odd or not isinstance(op, _OPERATORS) or nested(op) or op == al.UNIT:
                 return False
         if self._mapping is None:
@@ -150,9 +157,9 @@ class RelationalSail(Sail):
         stop, turn, names = Stop(), threading.Lock(), variables(query)
         batches = self._batches(query, bindings, stop)
 
-        def advance() -> Frame | None:
+        def advance() -> tuple[Frame, bool]:
             with turn:
-                return next((frames.project(each, names) for each in batches if each.height), None)
+                return _next_rows(batches, names)
 
         def end() -> None:
             stop.set()
@@ -160,21 +167,28 @@ class RelationalSail(Sail):
                 batches.close()
 
         try:
-            while (batch := await asyncio.to_thread(advance)) is not None:
-                yield batch
+            has_more = True
+            while has_more:
+                batch, has_more = await asyncio.to_thread(advance)
+                if batch.height:
+                    yield batch
         except BaseException:  # the reader has enough, or its time is up
             threading.Thread(target=end, daemon=True).start()
             raise
 
     async def describe(self) -> dict[str, str]:
         assert self._mapping is not None
-        base, mapping, names = self.settings.base, self.settings.mapping, [each.name for each in self._relations]
+        base, mapping, names = (
+            self.settings.base,
+            self.settings.mapping,
+            [each.name for each in self._relations],
+        )
         if names and not mapping and not base.endswith(("/", "#", ":")):
             _log.warning(
                 "sources.%s.base does not end in / or #, which gives IRIs such as <%s%s>",
                 *(self.context.name, base, names[0]),
             )
-        prefixes = {**({} if mapping else prefixes_of(names, base)), **self.context.prefixes}
+        prefixes = {**self.declared_prefixes()[""], **self.context.prefixes}
         return {
             "tables": ", ".join(names),
             **({"mapping": mapping} if mapping else {"base": base}),
@@ -183,8 +197,29 @@ class RelationalSail(Sail):
 
     @abstractmethod
     def _table_names(self) -> Sequence[str]:
-        """Also before the start."""
+        """Those that get a prefix. It may not have been started."""
 
     def declared_prefixes(self) -> dict[str, dict[str, str]]:
         names = () if self.settings.mapping else self._table_names()
-        return {f"source '{self.context.name}'": prefixes_of(names, self.settings.base)} if names else {}
+        return {"": prefixes_of(names, self.settings.base)}
+
+    async def known_vocabulary(self) -> Vocabulary:
+        rules = self._mapping.rules if self._mapping else []
+        return Vocabulary(
+            {each.predicate: None for each in rules if each.predicate},
+            {each.member_of: None for each in rules if each.member_of},
+            any(
+                each.predicate is None or (each.predicate == RDF.type and not each.member_of)
+                for each in rules
+            ),
+        )
+
+
+def _next_rows(batches: Batches, names: Sequence[str]) -> tuple[Frame, bool]:
+    """And whether there may be more. A small answer is read to its end, so that its connection is free at once."""
+    found, height, until = [], 0, time.monotonic() + _PATIENCE
+    for batch in batches:
+        found.append(batch)
+        if (height := height + batch.height) >= _FEW_ROWS or (height and time.monotonic() > until):
+            return frames.concat(found, names), True
+    return frames.concat(found, names), False

@@ -50,7 +50,9 @@ def spelled(scalar: Scalar, texts: Sequence[str]) -> Match:
     if scalar.kind in scalars.NUMBERS and scalar.bound is not None:
         possible = [each for each in possible if -scalar.bound <= each <= scalar.bound]
         if scalar.kind == "decimal":
-            possible = [each for each in possible if len(f"{each:f}".rstrip("0").partition(".")[2]) <= scalar.scale]
+            possible = [
+                each for each in possible if len(f"{each:f}".rstrip("0").partition(".")[2]) <= scalar.scale
+            ]
     return Match(one_of(scalar, possible))
 
 
@@ -80,7 +82,9 @@ def _being_literal(scalar: Scalar, terms: Sequence[Term]) -> Match:
     parts = [split_literal(each) for each in terms if is_literal(each)]
     if scalar.kind == "decimal" and any(each[1] == XSD.double and each[0][-1:] in "FN" for each in parts):
         return UNKNOWN  # NaN and the infinities
-    return spelled(scalar, [text for text, datatype, _ in parts if DATATYPES.get(scalar.kind, datatype) == datatype])
+    return spelled(
+        scalar, [text for text, datatype, _ in parts if DATATYPES.get(scalar.kind, datatype) == datatype]
+    )
 
 
 def _being_row(name: Shape, terms: Sequence[Term]) -> Match:
@@ -94,7 +98,7 @@ def _being_minted(shape: Shape, terms: Sequence[Term]) -> Match:
     for condition in minted_from(shape.form.expression, terms):
         if isinstance(condition, str):
             return NEVER
-        source, *texts = getattr(condition, "arguments", ())
+        source, *texts = getattr(condition, "arguments", [])
         given = inputs.get(getattr(source.arguments[0], "name", ""))
         if given and given.form == Natural():
             return Match(spelled(given.scalars[0], list(map(text_of, texts))).test, False)
@@ -204,7 +208,10 @@ def _same_text(one: Shape, other: Shape) -> Match:
     is_alike = first.pieces == second.pieces and (first.escape == second.escape or are_numbers)
     if is_alike and one.is_separable and other.is_separable:
         return _all(list(map(_same_spelling, one.scalars, other.scalars)))
-    starts, ends = sorted((first.pieces[0], second.pieces[0]), key=len), sorted((first.pieces[-1], second.pieces[-1]), key=len)
+    starts, ends = (
+        sorted((first.pieces[0], second.pieces[0]), key=len),
+        sorted((first.pieces[-1], second.pieces[-1]), key=len),
+    )
     if not (starts[1].startswith(starts[0]) and ends[1].endswith(ends[0])):
         return NEVER
     skeletons = [_delimiters(each) for each in (one, other)]

@@ -7,7 +7,17 @@ from typing import Any, Literal, TypeAlias
 #: An "instant" is a date and time in UTC, and a "datetime" has no zone. Nothing is known of "mixed" values, so no
 #: source computes with them, and each is read as a whole term.
 Kind: TypeAlias = Literal[
-    "integer", "decimal", "double", "boolean", "text", "date", "time", "datetime", "instant", "binary", "mixed"
+    "integer",
+    "decimal",
+    "double",
+    "boolean",
+    "text",
+    "date",
+    "time",
+    "datetime",
+    "instant",
+    "binary",
+    "mixed",
 ]
 
 

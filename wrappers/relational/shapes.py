@@ -131,7 +131,8 @@ class Shape:
         """Whether a template's text can be cut into its values in one way only."""
         assert isinstance(self.form, Template)
         return all(
-            (self.form.escape and DELIMITER.search(piece)) or (scalar.kind == "integer" and re.match(r"\D", piece))
+            (self.form.escape and DELIMITER.search(piece))
+            or (scalar.kind == "integer" and re.match(r"\D", piece))
             for scalar, piece in zip(self.scalars[:-1], self.form.pieces[1:-1], strict=True)
         )
 

@@ -18,7 +18,10 @@ from .shapes import DATATYPES
 
 _NOT_FINITE = {"NaN": "NaN", "Infinity": "INF", "-Infinity": "-INF"}
 _FORMATS = {"date": "%Y-%m-%d", "time": "%H:%M:%S%.9f", "datetime": "%Y-%m-%dT%H:%M:%S%.9f"}
-_UNSAFE = {"iri": r"[^A-Za-z0-9_.~\-\xa0-\ud7ff\uf900-\ufdcf\ufdf0-\uffef\U00010000-\U000efffd]", "uri": r"[^A-Za-z0-9_.~\-]"}
+_UNSAFE = {
+    "iri": r"[^A-Za-z0-9_.~\-\xa0-\ud7ff\uf900-\ufdcf\ufdf0-\uffef\U00010000-\U000efffd]",
+    "uri": r"[^A-Za-z0-9_.~\-]",
+}
 _NEEDS_ESCAPE = r'[\x00-\x1f\x7f"\\\uFFFE\uFFFF]'
 
 

@@ -91,7 +91,10 @@ class Translator:
             case al.Pattern():
                 return self._set(self._matches(op))
             case al.Values():
-                rows = ({name: constant(term) for name, term in zip(op.variables, row, strict=True) if term} for row in op.rows)
+                rows = (
+                    {name: constant(term) for name, term in zip(op.variables, row, strict=True) if term}
+                    for row in op.rows
+                )
                 return Plan(op.variables, tuple(Block(terms=each) for each in rows))
             case al.Join():
                 return self._join(op)
@@ -112,7 +115,9 @@ class Translator:
         raise Unsupported
 
     def _matches(self, pattern: al.Pattern) -> Plan:
-        return Plan(pattern.variables, tuple(self.mapping.blocks(pattern, self.facts, self.union_default_graph)))
+        return Plan(
+            pattern.variables, tuple(self.mapping.blocks(pattern, self.facts, self.union_default_graph))
+        )
 
     def _set(self, plan: Plan) -> Plan:
         """Each of its rows once."""
@@ -145,7 +150,9 @@ class Translator:
         left, right = self._plan(op.left), self._plan(op.right)
 
         def condition(both: Block) -> scalars.Scalar:
-            return scalars.TRUE if op.condition is None else Expressions(both, self.limits).holds(op.condition)
+            return (
+                scalars.TRUE if op.condition is None else Expressions(both, self.limits).holds(op.condition)
+            )
 
         def extended(block: Block) -> Block:
             fitting = [each for each in right.blocks if not are_disjoint(block, each)]
@@ -166,7 +173,12 @@ class Translator:
             case al.Extend() if below.is_open and not is_volatile(op.expression):
                 return named.each(lambda block: self._extended(block, op))
             case al.Project() if below.is_whole:
-                return named.each(lambda block: replace(block, terms={name: each for name, each in block.terms.items() if name in op.variables}))
+                return named.each(
+                    lambda block: replace(
+                        block,
+                        terms={name: each for name, each in block.terms.items() if name in op.variables},
+                    )
+                )
             case al.Distinct():
                 return self._set(below)
             case al.Group() if below.is_whole and len(below.blocks) == 1:
@@ -201,8 +213,14 @@ class Translator:
             is_sorted = all(each.order for each in below.blocks)
             sorts = sum(isinstance(each, al.OrderBy) for each in below.steps)
             keeps_rows = all(isinstance(each, al.Project | al.OrderBy) for each in below.steps)
-            if op.limit is not None and keeps_rows and (not sorts or (sorts == 1 and is_sorted and len(below.blocks) > 1)):
-                below = below.each(lambda block: modifiers.sliced(block, 0, op.offset + (op.limit or 0), self.limits))
+            if (
+                op.limit is not None
+                and keeps_rows
+                and (not sorts or (sorts == 1 and is_sorted and len(below.blocks) > 1))
+            ):
+                below = below.each(
+                    lambda block: modifiers.sliced(block, 0, op.offset + (op.limit or 0), self.limits)
+                )
         return below.then(op)
 
 
@@ -222,7 +240,14 @@ def _rivals(blocks: Sequence[Block]) -> list[tuple[Block, Block]]:
     """The pairs that are not told apart at a glance, by a constant that all the blocks have for some variable."""
     if len(blocks) < 2:
         return []
-    names = [name for name in blocks[0].terms if all(name in each.terms and not each.terms[name].scalars and each.is_certain(each.terms[name]) for each in blocks)]
+    names = [
+        name
+        for name in blocks[0].terms
+        if all(
+            name in each.terms and not each.terms[name].scalars and each.is_certain(each.terms[name])
+            for each in blocks
+        )
+    ]
     alike: dict[tuple[Shape, ...], list[Block]] = {}
     for block in blocks:
         alike.setdefault(tuple(block.terms[name] for name in names), []).append(block)
@@ -242,7 +267,9 @@ def _product(parts: Sequence[Plan]) -> Plan:
         waiting = [each for each in waiting if each is not part]
         pairs = (joined(one, other) for one in blocks for other in part.blocks)
         blocks = [each for each in pairs if each.is_possible]
-        if (names and len(blocks) > _MOST_BLOCKS) or any(len(each.sources) > _MOST_SOURCES for each in blocks):
+        if (names and len(blocks) > _MOST_BLOCKS) or any(
+            len(each.sources) > _MOST_SOURCES for each in blocks
+        ):
             raise Unsupported
         names |= dict.fromkeys(part.names)
     return Plan(tuple(names), tuple(blocks))
@@ -255,12 +282,19 @@ def _narrowed(plan: Plan, bindings: Frame) -> tuple[Plan, bool]:
         if isinstance(step, al.Slice):
             return plan, False
         if isinstance(step, al.Project | al.Group):
-            names = [each for each in names if each in (step.keys if isinstance(step, al.Group) else step.variables)]
+            names = [
+                each
+                for each in names
+                if each in (step.keys if isinstance(step, al.Group) else step.variables)
+            ]
     blocks = list(plan.blocks)
     for name in names:
         terms = bindings[name].unique(maintain_order=True).to_list()
         found = [each.among(name, terms) for each in blocks]
-        blocks, is_exact = [each for each, _ in found if each.is_possible], is_exact and all(exact for _, exact in found)
+        blocks, is_exact = (
+            [each for each, _ in found if each.is_possible],
+            is_exact and all(exact for _, exact in found),
+        )
     # Leaving out a row of an optional part would make up a row without it.
     count = (1 if isinstance(plan.combine, al.LeftJoin) else len(plan.parts)) if names else 0
     parts = [_narrowed(each, bindings.select(names))[0] for each in plan.parts[:count]]

@@ -48,7 +48,11 @@ def find_header(rows: Sequence[Sequence[str | None]]) -> int | None:
     for number, each in enumerate(filled):
         is_cut_short = len(each) == 2 < len(used) and _is_followed_by_headings(rows[number + 1 :], len(used))
         if 2 * len(each) > len(used) and not (is_cut_short and _is_note(rows[number])):
-            return first if all(is_figure(rows[number][i] or "") for i in each) and len(filled[first]) > 1 else number
+            return (
+                first
+                if all(is_figure(rows[number][i] or "") for i in each) and len(filled[first]) > 1
+                else number
+            )
     return first
 
 
@@ -65,12 +69,13 @@ def _is_followed_by_headings(rows: Sequence[Sequence[str | None]], width: int) -
 def note_skipped(rows: Sequence[Sequence[str | None]], header: str) -> None:
     """A title goes without saying, but a row of several cells might have been the header."""
     if any(sum(bool(cell and cell.strip()) for cell in row) > 1 for row in rows):
-        _log.warning("%s is taken for the header, and what is above is left out; the key 'header' names another", header)
+        _log.warning(
+            "%s is taken for the header, and what is above is left out; the key 'header' names another",
+            header,
+        )
 
 
-def headed(
-    body: pl.DataFrame, headings: Sequence[str | None], header: str
-) -> tuple[pl.DataFrame, pl.Series]:
+def headed(body: pl.DataFrame, headings: Sequence[str | None], header: str) -> tuple[pl.DataFrame, pl.Series]:
     """With its columns named, and without empty rows or nameless empty columns; and which rows those are."""
     columns: dict[str, pl.Series] = {}
     for i, column in enumerate(body.get_columns()):

@@ -46,10 +46,13 @@ class Scan:
 def relation_of(name: str, contents: Contents, key: Sequence[str]) -> Relation:
     with failing_as(f"{contents.origin}: cannot be read"):
         schema = contents.frame.collect_schema()
-    plain = {column: _plain(pl.nth(i), dtype, contents) for i, (column, dtype) in enumerate(schema.items())}
     numbers = {column: f"n{i}" for i, column in enumerate(schema)}
-    scan = Scan(contents, contents.frame.select(plain[each][1].alias(numbers[each]) for each in schema), numbers)
-    columns = {column: Column(column, kind, is_nullable=column not in key) for column, (kind, _) in plain.items()}
+    contents = replace(contents, frame=contents.frame.rename(numbers))
+    plain = {column: _plain(pl.col(numbers[column]), dtype, contents) for column, dtype in schema.items()}
+    scan = Scan(contents, contents.frame.select(each.alias(numbers[column]) for column, (_, each) in plain.items()), numbers)
+    columns = {
+        column: Column(column, kind, is_nullable=column not in key) for column, (kind, _) in plain.items()
+    }
     rows = contents.collected(contents.frame.select(pl.len())).item() if columns else 0
     relation = Relation(name, columns, scan, tuple(key), () if key else (ROW_NUMBER,), rows=rows)
     if key:
@@ -67,13 +70,21 @@ def _plain(column: pl.Expr, dtype: pl.DataType, contents: Contents) -> tuple[Kin
         column = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None) if dtype.time_zone else column
         is_finer = (column.dt.nanosecond() % 1000 != 0).any()
         if dtype.time_unit == "ns" and contents.collected(contents.frame.select(is_finer)).item():
-            return "mixed", column.map_batches(lambda each: literals(each, kind), pl.String, is_elementwise=True)
+            return "mixed", column.map_batches(
+                lambda each: literals(each, kind), pl.String, is_elementwise=True
+            )
         return kind, column.dt.cast_time_unit("us")
     if dtype == pl.Duration:
         return "mixed", pl.concat_str(pl.lit('"'), column.dt.to_string("iso"), pl.lit(f'"^^{XSD.duration}'))
     if dtype.is_nested() or dtype == pl.Object:
         return "text", column.map_batches(_as_text, pl.String, is_elementwise=True)
-    kinds: dict[Any, Kind] = {pl.Decimal: "decimal", pl.Boolean: "boolean", pl.Date: "date", pl.Time: "time", pl.Binary: "binary"}
+    kinds: dict[Any, Kind] = {
+        pl.Decimal: "decimal",
+        pl.Boolean: "boolean",
+        pl.Date: "date",
+        pl.Time: "time",
+        pl.Binary: "binary",
+    }
     if found := kinds.get(dtype.base_type()):
         return found, column
     return "text", column.cast(pl.String)
@@ -81,7 +92,11 @@ def _plain(column: pl.Expr, dtype: pl.DataType, contents: Contents) -> tuple[Kin
 
 def _as_text(column: pl.Series) -> pl.Series:
     def text(value: Any) -> str:
-        return json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, list | dict) else str(value)
+        return (
+            json.dumps(value, ensure_ascii=False, default=str)
+            if isinstance(value, list | dict)
+            else str(value)
+        )
 
     return pl.Series([None if each is None else text(each) for each in column.to_list()], dtype=pl.String)
 
@@ -90,16 +105,22 @@ def _require_key(relation: Relation, scan: Scan) -> None:
     contents = scan.contents
     for name in relation.key:
         if name not in relation.columns:
-            raise DataError(f"{contents.origin}: its key '{name}' is no column{suggestion(name, relation.columns)}")
+            raise DataError(
+                f"{contents.origin}: its key '{name}' is no column{suggestion(name, relation.columns)}"
+            )
     rows = contents.collected(scan.frame.select(scan.numbers[each] for each in dict.fromkeys(relation.key)))
     for name, column in zip(dict.fromkeys(relation.key), rows.get_columns(), strict=True):
         is_empty = column.fill_null("") == "" if column.dtype == pl.String else column.is_null()
         if is_empty.any():
-            raise DataError(f"{contents.origin}, {contents.place(is_empty.arg_true()[0])}: the key '{name}' is empty")
+            raise DataError(
+                f"{contents.origin}, {contents.place(is_empty.arg_true()[0])}: the key '{name}' is empty"
+            )
     if rows.n_unique() < rows.height:
         again = rows.select(~pl.struct(pl.all()).is_first_distinct()).to_series().arg_true()[0]
         first = rows.with_row_index().join(rows[again], on=rows.columns)["index"].min()
-        shown = ", ".join(f"{name} = {value}" for name, value in zip(relation.key, rows.row(again), strict=False))
+        shown = ", ".join(
+            f"{name} = {value}" for name, value in zip(relation.key, rows.row(again), strict=False)
+        )
         raise DataError(
             f"{contents.origin}, {contents.place(again)}: the key {shown} is repeated from {contents.place(int(str(first)))}"
         )
@@ -114,7 +135,9 @@ def measured(relation: Relation, column: Column) -> Column:
         return column
     if column.name not in scan.measured:
         values = pl.col(scan.numbers[column.name])
-        found = scan.contents.collected(scan.frame.select(low=values.min(), high=values.max(), nulls=values.null_count()))
+        found = scan.contents.collected(
+            scan.frame.select(low=values.min(), high=values.max(), nulls=values.null_count())
+        )
         low, high, nulls = found.row(0)
         bound = max(abs(math.floor(low or 0)), abs(math.ceil(high or 0)))
         scale = getattr(found.dtypes[0], "scale", 0)
@@ -124,4 +147,6 @@ def measured(relation: Relation, column: Column) -> Column:
 
 def expected(relation: Relation, column: Column) -> Column:
     scan: Scan = relation.origin
-    return scan.measured.get(column.name) or replace(column, bound=10**6 if column.kind in ("integer", "decimal") else None)
+    return scan.measured.get(column.name) or replace(
+        column, bound=10**6 if column.kind in ("integer", "decimal") else None
+    )

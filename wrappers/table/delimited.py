@@ -36,7 +36,11 @@ def text_of_file(data: bytes, name: str, encoding: str | None) -> str:
             raise DataError(f"{error}, or set the key 'encoding'") from None
         _log.warning("%s is not UTF-8, so it is read as Windows-1252; the key 'encoding' names another", name)
     if "\r" in text:
-        text = re.sub(r"\r\r?\n?", "\n", text) if "\r\r\n" in text[:_HEAD] else text.replace("\r\n", "\n").replace("\r", "\n")
+        text = (
+            re.sub(r"\r\r?\n?", "\n", text)
+            if "\r\r\n" in text[:_HEAD]
+            else text.replace("\r\n", "\n").replace("\r", "\n")
+        )
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if (position := text.find("\0")) >= 0:
         raise DataError(f"{name}, line {text.count(chr(10), 0, position) + 1}: this is not text")
@@ -56,7 +60,9 @@ def read_delimited(data: bytes, name: str, settings: TableSettings) -> Cells:
     if rows is None:
         rows = _carefully(body, name, separator, len(headings), end)
     # A cell with line breaks moves all rows below it down.
-    breaks = rows.select(pl.sum_horizontal(0, *(pl.nth(i).str.count_matches("\n", literal=True) for i in range(rows.width))))
+    breaks = rows.select(
+        pl.sum_horizontal(0, *(pl.nth(i).str.count_matches("\n", literal=True) for i in range(rows.width)))
+    )
     lines = (breaks.to_series() + 1).cum_sum().shift(1, fill_value=0) + end + 1
     if is_padded:
         rows = rows.select(pl.all().str.strip_chars(" "))
@@ -73,7 +79,9 @@ def read_delimited(data: bytes, name: str, settings: TableSettings) -> Cells:
 def _without_comments(text: str) -> str:
     """Lines of `# words` at the top become empty, so that the others keep their numbers."""
     found = re.match(r"(?:#(?: [^\n]*)?\n)+", text)
-    if not found or (found[0].count("\n") == 1 and re.search("[,;\t|][^ ]", found[0])):  # as in "# of rooms,price"
+    if not found or (
+        found[0].count("\n") == 1 and re.search("[,;\t|][^ ]", found[0])
+    ):  # as in "# of rooms,price"
         return text
     return "\n" * found[0].count("\n") + text[found.end() :]
 
@@ -111,7 +119,9 @@ def _sniffed(head: str, name: str, header: int | None) -> str:
     if claimed in scores:
         return claimed
     if len(best) > 1:
-        raise DataError(f"{name}: {best[0]!r} and {best[1]!r} may each be its separator; set the key 'separator'")
+        raise DataError(
+            f"{name}: {best[0]!r} and {best[1]!r} may each be its separator; set the key 'separator'"
+        )
     return best[0]
 
 
@@ -137,7 +147,9 @@ def _is_padded(head: str, separator: str) -> bool:
     """Whether spaces around the cells are layout, as in `1, Ada, 36`."""
     lines = [each for each in head.split("\n")[:SAMPLE] if separator in each and each.strip(separator + " ")]
     mark = re.escape(separator)
-    return bool(lines) and not any(re.search(f"[^ ]{mark}[^ {mark}]", re.sub('"[^"]*"', "x", each)) or " " not in each for each in lines)
+    return bool(lines) and not any(
+        re.search(f"[^ ]{mark}[^ {mark}]", re.sub('"[^"]*"', "x", each)) or " " not in each for each in lines
+    )
 
 
 def _quickly(body: str, separator: str, width: int) -> pl.DataFrame | None:

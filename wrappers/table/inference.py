@@ -20,7 +20,9 @@ from .settings import TableSettings, TypeName
 
 _GLANCE = 100  # cells, which show most types to be out of the question
 _LONGEST_NUMBER = 15  # digits; a spreadsheet keeps no more, so a longer one is an identifier
-_CODE = re.compile(r"(?:^|[^a-z])(?:zip|zip.?code|post.?code|postal.?code|plz|(?:tele)?phone)$", re.IGNORECASE)
+_CODE = re.compile(
+    r"(?:^|[^a-z])(?:zip|zip.?code|post.?code|postal.?code|plz|(?:tele)?phone)$", re.IGNORECASE
+)
 _PLACEHOLDER = r"^(?i:n/?a|n\.a\.|null|none|nil|nan|unknown|[-?.\u2013\u2014]+|\\N|#[A-Z/0-9]+[!?]?)$"
 _CONVENTIONS = {"decimal_mark": (".", ","), "date_order": ("dmy", "mdy")}
 _log = logging.getLogger("mediator")
@@ -37,7 +39,9 @@ class Readings:
 def typed(table: str, cells: Cells, settings: TableSettings) -> tuple[pl.DataFrame, dict[str, str]]:
     """The columns with their types; and for each ambiguous one, which stays text, what to tell its reader."""
     texts = {each.name: _without(each, settings.empty) for each in cells.frame.get_columns()}
-    readings = {name: _readings(each, settings.type_of(table, name), cells, settings) for name, each in texts.items()}
+    readings = {
+        name: _readings(each, settings.type_of(table, name), cells, settings) for name, each in texts.items()
+    }
     columns, doubts = {}, {}
     for name, own in readings.items():
         chosen = _chosen(own, readings.values(), texts[name], cells.likely_mark)
@@ -46,7 +50,9 @@ def typed(table: str, cells: Cells, settings: TableSettings) -> tuple[pl.DataFra
         columns[name] = texts[name] if chosen is None else chosen
     with_types = [name for name, each in columns.items() if each.dtype != pl.String]
     if settings.header is None and with_types and all(map(is_figure, with_types)):
-        _log.warning("%s: the heading '%s' looks like data; if it is, set header = 0", cells.origin, with_types[0])
+        _log.warning(
+            "%s: the heading '%s' looks like data; if it is, set header = 0", cells.origin, with_types[0]
+        )
     return pl.DataFrame(columns), doubts
 
 
@@ -114,7 +120,9 @@ def _moments(texts: pl.Series, order: str, told: TypeName | None, has_short_year
     return found.cast(pl.Datetime("us")) if told == "datetime" and found.dtype == pl.Date else found
 
 
-def _report_misfit(texts: pl.Series, kind: str, found: pl.Series, told: TypeName | None, cells: Cells) -> None:
+def _report_misfit(
+    texts: pl.Series, kind: str, found: pl.Series, told: TypeName | None, cells: Cells
+) -> None:
     """A column that is text for the sake of a few cells would make a comparison find nothing, without a word."""
     is_misfit = found.is_null() & texts.is_not_null()
     row, misfits = is_misfit.arg_true()[0], texts.filter(is_misfit)
@@ -123,10 +131,14 @@ def _report_misfit(texts: pl.Series, kind: str, found: pl.Series, told: TypeName
         raise DataError(f"{where} is no {told}; if it stands for an empty cell, list it in the key 'empty'")
     are_codes = kind == "number" and misfits.str.contains(r"^\+?[0-9]+$").all()
     if not are_codes and (found.count() >= 3 * len(misfits) or misfits.str.contains(_PLACEHOLDER).all()):
-        _log.warning("%s is no %s, so the column is text; the keys 'empty' and 'types' can change that", where, kind)
+        _log.warning(
+            "%s is no %s, so the column is text; the keys 'empty' and 'types' can change that", where, kind
+        )
 
 
-def _chosen(own: Readings, others: Iterable[Readings], texts: pl.Series, likely_mark: str | None) -> pl.Series | None:
+def _chosen(
+    own: Readings, others: Iterable[Readings], texts: pl.Series, likely_mark: str | None
+) -> pl.Series | None:
     first, *rest = own.found.values()
     if all(first.dtype == each.dtype and first.equals(each) for each in rest):
         return first

@@ -27,16 +27,21 @@ def read_json_lines(data: bytes, name: str, settings: TableSettings) -> Cells:
         try:
             row = _DECODER.decode(line)
         except (ValueError, RecursionError) as error:
-            raise DataError(f"{name}, line {number}: {getattr(error, 'msg', 'it is nested too deeply')}") from None
+            raise DataError(
+                f"{name}, line {number}: {getattr(error, 'msg', 'it is nested too deeply')}"
+            ) from None
         if not isinstance(row, dict):
-            raise DataError(f"{name}, line {number}: expected an object, such as {{\"id\": 1}}")
+            raise DataError(f'{name}, line {number}: expected an object, such as {{"id": 1}}')
         rows.append(row)
         lines.append(number)
     columns, kinds = [], {}
     for key in dict.fromkeys(key for row in rows for key in row):
         values = [row.get(key) for row in rows]
         kinds[key] = set(map(type, values)) - {type(None)}
-        texts = [(each or None) if isinstance(each, str) else each if each is None else _json(each) for each in values]
+        texts = [
+            (each or None) if isinstance(each, str) else each if each is None else _json(each)
+            for each in values
+        ]
         try:
             columns.append(pl.Series(key, texts, pl.String))
         except (UnicodeError, TypeError):

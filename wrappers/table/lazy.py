@@ -1,10 +1,10 @@
 """A selection as a lazy query of Polars."""
 
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 import polars as pl
 
@@ -14,7 +14,14 @@ from ..relational.spelling import lexical
 from .columns import ROW_NUMBER, Scan
 from .values import MOST_DIGITS
 
-_COMPARISONS = {"=": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_COMPARISONS = {
+    "=": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _TYPES: dict[str, Any] = {
     "double": pl.Float64,
@@ -25,7 +32,7 @@ _TYPES: dict[str, Any] = {
     "datetime": pl.Datetime("us"),
     "instant": pl.Datetime("us"),
 }
-_PLAIN: dict[str, Callable[..., pl.Expr]] = {
+_PLAIN: dict[str, Any] = {
     "and": lambda *tests: reduce(operator.and_, tests) if tests else pl.lit(True),
     "or": lambda *tests: reduce(operator.or_, tests) if tests else pl.lit(False),
     "present": lambda value: value.is_not_null(),
@@ -72,7 +79,9 @@ def _scan(source: Source, select: Select) -> pl.LazyFrame:
     """Just the columns that the selection reads."""
     scalars = [*select.tests, *select.outputs, *(each.key for each in select.order)]
     scalars += [each.on for each in select.sources if each.on]
-    read = {each.detail[1] for scalar in scalars for each in columns_in(scalar) if each.detail[0] == source.alias}
+    read = {
+        each.detail[1] for scalar in scalars for each in columns_in(scalar) if each.detail[0] == source.alias
+    }
     if isinstance(source.relation, Select):
         frame, numbers = lazy_frame(source.relation), {name: name for name in read}
     else:
@@ -122,7 +131,9 @@ def _rows(select: Select) -> pl.LazyFrame:
     return _where(rows, tests)
 
 
-def _joined(left: pl.LazyFrame, right: pl.LazyFrame, pairs: Iterable[Sequence[Scalar]], how: Any) -> pl.LazyFrame:
+def _joined(
+    left: pl.LazyFrame, right: pl.LazyFrame, pairs: Iterable[Sequence[Scalar]], how: Any
+) -> pl.LazyFrame:
     sides = [_comparable(*each) for each in pairs] or [(pl.lit(1), pl.lit(1))]
     names = [f"on{i}" for i in range(len(sides))]
     left, right = (
@@ -132,14 +143,18 @@ def _joined(left: pl.LazyFrame, right: pl.LazyFrame, pairs: Iterable[Sequence[Sc
     return left.join(right, on=names, how=how).drop(names)
 
 
-def _left_joined(left: pl.LazyFrame, right: pl.LazyFrame, alias: str, on: Sequence[Scalar], known: set[str]) -> pl.LazyFrame:
+def _left_joined(
+    left: pl.LazyFrame, right: pl.LazyFrame, alias: str, on: Sequence[Scalar], known: set[str]
+) -> pl.LazyFrame:
     pairs = _pairs(on, known, alias)
     right = _where(right, (each for each in on if aliases_in(each) == {alias}))
     rest = [each for each in on if each not in pairs and aliases_in(each) != {alias}]
     if not rest:
         return _joined(left, right, pairs.values(), "left")
     # The tests read both sides. They decide by values alone, so the matches are found for each set of those once.
-    tested = sorted({_name(each) for test in (*rest, *pairs) for each in columns_in(test) if each.detail[0] != alias})
+    tested = sorted(
+        {_name(each) for test in (*rest, *pairs) for each in columns_in(test) if each.detail[0] != alias}
+    )
     if not tested:
         return _joined(left, _where(right, rest), (), "left")
     matches = _where(_joined(left.select(tested).unique(), right, pairs.values(), "inner"), rest)
@@ -161,7 +176,9 @@ def _comparable(one: Scalar, other: Scalar) -> tuple[pl.Expr, pl.Expr]:
 
 
 def _spelled(scalar: Scalar) -> pl.Expr:
-    return expression(scalar).map_batches(lambda each: lexical(each, scalar.kind), pl.String, is_elementwise=True)
+    return expression(scalar).map_batches(
+        lambda each: lexical(each, scalar.kind), pl.String, is_elementwise=True
+    )
 
 
 def _fits(bound: int | None) -> bool:
@@ -178,7 +195,9 @@ def _constants(values: Iterable[Any], like: Scalar) -> pl.Series:
     if like.kind == "instant":
         values = [(each - each.utcoffset()).replace(tzinfo=None) for each in values]
     if like.kind == "decimal":
-        return pl.Series([f"{Decimal(each):f}" for each in values], dtype=pl.String).cast(_type_of(like), strict=False)
+        return pl.Series([f"{Decimal(each):f}" for each in values], dtype=pl.String).cast(
+            _type_of(like), strict=False
+        )
     return pl.Series(list(values), dtype=_type_of(like), strict=False)
 
 
@@ -193,13 +212,17 @@ def expression(scalar: Scalar) -> pl.Expr:
         return compared
     operands = list(map(expression, scalar.operands))
     if name in _PLAIN:
-        return _PLAIN[name](*operands)
+        return cast(pl.Expr, _PLAIN[name](*operands))
     first, given = operands[0], scalar.operands[0]
     match name:
         case "in":
             values = _constants(scalar.detail, given)
             first = first.cast(values.dtype)
-            return first == pl.lit(values[0], values.dtype) if len(values) == 1 else first.is_in(values.implode())
+            return (
+                first == pl.lit(values[0], values.dtype)
+                if len(values) == 1
+                else first.is_in(values.implode())
+            )
         case "nan":
             return first.is_nan() if given.kind == "double" else pl.lit(False)
         case "double":  # a decimal's own cast may round twice

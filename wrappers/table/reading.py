@@ -20,7 +20,7 @@ from .delimited import read_delimited
 from .inference import typed
 from .json_lines import read_json_lines
 from .settings import TableSettings
-from .workbooks import read_sheets
+from .workbooks import open_workbook, read_sheets
 
 _PARQUET, _ARROW, _ARROW_STREAM = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -29,7 +29,7 @@ _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 
 def is_wanted(name: str) -> bool:
     """Of the files in a folder. Excel leaves a lock file beside an open workbook."""
-    return is_table(name) and not name.startswith("~$")
+    return is_table(name) and not name.startswith(("~$", "."))
 
 
 def tables_in(file: Path, settings: TableSettings) -> Iterator[tuple[str, Contents]]:
@@ -49,11 +49,29 @@ def tables_in(file: Path, settings: TableSettings) -> Iterator[tuple[str, Conten
         raise DataError(f"{file}: {error.strerror}") from None
 
 
+def names_in(file: Path) -> list[str]:
+    """Of its tables, without reading their rows."""
+    with failing_as(f"{file}: cannot be read"):
+        with file.open("rb") as raw:
+            start = raw.read(len(_ZIP))
+        if start == _ZIP:
+            with zipfile.ZipFile(file) as archive:
+                if _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
+                    return [
+                        table_name(Path(each).name)
+                        for each in archive.namelist()
+                        if is_wanted(Path(each).name)
+                    ]
+        elif start != _OLD_WORKBOOK:
+            return [table_name(file.name)]
+        return [each.strip() for each in open_workbook(file.read_bytes(), str(file)).sheet_names]
+
+
 def _in_archive(data: bytes, name: str, settings: TableSettings) -> Iterator[tuple[str, Contents]]:
     with failing_as(f"{name}: cannot be read"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = archive.namelist()
         is_workbook = not _WORKBOOK_PARTS.isdisjoint(names)
-        wanted = [each for each in names if is_wanted(Path(each).name) and not Path(each).name.startswith(".")]
+        wanted = [each for each in names if is_wanted(Path(each).name)]
         members = {} if is_workbook else {f"{name}/{each}": archive.read(each) for each in wanted}
     if not is_workbook and not members:
         raise DataError(f"{name}: the archive holds no table")
@@ -61,10 +79,15 @@ def _in_archive(data: bytes, name: str, settings: TableSettings) -> Iterator[tup
         yield from _tables(content, content[:8], origin, settings)
 
 
-def _tables(data: bytes | Path, start: bytes, origin: str, settings: TableSettings) -> Iterator[tuple[str, Contents]]:
+def _tables(
+    data: bytes | Path, start: bytes, origin: str, settings: TableSettings
+) -> Iterator[tuple[str, Contents]]:
     name = table_name(Path(origin).name)
     if isinstance(data, bytes) and start.startswith((_ZIP, _OLD_WORKBOOK)):
-        yield from ((sheet, _with_types(sheet, cells, settings)) for sheet, cells in read_sheets(data, origin, settings))
+        yield from (
+            (sheet, _with_types(sheet, cells, settings))
+            for sheet, cells in read_sheets(data, origin, settings)
+        )
     elif settings.tables and name not in settings.tables:
         return
     elif isinstance(data, Path) or start.startswith((_PARQUET, _ARROW, _ARROW_STREAM)):
@@ -72,7 +95,11 @@ def _tables(data: bytes | Path, start: bytes, origin: str, settings: TableSettin
             if start.startswith(_ARROW_STREAM):
                 frame = pl.read_ipc_stream(data).lazy()
             else:
-                frame = pl.scan_parquet(data, glob=False) if start.startswith(_PARQUET) else pl.scan_ipc(data, glob=False)
+                frame = (
+                    pl.scan_parquet(data, glob=False)
+                    if start.startswith(_PARQUET)
+                    else pl.scan_ipc(data, glob=False)
+                )
         yield name, _retyped(name, Contents(origin, frame), settings)
     elif start.startswith(b"SQLite f"):
         raise DataError(f'{origin}: this is a SQLite database; read it with type = "sql"')
@@ -80,7 +107,12 @@ def _tables(data: bytes | Path, start: bytes, origin: str, settings: TableSettin
         raise DataError(f"{origin}: it is damaged, or not what its name says")
     else:
         is_json = extension.startswith((".jsonl", ".ndjson")) or start.startswith(b'{"')
-        yield name, _with_types(name, (read_json_lines if is_json else read_delimited)(data, origin, settings), settings)
+        yield (
+            name,
+            _with_types(
+                name, (read_json_lines if is_json else read_delimited)(data, origin, settings), settings
+            ),
+        )
 
 
 def _with_types(name: str, cells: Cells, settings: TableSettings) -> Contents:
@@ -112,7 +144,9 @@ def table_of_frame(name: str, given: Any, settings: TableSettings) -> Contents:
         elif hasattr(given, "__arrow_c_stream__") or hasattr(given, "__arrow_c_array__"):
             frame = pl.DataFrame(given).lazy()
         else:
-            raise ConfigError(f"{origin}: expected a table of Polars, pandas or Arrow, not {type(given).__name__}")
+            raise ConfigError(
+                f"{origin}: expected a table of Polars, pandas or Arrow, not {type(given).__name__}"
+            )
     return _retyped(name, Contents(origin, frame), settings)
 
 
@@ -120,5 +154,7 @@ def _from_pandas(given: Any) -> pl.DataFrame:
     """An index with a name is a column. One of values of several types is text."""
     named = [each for each in given.index.names if each is not None and each not in given.columns]
     given = (given.reset_index(named) if named else given).rename(columns=str)
-    mixed = [name for name, each in given.items() if each.dtype == object and each.dropna().map(type).nunique() > 1]
+    mixed = [
+        name for name, each in given.items() if each.dtype == object and each.dropna().map(type).nunique() > 1
+    ]
     return pl.from_pandas(given.assign(**{name: given[name].map(str, na_action="ignore") for name in mixed}))

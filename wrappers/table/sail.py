@@ -25,7 +25,7 @@ from ..relational.schema import Column, Limits, Relation
 from ..watching import Stamp, folders_of
 from .columns import Contents, expected, measured, relation_of
 from .lazy import lazy_frame
-from .reading import is_wanted, table_of_frame, tables_in
+from .reading import is_wanted, names_in, table_of_frame, tables_in
 from .settings import TableSettings
 
 _BATCH = 65_536  # rows
@@ -68,8 +68,12 @@ class TableSail(RelationalSail):
             stamp, marks = Stamp.of([*inputs, *folders_of(settings.files, directory)]), stamps(inputs)
             self._files = {each: self._of_file(each) for each in files}
             if self._frames is None:
-                self._frames = [(name, table_of_frame(name, each, settings)) for name, each in settings.frames.items()]
-            self._tables = self._related([*(each for _, found in self._files.values() for each in found), *self._frames])
+                self._frames = [
+                    (name, table_of_frame(name, each, settings)) for name, each in settings.frames.items()
+                ]
+            self._tables = self._related(
+                [*(each for _, found in self._files.values() for each in found), *self._frames]
+            )
             self._map(list(self._tables.values()), LogicalTables(self._table, _no_query))
             if not settings.frames:
                 self.version = hashlib.sha256(f"{settings!r} {marks}".encode()).hexdigest()
@@ -91,18 +95,35 @@ class TableSail(RelationalSail):
                 first = found[name].origin.contents.origin
                 raise DataError(f"{first} and {contents.origin} would both be the table '{name}'; rename one")
             found[name] = relation_of(name, contents, settings.keys.get(name, settings.key))
-        columns = [each for table in found.values() for name in table.columns for each in (name, f"{table.name}.{name}")]
-        for key, what, known in (("tables", "table", list(found)), ("keys", "table", list(found)), ("types", "column", columns)):
+        columns = [
+            each
+            for table in found.values()
+            for name in table.columns
+            for each in (name, f"{table.name}.{name}")
+        ]
+        for key, what, known in (
+            ("tables", "table", list(found)),
+            ("keys", "table", list(found)),
+            ("types", "column", columns),
+        ):
             for name in getattr(settings, key):
                 if name not in known:
-                    raise ConfigError(f"sources.{self.context.name}.{key}: there is no {what} '{name}'{suggestion(name, known)}")
+                    raise ConfigError(
+                        f"sources.{self.context.name}.{key}: there is no {what} '{name}'{suggestion(name, known)}"
+                    )
         return found
 
     def _table(self, parts: Sequence[str]) -> Relation:
         return self._tables[resolved(parts[-1], self._tables, "table")]
 
     def _table_names(self) -> Sequence[str]:
-        return list(self._read()._tables)
+        if self._stamp.holds():
+            return list(self._tables)
+        files = find_files(self.settings.files, self.context.directory, is_wanted)
+        return self.settings.tables or [
+            *(name for each in files for name in names_in(each)),
+            *self.settings.frames,
+        ]
 
     def _expected(self, relation: Relation, column: Column) -> Column:
         return expected(relation, column)
@@ -122,7 +143,9 @@ class TableSail(RelationalSail):
         for name, table in self._tables.items():
             contents = table.origin.contents
             layout = (f"{key} {value}" for key, value in contents.layout.items())
-            facts[f"read {name}"] = ", ".join([counted(table.rows or 0, "row") + f" from {contents.origin}", *layout])
+            facts[f"read {name}"] = ", ".join(
+                [counted(table.rows or 0, "row") + f" from {contents.origin}", *layout]
+            )
         return facts
 
     async def problems(self) -> list[str]:
@@ -150,4 +173,6 @@ def _rows(stop: Stop, select: Select) -> Batches:
             yield from query.collect_batches(chunk_size=_BATCH, maintain_order=bool(select.order))
     except (pl.exceptions.ComputeError, pl.exceptions.PanicException, OSError) as error:
         check()
-        raise DataError(f"{', '.join(each.origin.contents.origin for each in tables)}: cannot be read: {error}") from None
+        raise DataError(
+            f"{', '.join(each.origin.contents.origin for each in tables)}: cannot be read: {error}"
+        ) from None

@@ -5,7 +5,8 @@ from typing import Any, Literal, Self, TypeAlias
 
 from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
-from ..relational.listing import DEFAULT_BASE
+from mediator.sail.files import TABLE_BASE
+
 from ..relational.sail import RelationalSettings
 
 TypeName: TypeAlias = Literal["text", "integer", "decimal", "double", "boolean", "date", "time", "datetime"]
@@ -14,7 +15,7 @@ TypeName: TypeAlias = Literal["text", "integer", "decimal", "double", "boolean",
 class TableSettings(RelationalSettings):
     files: tuple[str, ...] = ()
     frames: dict[str, Any] = Field(default_factory=dict, repr=False)
-    base: str = DEFAULT_BASE
+    base: str = TABLE_BASE
     tables: tuple[str, ...] = ()
     key: tuple[str, ...] = ()
     keys: dict[str, tuple[str, ...]] = Field(default_factory=dict)
@@ -46,7 +47,7 @@ class TableSettings(RelationalSettings):
     @model_validator(mode="after")
     def _has_tables(self) -> Self:
         if not self.files and not self.frames:
-            raise ValueError('name its tables in \'files\', as in files = ["staff.csv"]')
+            raise ValueError("name its tables in 'files', as in files = [\"staff.csv\"]")
         return self
 
     def type_of(self, table: str, column: str) -> TypeName | None:

@@ -14,10 +14,34 @@ _GROUPING = {".": ",", ",": "."}
 _SPACES = " '\u00a0\u202f\u2019"
 _EXPONENT = "(?:[eE][-+]?[0-9]{1,3})?"
 _TRUTHS = {"true": True, "false": False}
-_OTHER_TRUTHS = {"yes": True, "no": False, "y": True, "n": False, "t": True, "f": False, "1": True, "0": False}
+_OTHER_TRUTHS = {
+    "yes": True,
+    "no": False,
+    "y": True,
+    "n": False,
+    "t": True,
+    "f": False,
+    "1": True,
+    "0": False,
+}
 
-_MONTHS = ("january february march april may june july august september october november december").split()
-_MONTH_NUMBERS = {name: str(i) for i, full in enumerate(_MONTHS, 1) for name in (full, full[:3])} | {"sept": "9"}
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+_MONTH_NUMBERS = {name: str(i) for i, full in enumerate(_MONTHS, 1) for name in (full, full[:3])} | {
+    "sept": "9"
+}
 _CLOCK = r"(?P<H>[0-9]{1,2}):(?P<M>[0-5][0-9])(?::(?P<S>[0-5][0-9])(?:[.,](?P<f>[0-9]{1,6})0*)?)?(?: ?(?P<half>[AaPp])[Mm])?"
 _ZONE = r" ?(?P<zone>Z|UTC|[+-](?:0[0-9]|1[0-4])(?::?[0-5][0-9])?)"
 _DAYS = {
@@ -76,7 +100,9 @@ def _microseconds() -> pl.Expr:
     """Since midnight, from the groups of `_CLOCK`."""
     hour, half = pl.col("H").cast(pl.Int64), pl.col("half").str.to_lowercase()
     hour = pl.when(half.is_null()).then(hour).when(hour <= 12).then(hour % 12 + 12 * (half == "p"))
-    seconds = (pl.when(hour < 24).then(hour) * 60 + pl.col("M").cast(pl.Int64)) * 60 + pl.col("S").cast(pl.Int64).fill_null(0)
+    seconds = (pl.when(hour < 24).then(hour) * 60 + pl.col("M").cast(pl.Int64)) * 60 + pl.col("S").cast(
+        pl.Int64
+    ).fill_null(0)
     return seconds * 10**6 + pl.col("f").str.pad_end(6, "0").cast(pl.Int64).fill_null(0)
 
 
@@ -103,7 +129,13 @@ def moments(texts: pl.Series, order: Convention, with_short_years: bool = False)
 
 def _moment(has_clock: bool, has_zone: bool) -> pl.Expr:
     year, month = pl.col("y"), pl.col("m").str.to_lowercase().replace(_MONTH_NUMBERS)
-    century = pl.when(year.str.len_bytes() > 2).then(pl.lit("")).when(year < "69").then(pl.lit("20")).otherwise(pl.lit("19"))
+    century = (
+        pl.when(year.str.len_bytes() > 2)
+        .then(pl.lit(""))
+        .when(year < "69")
+        .then(pl.lit("20"))
+        .otherwise(pl.lit("19"))
+    )
     day = pl.concat_str(century + year, month, "d", separator="-").str.to_date("%Y-%m-%d", strict=False)
     if not has_clock:
         return day

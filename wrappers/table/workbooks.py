@@ -59,7 +59,11 @@ def _cells(grid: pl.DataFrame, origin: str, header: int | None) -> Cells | None:
     frame, kept = headed(grid.slice(header), headings, f"{origin}, row {header}")
     frame = pl.DataFrame(list(map(_as_shown, frame.get_columns())))
     return Cells(
-        origin, frame, lambda row: f"row {kept[row] + header + 1}", likely_mark=".", layout={"header": f"row {header}"}
+        origin,
+        frame,
+        lambda row: f"row {kept[row] + header + 1}",
+        likely_mark=".",
+        layout={"header": f"row {header}"},
     )
 
 
