@@ -86,7 +86,7 @@ def main(name: str, *options: str) -> None:
                 webbrowser.open(url.removesuffix("sparql"))
             threading.Event().wait()
         federation = stack.enter_context(Mediator.open(config))
-        for file in sorted((HERE / name).glob("*.serql")):
+        for file in sorted(each for kind in ("serql", "rq") for each in (HERE / name).glob(f"*.{kind}")):
             print(text := file.read_text())
             result = federation.query(text)
             table = Table(*result.variables, box=rich.box.SIMPLE_HEAD)

@@ -78,3 +78,9 @@ def test_links(demo):
         ["Middlemarch", "C 9"],
     ]
     assert "the names of ?book" in plan
+
+
+def test_sales(demo):
+    (rows,), _, plan = demo("sales")
+    assert rows == [["France", "16"], ["United Kingdom", "12"], ["Netherlands", "11.515"]]
+    assert all(f"fetch from {name}" in plan for name in ("team", "orders", "towns")) and "GROUP BY t0" in plan

@@ -36,7 +36,9 @@ def test_the_wrapper_shown_is_the_one_that_is_installed():
 def test_every_key_is_documented():
     manual = "".join(each.read_text() for each in PAGES)
     tables = [config.FederationSettings, config.ServerSettings, config.ViewSettings, Call]
-    tables += [sail_class(kind).Settings for kind in ("memory", "sparql", "keyword", "service", "sql", "table")]
+    tables += [
+        sail_class(kind).Settings for kind in ("memory", "sparql", "keyword", "service", "sql", "table")
+    ]
     assert [
         key for table in tables for key in table.model_fields if not re.search(rf"[`. ]{key}[`.]", manual)
     ] == []

@@ -79,7 +79,12 @@ def _key_texts(values: pl.Series, scalar: Scalar) -> pl.Series:
 
 
 _NUMBER = r"0|-?[1-9][0-9]*|-?[0-9]\.[0-9]+E-?[0-9]+|X?'.*"
-_LOOKALIKES = {"any": _NUMBER, "binary": _NUMBER + "|(?:[0-9A-F]{2})*", "boolean": "true|false|X?'.*", **dict.fromkeys(("integer", "decimal", "double"), "-?INF|X?'.*")}
+_LOOKALIKES = {
+    "any": _NUMBER,
+    "binary": _NUMBER + "|(?:[0-9A-F]{2})*",
+    "boolean": "true|false|X?'.*",
+    **dict.fromkeys(("integer", "decimal", "double"), "-?INF|X?'.*"),
+}
 
 
 def _filled(form: Template, texts: Sequence[pl.Series]) -> pl.Series:

@@ -49,7 +49,11 @@ def relation_of(name: str, contents: Contents, key: Sequence[str]) -> Relation:
     numbers = {column: f"n{i}" for i, column in enumerate(schema)}
     contents = replace(contents, frame=contents.frame.rename(numbers))
     plain = {column: _plain(pl.col(numbers[column]), dtype, contents) for column, dtype in schema.items()}
-    scan = Scan(contents, contents.frame.select(each.alias(numbers[column]) for column, (_, each) in plain.items()), numbers)
+    scan = Scan(
+        contents,
+        contents.frame.select(each.alias(numbers[column]) for column, (_, each) in plain.items()),
+        numbers,
+    )
     columns = {
         column: Column(column, kind, is_nullable=column not in key) for column, (kind, _) in plain.items()
     }
