@@ -14,21 +14,19 @@ import httpx
 import polars as pl
 
 from mediator.api.arguments import QueryOptions, Text, bound_terms, checked
+from mediator.api.failures import KNOWN_TYPES, rebuilt
 from mediator.api.streams import ResultStream
+from mediator.api.subscription import Subscription
 from mediator.engine.explain import plan_text
 from mediator.engine.notebooks import PlanText
 from mediator.engine.results import Result, Statistics
 from mediator.errors import (
-    ClusterError,
     ConfigError,
     DataError,
     InternalError,
-    LimitError,
     MediatorError,
     QueryError,
-    QueryTimeout,
     SourceError,
-    UpdateError,
 )
 from mediator.formats.names import GRAPH_FORMATS, RESULT_MEDIA_TYPES
 from mediator.formats.reading import Reader
@@ -36,11 +34,11 @@ from mediator.formats.replies import read_results
 from mediator.formats.reply_pieces import Pieces
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import BUILT_IN_PREFIXES
+from mediator.runtime.loop import LoopThread
 
 _FORMATS = {RESULT_MEDIA_TYPES[name]: name for name in ("tsv", "json")} | {
     GRAPH_FORMATS["nt"].media_type: "nt"
 }
-_ERRORS = {each.__name__: each for each in (ClusterError, QueryTimeout, LimitError, DataError, UpdateError)}
 
 
 class Client:
@@ -52,6 +50,7 @@ class Client:
         headers = {"Accept": ", ".join(_FORMATS), **({"Authorization": f"Bearer {token}"} if token else {})}
         # The server keeps the query's deadline.
         self._http = httpx.Client(headers=headers, timeout=httpx.Timeout(None, connect=10))
+        self._loop: LoopThread | None = None  # for subscriptions
 
     def query(self, text: Text, **options: Unpack[QueryOptions]) -> Result:
         started, reply = time.perf_counter(), self._post("/sparql", text, options, {})
@@ -80,31 +79,24 @@ class Client:
     def stream(self, text: Text, **options: Unpack[QueryOptions]) -> ResultStream:
         return _ServersStream(lambda: self._post("/sparql", text, options, {}, is_streamed=True), self._name)
 
+    def subscribe(
+        self, text: Text, *, poll: float | None = None, **options: Unpack[QueryOptions]
+    ) -> Subscription:
+        """A connection that breaks raises a SourceError in the loop. A new subscription starts over."""
+        from mediator.api.servers_feed import following
+
+        form, self._loop = _form(text, options, {"poll": poll}), self._loop or LoopThread()
+        request = self._http.build_request("POST", self._root + "/subscribe", data=form)
+        return Subscription(self._loop, lambda: following(request, self._name, self._error))
+
     def explain(self, text: Text, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> str:
         return PlanText(plan_text(self._post("/explain", text, options, {"analyze": analyze}).json()))
 
     def _post(
         self, route: str, text: Text, options: QueryOptions, more: dict[str, Any], is_streamed: bool = False
     ) -> httpx.Response:
-        text, options = checked(text, options)
-        if options.get("over"):
-            raise QueryError("over: a server's client cannot give this; use SERVICE <source:NAME> { … }")
-        single, several = bound_terms(options.get("bindings"))
-        form = {
-            "query": text,
-            "queryLn": options.get("language"),
-            "baseURI": options.get("base"),
-            "timeout": options.get("timeout"),
-            "partial": options.get("allow_partial"),
-            "infer": options.get("infer"),
-            "identity": options.get("identity"),
-            "prefix": [f"{name}={base}" for name, base in (options.get("prefixes") or {}).items()],
-            **{f"${name}": term for name, term in single.items()},
-            **{f"${name}": terms or "()" for name, terms in several.items()},
-            **more,
-        }
+        given = _form(text, options, more)
         try:
-            given = {key: each for key, each in form.items() if each is not None}
             reply = self._http.send(
                 self._http.build_request("POST", self._root + route, data=given), stream=is_streamed
             )
@@ -121,25 +113,42 @@ class Client:
             details = dict(json.loads(reply.headers["Mediator-Error"]))
         except (LookupError, ValueError, TypeError):
             details = {}
-        kind, message = details.get("type", ""), reply.text.rstrip()
-        if kind == "QueryError":
-            return QueryError(message, details.get("line"), details.get("column"))
-        if kind == "SourceError":
-            return SourceError(details["source"], message.partition("': ")[2])
-        if kind == "InternalError":
-            return InternalError(message.partition(": ")[2])
-        if kind in _ERRORS:
-            return _ERRORS[kind](message)
+        message = reply.text.rstrip()
+        if details.get("type") in KNOWN_TYPES:
+            return rebuilt(details, message)
         return SourceError(self._name, f"answered {reply.status_code}: {' '.join(message.split())[:300]}")
 
     def close(self) -> None:
         self._http.close()
+        if self._loop and not self._loop.is_closed:
+            self._loop.close(asyncio.sleep(0))
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *failure: object) -> None:
         self.close()
+
+
+def _form(text: Text, options: QueryOptions, more: Mapping[str, Any]) -> dict[str, Any]:
+    text, options = checked(text, options)
+    if options.get("over"):
+        raise QueryError("over: a server's client cannot give this; use SERVICE <source:NAME> { … }")
+    single, several = bound_terms(options.get("bindings"))
+    form = {
+        "query": text,
+        "queryLn": options.get("language"),
+        "baseURI": options.get("base"),
+        "timeout": options.get("timeout"),
+        "partial": options.get("allow_partial"),
+        "infer": options.get("infer"),
+        "identity": options.get("identity"),
+        "prefix": [f"{name}={base}" for name, base in (options.get("prefixes") or {}).items()],
+        **{f"${name}": term for name, term in single.items()},
+        **{f"${name}": terms or "()" for name, terms in several.items()},
+        **more,
+    }
+    return {key: each for key, each in form.items() if each is not None}
 
 
 class _ServersStream(ResultStream):

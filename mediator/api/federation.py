@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 from mediator import algebra as al
 from mediator.api.arguments import QueryOptions, Text, as_terms, checked, engine_options
 from mediator.api.settings import configuration_of
+from mediator.api.standing import Asked, Standing
 from mediator.api.streams import OwnStream, ResultStream
+from mediator.api.subscription import Subscription
 from mediator.config.configuration import configure, read_tables
 from mediator.engine.answers import Answer
 from mediator.engine.engine import Engine
@@ -99,7 +101,7 @@ class Mediator(_Elsewhere):
 
     def _run_on(self, engine: Engine) -> None:
         self._engine, self._loop = engine, LoopThread()
-        self._all = Merge(engine, Options())
+        self._all, self._standing = Merge(engine, Options()), Standing(engine)
         self.stable_blank_nodes = all(each.stable_blank_nodes for each in engine.sources.sails.values())
 
     def query(self, text: Text, **options: Unpack[QueryOptions]) -> Result:
@@ -119,6 +121,25 @@ class Mediator(_Elsewhere):
             return self._engine.stream(query, chosen, chosen.allow_partial)
 
         return OwnStream(self._loop, start)
+
+    def subscribe(
+        self, text: Text, *, poll: float | None = None, **options: Unpack[QueryOptions]
+    ) -> Subscription:
+        """The whole answer as a first change, and then the rows that it gains and loses.
+
+        Local stores are followed. Other sources are asked again every `poll` seconds, by default `max_staleness`.
+        """
+        text, given = checked(text, options)
+        asked = Asked(
+            text,
+            engine_options(given),
+            given.get("language"),
+            given.get("base"),
+            given["prefixes"],
+            None,
+            poll,
+        )
+        return Subscription(self._loop, lambda: self._standing.follow(asked))
 
     def explain(self, text: Text, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> str:
         """The plan, for people to read. `analyze` runs the query, and adds rows, requests and time."""

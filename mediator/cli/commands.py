@@ -119,6 +119,43 @@ def query(
 
 
 @app.command()
+def watch(
+    text: Text = None,
+    config: Config = None,
+    source: Sources = None,
+    file: File = None,
+    reasoning: Mode = None,
+    identity: Names = None,
+    routing: Route = None,
+    language: InLanguage = None,
+    format: Annotated[
+        str | None, Option("--format", metavar="FORMAT", help="tsv, csv, table or json.")
+    ] = None,
+    output: Output = None,
+    stats: Stats = False,
+    allow_partial: Partial = False,
+    timeout: Timeout = None,
+    no_inferred: NoInferred = False,
+    over: Over = None,
+    on_error: OnError = None,
+    poll: Annotated[
+        float | None, Option(metavar="SECONDS", min=0.001, help="How often to ask remote sources again.")
+    ] = None,
+    count: Annotated[
+        int | None, Option(metavar="N", min=1, help="End after so many changes or reports.")
+    ] = None,
+) -> None:
+    """Answer a query, and go on to show how the answer changes."""
+    from mediator.cli import query_commands, session, watch_command
+
+    question = query_commands.Question(text, file, language, timeout, allow_partial, not no_inferred, over)
+    watching = watch_command.Watching(question, poll, count, format, output, stats)
+    session.run(
+        config, source, watching.run, on_error, reasoning=reasoning, identity=identity, routing=routing
+    )
+
+
+@app.command()
 def shell(
     config: Config = None,
     source: Sources = None,

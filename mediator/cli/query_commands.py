@@ -34,16 +34,19 @@ class Question:
     infer: bool
     over: Sequence[str] | None
 
-    async def read(self, engine: Engine) -> tuple[al.Query, Options]:
-        text, base = session.given_text(self.text, self.file, engine.config.federation.max_query_mb)
-        options = Options(
+    @property
+    def options(self) -> Options:
+        return Options(
             timeout=self.timeout,
             allow_partial=self.allow_partial,
             infer=self.infer,
             scope=tuple(self.over or ()) or None,
         )
+
+    async def read(self, engine: Engine) -> tuple[al.Query, Options]:
+        text, base = session.given_text(self.text, self.file, engine.config.federation.max_query_mb)
         with session.naming(self.file):
-            return await engine.read(text, options, self.language, base)
+            return await engine.read(text, self.options, self.language, base)
 
 
 def _format(form: str, given: str | None, output: Path | None) -> str:

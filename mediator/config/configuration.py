@@ -100,6 +100,7 @@ class ServerSettings(Table):
     max_upload_mb: PositiveFloat = 1024
     max_running: PositiveInt = 32
     max_queued: NonNegativeInt = 256
+    max_subscriptions: NonNegativeInt = 100
 
 
 class _Tables(Table):

@@ -40,6 +40,7 @@ from mediator.languages.size import require_size
 from mediator.languages.sparql.writer import write_pattern, write_query
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
+from mediator.reasoning.schema import Schema
 from mediator.runtime import budget
 from mediator.runtime.memory import Pool
 from mediator.runtime.tasks import work
@@ -73,6 +74,8 @@ class Engine:
         self.background = Background(config, self.sources, self.knowledge, self._for_background)
         self.pool = Pool(settings.max_memory_mb)
         self.executor = Executor(config.federation)
+        #: Each is called after every commit.
+        self.commit_listeners: set[Callable[[], None]] = set()
         #: What notes were looked for in.
         self._samples: TTLCache[Hashable, Any] = TTLCache(256, settings.max_staleness)
 
@@ -125,11 +128,11 @@ class Engine:
         run = self._new_run(options)
         solve, find_notes = (
             partial(self._in_time, query, options, (), run),
-            partial(self._notes, query, options, run),
+            partial(self.notes, query, options, run),
         )
         return answering(query, run, solve, find_notes, is_whole_first)
 
-    async def _notes(self, query: al.Query, options: Options, run: Run, is_empty: bool) -> list[str]:
+    async def notes(self, query: al.Query, options: Options, run: Run, is_empty: bool) -> list[str]:
         settings = self.config.federation
 
         def prepare() -> Preparation:
@@ -195,6 +198,15 @@ class Engine:
             for guest in guests.values():
                 await guest.stop()
 
+    async def schema(self, options: Options) -> Schema | None:
+        """The one that a query would be rewritten by now."""
+        seconds = options.timeout or self.config.federation.timeout
+        try:
+            async with budget.spending(seconds, self.pool, self.config.federation.max_rows):
+                return (await self.background.of(options, self._new_run(options)))[0]
+        except budget.OutOfTime:
+            raise QueryTimeout(f"the schema was not gathered in {seconds:g} s") from None
+
     async def _for_background(self, op: al.Op, options: Options, seeds: tuple[Frame, ...], run: Run) -> Frame:
         await self._attempt(al.Query("SELECT", op), options, seeds, run, sink := Collected(), 0)
         return sink.rows
@@ -218,7 +230,7 @@ class Engine:
     async def query(self, query: al.Query, options: Options) -> Result:
         outcome, kind = await self.solve(query, options), kind_of(query)
         value = outcome.height > 0 if kind == "boolean" else shown(query, outcome.rows)
-        notes = await self._notes(query, options, outcome.run, is_empty(query, outcome.height, outcome.rows))
+        notes = await self.notes(query, options, outcome.run, is_empty(query, outcome.height, outcome.rows))
         return Result(
             value, kind == "graph", dict(query.prefixes), outcome.run.missing, outcome.statistics(), notes
         )
@@ -239,7 +251,7 @@ class Engine:
             "missing": outcome.run.missing,
             "knowledge_age": outcome.run.knowledge_age,
             "planning_seconds": outcome.planning,
-            "notes": await self._notes(query, options, outcome.run, analyze and not outcome.height),
+            "notes": await self.notes(query, options, outcome.run, analyze and not outcome.height),
         }
         if analyze:
             givers = credits(outcome, self.sources.views)

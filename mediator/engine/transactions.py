@@ -211,6 +211,8 @@ class Writing:
                 return await self._writer.commit()
         finally:
             self._charge(-self._charged)
+            for listener in self._engine.commit_listeners:
+                listener()
 
     async def rollback(self) -> None:
         self._charge(-self._charged)

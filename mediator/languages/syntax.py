@@ -115,9 +115,24 @@ def _explained(error: UnexpectedInput, text: str, parser: Lark) -> QueryError:
         return at(text, position, "this string does not end")
     choices = sorted({_describe(name, parser) for name in names}, key=lambda each: (each[0] == "'", each))
     wanted = " or ".join(filter(None, (", ".join(choices[:-1]), *choices[-1:])))
-    return at(
-        text, position, f"expected {wanted}, found {repr(found[:40]) if found else 'the end of the query'}"
-    )
+    shown = repr(found[:40]) if found else "the end of the query"
+    habit = _habit(text[max(0, position - _WIDTH) : position], found, choices)
+    return at(text, position, f"expected {wanted}, found {shown}{habit}")
+
+
+def _habit(before: str, found: str, choices: list[str]) -> str:
+    """Advice where the text looks like SQL or Python."""
+    if found == "=" and before.endswith("="):
+        return "; compare with a single ="
+    if found == "," and "a variable" in choices and "WHERE" in choices:
+        return "; columns have no commas between them, and a computed one is written as (… AS ?name)"
+    if re.search(r"\b(FILTER|HAVING)\s*$", before, re.IGNORECASE) and "'('" in choices:
+        return "; put the condition between ( and )"
+    if found.upper() in ("AND", "OR") and "'&&'" in choices:
+        return "; write && for AND, and || for OR"
+    if found.startswith("?") and "'.'" in choices and "';'" in choices:
+        return "; end each triple pattern with a full stop"
+    return ""
 
 
 def _describe(terminal: str, parser: Lark) -> str:

@@ -89,6 +89,13 @@ class Schema:
         predicates, (is_a,) = set(add(list(self.predicates))), add([RDF.type])
         return predicates, {(is_a, each) for each in add(list(self.classes))}
 
+    @cached_property
+    def contents(self) -> frozenset[tuple[Term, ...]]:
+        """Two schemas with the same contents rewrite a query alike."""
+        return frozenset(
+            zip(*map(self.closure.program.dictionary.decode, self.closure.base.columns()), strict=True)
+        )
+
     def is_given(self, premise: Atom) -> bool:
         """Whether the closure has every match of it, so that no source need be asked."""
         predicates, memberships = self._given

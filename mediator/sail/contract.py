@@ -110,6 +110,12 @@ class Sail(ABC):
     #: Changes whenever its triples do, and is the same in every process. None if it cannot tell.
     version: str | None = None
 
+    #: Whether a snapshot is cheap and has `changes_since`. A subscription then follows it, and does not poll it.
+    tells_changes: bool = False
+
+    #: Of a snapshot: when its triples will change by themselves, in seconds since 1970.
+    valid_until: float | None = None
+
     #: Whether `begin` works, and whether what it commits outlasts the process.
     is_writable: bool = False
     is_durable: bool = False
@@ -187,6 +193,10 @@ class Sail(ABC):
     async def snapshot(self, infer: bool) -> Sail:
         """The source as one query is to see it throughout; with `infer` off, without inferred triples."""
         return self
+
+    async def changes_since(self, earlier: Sail) -> Frame | None:
+        """Of a snapshot: the triples that came or went, in any graph, since an earlier one. None if they are many."""
+        return None
 
     async def begin(self) -> Writer:
         """Open a transaction, once any other has ended."""

@@ -8,10 +8,11 @@ from contextlib import suppress
 
 from aiohttp import web
 
+from mediator.api.standing import Standing
 from mediator.engine.engine import Engine
 from mediator.errors import MediatorError
 from mediator.runtime.tasks import together
-from mediator.server import guards, repositories, sparql, workbench
+from mediator.server import guards, repositories, sparql, subscribing, workbench
 from mediator.server.metrics import Metrics
 from mediator.server.requests import ENGINE
 
@@ -30,9 +31,17 @@ def application(engine: Engine, is_local: bool) -> web.Application:
         ]
     )
     app[ENGINE], app[workbench.EXAMPLES] = engine, workbench.examples(engine.config)
+    app[subscribing.STANDING], app[subscribing.SUBSCRIBERS] = Standing(engine), set()
+    app.on_shutdown.append(subscribing.end_all)
     app.on_response_prepare.append(guards.add_headers)
     app.add_routes(
-        [*sparql.routes, *repositories.routes, *workbench.routes, web.get("/metrics", metrics.show)]
+        [
+            *sparql.routes,
+            *subscribing.routes,
+            *repositories.routes,
+            *workbench.routes,
+            web.get("/metrics", metrics.show),
+        ]
     )
     return app
 

@@ -11,13 +11,13 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 from pydantic import SecretStr
 
+from mediator.api.failures import described
 from mediator.config.configuration import ServerSettings
 from mediator.errors import (
     ClusterError,
     InternalError,
     LimitError,
     MediatorError,
-    QueryError,
     QueryTimeout,
     SourceError,
     UpdateError,
@@ -40,7 +40,7 @@ _POLICY = (
 )
 _SEE_LOG = "the server's log has the details"  # which may hold what a client must not see
 _ALWAYS_OPEN = ("/health", *FILES)
-_NEVER_QUEUED = (*_ALWAYS_OPEN, "/metrics")
+_NEVER_QUEUED = (*_ALWAYS_OPEN, "/metrics", "/subscribe")  # subscriptions have a limit of their own
 
 
 def is_loopback(host: str) -> bool:
@@ -58,13 +58,10 @@ async def errors(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
     except MediatorError as error:
-        details: dict[str, object] = {"type": type(error).__name__}
-        if isinstance(error, QueryError):
-            details |= {"line": error.line, "column": error.column}
-        elif isinstance(error, SourceError):
-            details = {"type": "SourceError", "source": error.source}
         status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 400)
-        return web.Response(status=status, text=f"{error}\n", headers={"Mediator-Error": json.dumps(details)})
+        return web.Response(
+            status=status, text=f"{error}\n", headers={"Mediator-Error": json.dumps(described(error))}
+        )
     except (web.HTTPException, ConnectionError):
         raise
     except Exception as error:
@@ -165,5 +162,5 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
         response.headers["Access-Control-Allow-Methods"] = "GET, POST, PUT, DELETE"
         response.headers["Access-Control-Allow-Headers"] = "Accept, Authorization, Content-Type"
         response.headers["Access-Control-Expose-Headers"] = (
-            "Mediator-Error, Mediator-Missing, Mediator-Knowledge-Age, Mediator-Notes"
+            "Mediator-Error, Mediator-Missing, Mediator-Knowledge-Age, Mediator-Notes, Mediator-Answer"
         )

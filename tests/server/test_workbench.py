@@ -241,3 +241,20 @@ def test_an_update(browser, tmp_path):
         expect(page.get_by_role("status")).to_have_text("Added 1 triple to notes, and removed 0.")
         run(page, "SELECT ?o { ?s ?p ?o }")
         expect(page.get_by_role("cell", name="noted")).to_be_visible()
+
+
+def test_the_live_switch(browser, tmp_path):
+    (tmp_path / "f.toml").write_text('sources.notes = { type = "memory", writable = true }')
+    with mediator_server("-c", tmp_path / "f.toml") as server, visiting(browser, server.root) as page:
+        page.get_by_role("textbox", name="Query").fill("SELECT ?o { ?s ?p ?o }")
+        page.get_by_role("switch", name="Live").check()
+        expect(page.get_by_role("status")).to_have_text("Live: 0 rows")
+        for update, cells in (
+            ("INSERT DATA { <urn:a> <urn:b> 'one' . <urn:c> <urn:b> 'one' }", ["one", "one"]),
+            ("DELETE DATA { <urn:a> <urn:b> 'one' }; INSERT DATA { <urn:a> <urn:b> 'two' }", ["one", "two"]),
+        ):
+            page.request.post("/repositories/notes/statements", form={"update": update})
+            expect(page.get_by_role("cell")).to_have_text(cells)
+        page.get_by_role("switch", name="Live").uncheck()
+        expect(page.get_by_role("status")).to_have_text("Cancelled.")
+        expect(page.get_by_role("cell")).to_have_count(2)

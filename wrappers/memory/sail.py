@@ -44,7 +44,7 @@ class MemorySettings(SourceSettings):
 
 class MemorySail(Sail):
     Settings = MemorySettings
-    has_named_graphs = True
+    has_named_graphs = tells_changes = True
 
     settings: MemorySettings
     _state: State

@@ -16,12 +16,15 @@ from mediator.rdf.terms import RDF, UNNAMED_GRAPH, Term
 from mediator.reasoning.fixpoint import Closure
 from mediator.reasoning.proofs import inconsistencies, prove
 from mediator.runtime import budget
+from mediator.runtime.tasks import work
 from mediator.sail import Sail, Vocabulary
 from mediator.sail.writes import Proof
-from mediator.store.contents import Contents, Quads
+from mediator.store.contents import Contents, Quads, triples_of
 from mediator.store.entities import NO_ENTITIES
 from mediator.store.sail import StoredTriples, in_turns
 from mediator.store.triples import Triples
+
+_MOST_CHANGES = 10_000  # triples that are worth listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +89,27 @@ class Snapshot(StoredTriples):
         if pattern.graph in (None, UNNAMED_GRAPH):
             return super().count(pattern) if pattern.graph is None else self._unnamed.count(pattern)
         return self._state.contents.named_matching(pattern).height
+
+    async def changes_since(self, earlier: Sail) -> Frame | None:
+        if not isinstance(earlier, Snapshot) or earlier._dictionary is not self._dictionary:
+            return None
+        if earlier._state.closure.entities or self._state.closure.entities:
+            return None  # a triple stands for those under all names of its terms
+        old, new = earlier._state.contents, self._state.contents
+        return await work(abs(len(new) - len(old)) + new.named.height, self._changes_since, earlier)
+
+    def _changes_since(self, earlier: Snapshot) -> Frame | None:
+        from mediator.store.differences import in_just_one
+
+        old, new = earlier._state.contents, self._state.contents
+        changed = in_just_one(earlier.triples, self.triples)
+        if self.triples is not new.unnamed or earlier.triples is not old.unnamed:
+            change = new.since(old, in_just_one(old.unnamed, new.unnamed))
+            for quads in (change.added, change.removed):
+                changed |= quads.unnamed | triples_of(quads.named)
+        if len(changed) > _MOST_CHANGES:
+            return None
+        return Frame(list(map(self._dictionary.decode, changed.columns(), frames.TRIPLE)))
 
     async def known_vocabulary(self) -> Vocabulary:
         return await asyncio.to_thread(self._vocabulary)

@@ -2,6 +2,7 @@
 import { isUpdate, json, noteList, query, settings, update } from "./api.js";
 import { $, clipped, counted, duration, html, problem, sourceOrder } from "./dom.js";
 import { createEditor } from "./editor.js";
+import { follow } from "./live.js";
 import { planView } from "./plan.js";
 import { resultView } from "./results.js";
 import { searchView } from "./search.js";
@@ -32,6 +33,8 @@ function remember(text) {
   return texts;
 }
 
+const sizeOf = ({ kind, rows }) => (kind === "boolean" ? "Answered" : counted(rows.length, kind === "graph" ? "triple" : "row"));
+
 let running = null;
 
 async function answer(wantsPlan) {
@@ -41,8 +44,9 @@ async function answer(wantsPlan) {
   const report = (status) => {
     if (running.signal !== signal) return;
     $("#status").textContent = status;
-    $("#cancel").disabled = status !== "Running…";
+    $("#cancel").disabled = status !== "Running…" && !status.startsWith("Live");
   };
+  let shown = []; // of a live query
   remember(form.query);
   editor.mark();
   report("Running…");
@@ -59,13 +63,21 @@ async function answer(wantsPlan) {
       editor.forgetVocabulary();
       return noteList(notes);
     }
+    if ($("#live").checked) {
+      for await (const { result, time, error } of follow(form, signal)) {
+        report(`Live: ${error ? "failing, and trying again" : sizeOf(result)}${time ? ` at ${time}` : ""}`);
+        shown = result ? resultView(result, form) : [];
+        $("#output").replaceChildren(html("div", {}, error && problem(error), shown));
+      }
+      report("The stream has ended.");
+      return shown;
+    }
     const result = await query(form, { signal });
-    const size = result.rows ? counted(result.rows.length, result.kind === "graph" ? "triple" : "row") : "Answered";
-    report(`${size} in ${duration((performance.now() - started) / 1000)}`);
+    report(`${sizeOf(result)} in ${duration((performance.now() - started) / 1000)}`);
     return resultView(result, form);
   } catch (error) {
     report(signal.aborted ? "Cancelled." : "Failed.");
-    if (signal.aborted) return [];
+    if (signal.aborted) return shown;
     editor.mark(error);
     throw error;
   }
@@ -102,5 +114,6 @@ document.querySelectorAll("nav button").forEach((button) => (button.onclick = ()
 $("#run").onclick = () => fill("#output", answer(false));
 $("#explain").onclick = () => fill("#output", answer(true));
 $("#cancel").onclick = () => running.abort();
+$("#live").onchange = () => ($("#live").checked && !isUpdate(editor.text) ? $("#run").click() : running?.abort());
 $("#share").onclick = share;
 $("#search form").onsubmit = (event) => (event.preventDefault(), search([]));
