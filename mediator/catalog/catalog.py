@@ -58,6 +58,7 @@ class Catalog:
     summarise: Callable[[Sequence[str]], Awaitable[None]]
     is_strict: bool = False
     _trusts: dict[str, Trust] = field(default_factory=dict)
+    _findings: dict[str, dict[al.Pattern, Finding | None]] = field(default_factory=dict)  # of earlier passes
 
     def eligible(self, pattern: al.Pattern) -> list[str]:
         """The sources that may answer it by what they declare; none if no triple can have its shape."""
@@ -147,7 +148,8 @@ class Catalog:
     ) -> dict[al.Pattern, Finding]:
         """For a remote source. It is asked, in one request, for what is not known of the patterns and their sides."""
         trust, probes = await self.trust(source), self.knowledge.probes
-        findings = {pattern: self._recalled(source, pattern, trust) for pattern in patterns}
+        earlier = self._findings.setdefault(source, {})
+        findings = {each: earlier.get(each) or self._recalled(source, each, trust) for each in patterns}
         unknown = [pattern for pattern, finding in findings.items() if finding is None]
         possible = [pattern for pattern, finding in findings.items() if finding is None or finding.route]
         sides = dict.fromkeys(side for each in possible for side in sides_of(each) if side in useful)
@@ -156,7 +158,21 @@ class Catalog:
             shapes = list(dict.fromkeys(map(shape_of, unknown)))
             await probes.ask(source, self.run.sails[source], trust, shapes, wanted)
             findings = {pattern: self._recalled(source, pattern, trust) for pattern in patterns}
+        earlier |= findings
         return {each: found or self.guess(source, each, "cannot tell") for each, found in findings.items()}
+
+    async def look_closely(self, source: str, sides: Collection[Side]) -> dict[Side, domains.Domain]:
+        """What stands on those of the sides that a longer read than a probe's shows whole."""
+        probes = self.knowledge.probes
+        with self.run.calling(source):
+            trust = await self.trust(source)
+            wanted = probes.worth_asking(source, sides, trust, closely=True)
+            await probes.ask(source, self.run.sails[source], trust, (), wanted, closely=True)
+            whole = {side: fact for side in sides if (fact := probes.whole(source, side, trust))}
+            if whole:
+                self._rely_on("probe", list(whole.values()), trust)
+            return {side: fact.value.domain for side, fact in whole.items()}
+        return {}
 
     async def keys(self, sources: Sequence[str], question: al.Op) -> list[frozenset[Term]] | None:
         """Each source's answer to a question of `overlap.py`; None unless all have one."""

@@ -86,7 +86,7 @@ class Probes:
                 return False
             return fact.value.triples >= limit or (not fact.value.is_whole and fact.value.limit >= limit)
 
-        if not self._can_tell_sides(source, limit):
+        if not among or not self._can_tell_sides(source, limit):
             return []
         return [each for each in among if not self.whole(source, each, trust) and not is_too_large(each)]
 
@@ -95,6 +95,7 @@ class Probes:
             memory.clear()
 
 
+@lru_cache(maxsize=1024)  # every source is asked about the same patterns
 def shape_of(pattern: al.Pattern) -> al.Pattern:
     """The same for patterns that differ only in the names of their variables."""
     names = {name: al.Var(f"v{i}") for i, name in enumerate(pattern.variables)}

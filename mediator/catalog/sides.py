@@ -9,10 +9,10 @@ arrived intact. Anything less is a sample, which can show that sources overlap b
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from mediator import algebra as al
 from mediator.algebra.build import call
@@ -31,8 +31,7 @@ _WITH_PATH = re.compile(r"[^/]*//.*[/#]")
 _INTACT = re.compile(r'<[!#-;=@-\[\]-~]*>|"[ ->@-~]*"|_')
 
 
-@dataclass(frozen=True, slots=True)
-class Side:
+class Side(NamedTuple):
     """The subjects or objects of a predicate. With `kind`, the subjects of rdf:type for that class."""
 
     predicate: Term
@@ -57,7 +56,8 @@ class Seen:
     is_whole: bool
 
 
-def sides_of(pattern: al.Pattern) -> dict[Side, al.Node]:
+@lru_cache(maxsize=1024)
+def sides_of(pattern: al.Pattern) -> Mapping[Side, al.Node]:
     """Each side that its matches lie on, with the node that the pattern has there."""
     predicate, value = pattern.predicate, pattern.object
     if not isinstance(predicate, str) or pattern.graph is not None:

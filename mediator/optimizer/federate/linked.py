@@ -7,6 +7,7 @@ there: the variable is free of them. A few that might be: the shop is asked whet
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
@@ -14,11 +15,12 @@ from mediator import algebra as al
 from mediator.algebra.build import join
 from mediator.catalog.catalog import Catalog
 from mediator.catalog.overlap import terms_of
+from mediator.catalog.sides import sides_of
 from mediator.errors import QueryError
 from mediator.optimizer.choice import Choice
 from mediator.optimizer.federate.selection import select
-from mediator.rdf.domains import UNKNOWN
-from mediator.rdf.terms import Term, is_iri
+from mediator.rdf.domains import UNKNOWN, Domain
+from mediator.rdf.terms import Term
 from mediator.reasoning.identity.resolver import Identity
 from mediator.reasoning.identity.rewriting import Reading, spellings
 from mediator.reasoning.views import Views
@@ -55,6 +57,28 @@ async def readings(
     return found
 
 
+class _Doubt(NamedTuple):
+    """Whether one of the `names` is a value of `variable` where the source matches `pattern`."""
+
+    source: str
+    pattern: al.Pattern
+    variable: str
+    names: frozenset[Term]
+
+    @staticmethod
+    def of(source: str, pattern: al.Pattern, place: int, names: frozenset[Term], is_remote: bool) -> "_Doubt":
+        # A thing has few triples of its own, so one question tells of all predicates. Millions may point to it.
+        is_general = isinstance(pattern.predicate, al.Var) or (place == 0 and is_remote)
+        return _Doubt(
+            source, al.Pattern(_S, _P if is_general else pattern.predicate, _O), "spo"[place], names
+        )
+
+    def is_confirmed(self, answer: frozenset[Term] | None, pattern: al.Pattern) -> bool:
+        if answer is None or self.pattern.predicate != _P or isinstance(pattern.predicate, al.Var):
+            return answer is None or bool(answer)
+        return pattern.predicate in answer
+
+
 @dataclass(frozen=True)
 class _Sources:
     identity: Identity
@@ -63,45 +87,46 @@ class _Sources:
 
     async def may_have(self, pattern: al.Pattern, variable: str, choice: Choice) -> bool:
         places = [i for i, node in enumerate(pattern.nodes) if node == al.Var(variable)]
+        sides = [side for side, node in sides_of(pattern).items() if node == al.Var(variable)]
         doubts = []
         for route in choice.routes:
+            is_remote = self.catalog.is_remote(route.source)
             domain = route.domains.get(variable, UNKNOWN) if len(places) == 1 else UNKNOWN
-            names = self.identity.links.within(domain)
-            if not self.with_representatives:
-                names = [each for each in names if self.identity.representative(each) != each]
-            if self.catalog.is_remote(route.source):
-                names = list(filter(is_iri, names))
-                if len(names) > _MOST_ASKED or (names and domain[2] is not None):
-                    return True
-            doubts += [(route.source, place, tuple(names)) for place in places if names]
-        return any(
-            await together(self._has(source, pattern, place, names) for source, place, names in doubts)
-        )
+            names = self._names(domain, is_remote)
+            if (
+                is_remote
+                and len(names) > _MOST_ASKED
+                and domain == UNKNOWN
+                and len(places) == len(sides) == 1
+            ):
+                domain = (await self.catalog.look_closely(route.source, sides)).get(sides[0], UNKNOWN)
+                names = self._names(domain, is_remote)
+            if is_remote and (len(names) > _MOST_ASKED or (names and domain[2] is not None)):
+                return True
+            doubts += [_Doubt.of(route.source, pattern, place, names, is_remote) for place in places if names]
+        findings = self.identity.links.findings
 
-    async def _has(self, source: str, pattern: al.Pattern, place: int, names: tuple[Term, ...]) -> bool:
-        # A thing has few triples of its own, so one question tells of all predicates. Millions may point to it.
-        is_own = isinstance(pattern.predicate, str) and not (place == 0 and self.catalog.is_remote(source))
-        asked = al.Pattern(_S, pattern.predicate if is_own else _P, _O)
-        findings, key = self.identity.links.findings, (source, asked, place, len(names), hash(names))
-        if key not in findings:
-            findings[key] = await self._ask(source, asked, "spo"[place], names)
-        found = findings[key]
-        return found is None or (
-            bool(found) if is_own or isinstance(pattern.predicate, al.Var) else pattern.predicate in found
-        )
+        async def settle(doubt: _Doubt) -> None:
+            findings[doubt] = await self._ask(*doubt)
+
+        await together(settle(each) for each in doubts if each not in findings)
+        return any(each.is_confirmed(findings[each], pattern) for each in doubts)
+
+    def _names(self, domain: Domain, is_remote: bool) -> frozenset[Term]:
+        return self.identity.links.within(domain, self.with_representatives, with_blank_nodes=not is_remote)
 
     async def _ask(
-        self, source: str, pattern: al.Pattern, name: str, names: Sequence[Term]
+        self, source: str, pattern: al.Pattern, name: str, names: frozenset[Term]
     ) -> frozenset[Term] | None:
         """For subjects at a remote source, their predicates; otherwise one of the names. None if it cannot tell."""
         if self.catalog.is_remote(source):
-            rows = join(al.Values((name,), tuple((each,) for each in names)), pattern)
+            rows = join(al.Values((name,), tuple((each,) for each in sorted(names))), pattern)
             question = (
                 terms_of(rows, _P.name) if name == _S.name else al.Slice(al.Project(rows, (name,)), 0, 1)
             )
             keys = await self.catalog.keys([source], question)
             return keys[0] if keys else None
-        run, bindings = self.catalog.run, pl.DataFrame({name: names})
+        run, bindings = self.catalog.run, pl.DataFrame({name: list(names)})
         with suppress(QueryError), run.calling(source):
             first = al.Slice(pattern, 0, 1)
             if run.sails[source].accepts(first):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Awaitable, Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import polars as pl
 
@@ -18,6 +18,8 @@ from mediator.rdf.domains import Domain
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, is_iri, is_literal
 from mediator.reasoning.identity.names import Names, Policy, no_links
+
+_MOST_DOMAINS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +50,21 @@ class Links:
     def _by_fingerprint(self) -> dict[object, Term]:
         return {domains.fingerprint(name): name for name in self.names.representatives if is_iri(name)}
 
-    def within(self, domain: Domain) -> list[Term]:
-        """The linked names that may be in it."""
+    @cached_property
+    def within(self) -> Callable[..., frozenset[Term]]:
+        """The linked names that may be in a domain. Each query asks this of each source, so it is remembered."""
+
+        @lru_cache(maxsize=_MOST_DOMAINS)
+        def names(domain: Domain, with_representatives: bool, with_blank_nodes: bool) -> frozenset[Term]:
+            found = self._candidates(domain)
+            found = (
+                found if with_representatives else [each for each in found if each not in self.names.members]
+            )
+            return frozenset(found if with_blank_nodes else filter(is_iri, found))
+
+        return names
+
+    def _candidates(self, domain: Domain) -> list[Term]:
         _, namespaces, values = domain
         if namespaces is None:
             return list(self.names.representatives)
