@@ -16,7 +16,7 @@ import pyarrow as pa
 import pytest
 import xlsxwriter
 
-from mediator import ConfigError, Mediator, SourceError
+from mediator import ConfigError, Mediator, QueryTimeout, SourceError
 from tests.support.commands import mediator
 from tests.support.rows import EX, XSD, rows_of, short
 
@@ -351,3 +351,20 @@ def test_r2rml_on_a_table():
         Path("m.ttl").write_text(MAPPING.replace('tableName "staff"', 'sqlQuery "SELECT 1"'))
         with pytest.raises(ConfigError, match="triples map <Staff>: rr:sqlQuery needs a database"):
             federation.query(ALL)
+
+
+def test_spaces_around_text_stay_only_if_asked_for():
+    assert (column(" a "), column(" a ", types={"x": "text"})) == (["a"], [" a "])
+
+
+def test_a_total_does_not_pass_in_silence(caplog):
+    cells("id,pay\nAda,1\nBo,2\nTotal,3\n")
+    assert "staff.csv, line 4 looks like a total" in caplog.text
+
+
+def test_the_deadline_ends_a_huge_join():
+    text = "SELECT (COUNT(*) AS ?n) { ?r t:a ?a . ?s t:a ?b FILTER(?a + ?b = 7) }"
+    with Mediator({"t": pl.DataFrame({"a": range(200_000)})}, timeout=0.5) as federation:
+        with pytest.raises(QueryTimeout):
+            federation.query(text)
+        assert short(federation.query("SELECT (MAX(?a) AS ?n) { ?r t:a ?a }", timeout=20)) == ["199999"]

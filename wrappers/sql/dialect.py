@@ -153,6 +153,9 @@ class Dialect:
         """The value, such that equal means the same term; and if it `is_ordered`, such that it sorts as in SPARQL."""
         return statement.sql(scalar)
 
+    def sort_key(self, scalar: Scalar, statement: Writer) -> str:
+        return self.exact(scalar, statement, is_ordered=True)
+
     def output(self, scalar: Scalar, sql: str) -> str:
         return sql
 

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 
 from ..relational.mapping import Facts
 from ..relational.sail import Stop
-from ..relational.scalars import Scalar
+from ..relational.scalars import NUMBERS, Scalar
 from ..relational.schema import Column, Limits, Relation
 from ..relational.spelling import moment_text
 from . import sqlite_schema
@@ -33,6 +33,7 @@ _FUNCTIONS = {
     "day": "CAST(substr({0}, 9, 2) AS INTEGER)",
     "nan": "1 = 0",
 }
+_LIKELY = {"any": "integer", "time": "mixed", "binary": "mixed"}
 _COMPARISONS = ("=", "!=", "<", "<=", ">", ">=")
 
 
@@ -45,6 +46,10 @@ class Sqlite(Dialect):
     safe_limits = replace(limits, summand=0)
     cross_join = "JOIN"  # CROSS JOIN would fix the order
     no_limit = "-1"
+
+    def __init__(self, engine: sa.Engine) -> None:
+        super().__init__(engine)
+        self._last_measured: dict[tuple[str, Column], Column] = {}
 
     def names(self, connection: sa.Connection, schema: str | None) -> tuple[list[str], list[str]]:
         inspector = sa.inspect(connection)
@@ -60,12 +65,11 @@ class Sqlite(Dialect):
         return one.lower() == other.lower()
 
     def expected(self, relation: Relation, column: Column) -> Column:
-        kind: Any = {"any": "integer", "": column.kind, "time": "mixed", "binary": "mixed"}.get(
-            column.declared, column.declared
-        )
-        return replace(
-            column, kind=kind, declared="", bound=10**6 if kind in ("integer", "decimal", "double") else None
-        )
+        if seen := self._last_measured.get((relation.origin.sql, column)):
+            return seen
+        kind: Any = _LIKELY.get(column.declared, column.declared or column.kind)
+        bound = 10**6 if kind in NUMBERS else None
+        return replace(column, kind=kind, declared="", bound=bound, scale=2 if kind == "decimal" else 0)
 
     def begin(self, connection: sa.Connection) -> None:
         """All statements of a subquery see the rows that were measured."""
@@ -81,7 +85,7 @@ class Sqlite(Dialect):
 
         def measured(relation: Relation, column: Column) -> Column:
             if (key := (relation.origin.sql, column)) not in known:
-                known[key] = sqlite_schema.measured(database, relation, column)
+                known[key] = self._last_measured[key] = sqlite_schema.measured(database, relation, column)
             return known[key]
 
         return measured
@@ -118,6 +122,10 @@ class Sqlite(Dialect):
         if is_ordered and not (found and found[0].type == "TEXT"):
             sql = f"+{sql}"  # or else the text that it is compared with might be made a number
         return sql if found and not found[0].collation else f"{sql} COLLATE BINARY"
+
+    def sort_key(self, scalar: Scalar, statement: Writer) -> str:
+        found = statement.stored(scalar)
+        return found[1] if found and scalar.kind == "decimal" else super().sort_key(scalar, statement)
 
     def special(self, scalar: Scalar, statement: Writer) -> str | None:
         operator, operands, sql = scalar.operator, scalar.operands, statement.sql

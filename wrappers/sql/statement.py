@@ -70,7 +70,7 @@ class Statement:
             "WHERE": " AND ".join(map(self.sql, select.tests)),
             "GROUP BY": ", ".join(keys),
             "ORDER BY": ", ".join(
-                dialect.exact(each.key, self, is_ordered=True)
+                dialect.sort_key(each.key, self)
                 + (" DESC" if each.descends else "")
                 + ((" NULLS LAST" if each.descends else " NULLS FIRST") if each.is_nullable else "")
                 for each in select.order

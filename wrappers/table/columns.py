@@ -1,7 +1,6 @@
 """Polars' many types as the few kinds of `relational`, and what is known of a table's rows."""
 
 import json
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -131,19 +130,16 @@ def _require_key(relation: Relation, scan: Scan) -> None:
 
 
 def measured(relation: Relation, column: Column) -> Column:
-    """With the size of its numbers, which takes one scan of the column. An ambiguous column is refused here."""
+    """With the size of its numbers and whether it has nulls, which takes one scan of the column. An ambiguous column is refused here."""
     scan: Scan = relation.origin
     if doubt := scan.contents.doubts.get(column.name):
         raise DataError(doubt)
-    if column.kind not in ("integer", "decimal"):
-        return column
     if column.name not in scan.measured:
-        values = pl.col(scan.numbers[column.name])
-        found = scan.contents.collected(
-            scan.frame.select(low=values.min(), high=values.max(), nulls=values.null_count())
-        )
-        low, high, nulls = found.row(0)
-        bound = max(abs(math.floor(low or 0)), abs(math.ceil(high or 0)))
+        values, is_exact = pl.col(scan.numbers[column.name]), column.kind in ("integer", "decimal")
+        ends = {"low": values.min(), "high": values.max()} if is_exact else {}
+        found = scan.contents.collected(scan.frame.select(**ends, nulls=values.null_count()))
+        *extremes, nulls = found.row(0)
+        bound = max((abs(int(each or 0)) + (column.kind == "decimal") for each in extremes), default=None)
         scale = getattr(found.dtypes[0], "scale", 0)
         scan.measured[column.name] = replace(column, is_nullable=nulls > 0, bound=bound, scale=scale)
     return scan.measured[column.name]

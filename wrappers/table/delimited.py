@@ -55,7 +55,6 @@ def read_delimited(data: bytes, name: str, settings: TableSettings) -> Cells:
     separator = separator or _sniffed(text[:_HEAD], name, settings.header)
     headings, line, end = _header(text, name, separator, settings.header)
     body = "".join(text.split("\n", end)[end:])
-    is_padded = len(headings) > 1 and _is_padded(body[:_HEAD], separator)
     rows = _quickly(body, separator, len(headings)) if headings else None
     if rows is None:
         rows = _carefully(body, name, separator, len(headings), end)
@@ -64,8 +63,6 @@ def read_delimited(data: bytes, name: str, settings: TableSettings) -> Cells:
         pl.sum_horizontal(0, *(pl.nth(i).str.count_matches("\n", literal=True) for i in range(rows.width)))
     )
     lines = (breaks.to_series() + 1).cum_sum().shift(1, fill_value=0) + end + 1
-    if is_padded:
-        rows = rows.select(pl.all().str.strip_chars(" "))
     frame, kept = headed(rows, headings, f"{name}, line {line}")
     return Cells(
         name,
@@ -141,15 +138,6 @@ def _header(text: str, name: str, separator: str, header: int | None) -> tuple[l
     line = sample[at - 1][1] + 1 if at else 1
     note_skipped([row for row, _ in sample[:at]], f"{name}, line {line}")
     return sample[at][0], line, sample[at][1]
-
-
-def _is_padded(head: str, separator: str) -> bool:
-    """Whether spaces around the cells are layout, as in `1, Ada, 36`."""
-    lines = [each for each in head.split("\n")[:SAMPLE] if separator in each and each.strip(separator + " ")]
-    mark = re.escape(separator)
-    return bool(lines) and not any(
-        re.search(f"[^ ]{mark}[^ {mark}]", re.sub('"[^"]*"', "x", each)) or " " not in each for each in lines
-    )
 
 
 def _quickly(body: str, separator: str, width: int) -> pl.DataFrame | None:

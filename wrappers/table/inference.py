@@ -23,7 +23,9 @@ _LONGEST_NUMBER = 15  # digits; a spreadsheet keeps no more, so a longer one is 
 _CODE = re.compile(
     r"(?:^|[^a-z])(?:zip|zip.?code|post.?code|postal.?code|plz|(?:tele)?phone)$", re.IGNORECASE
 )
-_PLACEHOLDER = r"^(?i:n/?a|n\.a\.|null|none|nil|nan|unknown|[-?.\u2013\u2014]+|\\N|#[A-Z/0-9]+[!?]?)$"
+_PLACEHOLDER = (
+    r"^(?i:n/?a|n\.a\.|null|none|nil|nan|-?inf(?:inity)?|unknown|[-?.\u2013\u2014]+|\\N|#[A-Z/0-9]+[!?]?)$"
+)
 _CONVENTIONS = {"decimal_mark": (".", ","), "date_order": ("dmy", "mdy")}
 _log = logging.getLogger("mediator")
 
@@ -38,7 +40,11 @@ class Readings:
 
 def typed(table: str, cells: Cells, settings: TableSettings) -> tuple[pl.DataFrame, dict[str, str]]:
     """The columns with their types; and for each ambiguous one, which stays text, what to tell its reader."""
-    texts = {each.name: _without(each, settings.empty) for each in cells.frame.get_columns()}
+    _note_total(cells.frame, cells)
+    texts = {
+        each.name: _trimmed(each, settings.type_of(table, each.name), cells, settings.empty)
+        for each in cells.frame.get_columns()
+    }
     readings = {
         name: _readings(each, settings.type_of(table, name), cells, settings) for name, each in texts.items()
     }
@@ -56,15 +62,25 @@ def typed(table: str, cells: Cells, settings: TableSettings) -> tuple[pl.DataFra
     return pl.DataFrame(columns), doubts
 
 
-def _without(texts: pl.Series, empty: tuple[str, ...]) -> pl.Series:
-    return texts.set(texts.str.strip_chars().is_in(empty), None) if empty else texts
+def _trimmed(texts: pl.Series, told: TypeName | None, cells: Cells, empty: tuple[str, ...]) -> pl.Series:
+    """Spaces around a cell are layout, unless it is known to be text."""
+    bare = texts.str.strip_chars()
+    kept = texts if told == "text" or texts.name in cells.are_strings else bare
+    return kept.set(bare.is_in(empty), None) if empty else kept
+
+
+def _note_total(frame: pl.DataFrame, cells: Cells) -> None:
+    first = next(filter(None, frame.row(-1)), "") if frame.height > 1 else ""
+    if re.fullmatch(r"(?:grand )?totals?:?|sum", first.strip(), re.IGNORECASE):
+        where = f"{cells.origin}, {cells.place(frame.height - 1)}"
+        _log.warning("%s looks like a total, but is read as a row like the others", where)
 
 
 def _readings(texts: pl.Series, told: TypeName | None, cells: Cells, settings: TableSettings) -> Readings:
     as_text = Readings({"": texts})
     if told == "text" or (not told and (not texts.count() or _CODE.search(texts.name))):
         return as_text
-    bare, nearest = texts.str.strip_chars(), None
+    bare, nearest = (texts.str.strip_chars() if texts.name in cells.are_strings else texts), None
     glance = bare.drop_nulls().head(_GLANCE)
     for key, kind, read in _readers(texts.name, told, cells, settings):
         given = (cells.mark if key == "decimal_mark" else None) or getattr(settings, key, None)

@@ -1,10 +1,10 @@
 """A selection as a lazy query of Polars."""
 
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from functools import reduce
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import polars as pl
 
@@ -13,6 +13,8 @@ from ..relational.scalars import NUMBERS, Scalar, aliases_in, columns_in, conjun
 from ..relational.spelling import lexical
 from .columns import ROW_NUMBER, Scan
 from .values import MOST_DIGITS
+
+Watch: TypeAlias = Callable[[pl.DataFrame], pl.DataFrame]
 
 _COMPARISONS = {
     "=": operator.eq,
@@ -54,9 +56,10 @@ _PLAIN: dict[str, Any] = {
 }
 
 
-def lazy_frame(select: Select) -> pl.LazyFrame:
+def lazy_frame(select: Select, watched: Watch) -> pl.LazyFrame:
+    """The rows of each join pass through `watched`, which may end the query by raising."""
     outputs = {f"c{i}": expression(each) for i, each in enumerate(select.outputs)} or {"c0": pl.lit(1)}
-    rows = _rows(select)
+    rows = _rows(select, watched)
     if select.groups is not None:
         keys = dict(list(outputs.items())[: select.groups])
         aggregates = {name: each for name, each in outputs.items() if name not in keys}
@@ -75,7 +78,7 @@ def _name(column: Scalar) -> str:
     return ".".join(column.detail)
 
 
-def _scan(source: Source, select: Select) -> pl.LazyFrame:
+def _scan(source: Source, select: Select, watched: Watch) -> pl.LazyFrame:
     """Just the columns that the selection reads."""
     scalars = [*select.tests, *select.outputs, *(each.key for each in select.order)]
     scalars += [each.on for each in select.sources if each.on]
@@ -83,7 +86,7 @@ def _scan(source: Source, select: Select) -> pl.LazyFrame:
         each.detail[1] for scalar in scalars for each in columns_in(scalar) if each.detail[0] == source.alias
     }
     if isinstance(source.relation, Select):
-        frame, numbers = lazy_frame(source.relation), {name: name for name in read}
+        frame, numbers = lazy_frame(source.relation, watched), {name: name for name in read}
     else:
         scan: Scan = source.relation.origin
         frame = scan.frame.with_row_index("row") if ROW_NUMBER.name in read else scan.frame
@@ -107,7 +110,7 @@ def _where(rows: pl.LazyFrame, tests: Iterable[Scalar]) -> pl.LazyFrame:
     return rows.filter(*expressions) if expressions else rows
 
 
-def _rows(select: Select) -> pl.LazyFrame:
+def _rows(select: Select, watched: Watch) -> pl.LazyFrame:
     """Takes next a source that an equality ties to those so far, since any other multiplies them."""
     waiting, tests, known = list(select.sources), list(select.tests), set[str]()
 
@@ -120,19 +123,20 @@ def _rows(select: Select) -> pl.LazyFrame:
     while waiting:
         source = min(waiting, key=rank)
         waiting.remove(source)
-        other = _scan(source, select)
+        other = _scan(source, select, watched)
         if source.on:
-            rows = _left_joined(rows, other, source.alias, conjuncts(source.on), known)
+            rows = _left_joined(rows, other, source.alias, conjuncts(source.on), known, watched)
         else:
             pairs = _pairs(tests, known, source.alias)
-            rows = _joined(rows, other, pairs.values(), "inner") if known else other
-            tests = [each for each in tests if each not in pairs]
+            other = _where(other, own := [each for each in tests if aliases_in(each) == {source.alias}])
+            rows = _joined(rows, other, pairs.values(), "inner", watched) if known else other
+            tests = [each for each in tests if each not in pairs and each not in own]
         known.add(source.alias)
     return _where(rows, tests)
 
 
 def _joined(
-    left: pl.LazyFrame, right: pl.LazyFrame, pairs: Iterable[Sequence[Scalar]], how: Any
+    left: pl.LazyFrame, right: pl.LazyFrame, pairs: Iterable[Sequence[Scalar]], how: Any, watched: Watch
 ) -> pl.LazyFrame:
     sides = [_comparable(*each) for each in pairs] or [(pl.lit(1), pl.lit(1))]
     names = [f"on{i}" for i in range(len(sides))]
@@ -140,24 +144,25 @@ def _joined(
         frame.with_columns(each[i].alias(name) for name, each in zip(names, sides, strict=True))
         for i, frame in enumerate((left, right))
     )
-    return left.join(right, on=names, how=how).drop(names)
+    both = left.join(right, on=names, how=how).drop(names)
+    return both.map_batches(watched, streamable=True, predicate_pushdown=False, projection_pushdown=False)
 
 
 def _left_joined(
-    left: pl.LazyFrame, right: pl.LazyFrame, alias: str, on: Sequence[Scalar], known: set[str]
+    left: pl.LazyFrame, right: pl.LazyFrame, alias: str, on: Sequence[Scalar], known: set[str], watched: Watch
 ) -> pl.LazyFrame:
     pairs = _pairs(on, known, alias)
     right = _where(right, (each for each in on if aliases_in(each) == {alias}))
     rest = [each for each in on if each not in pairs and aliases_in(each) != {alias}]
     if not rest:
-        return _joined(left, right, pairs.values(), "left")
+        return _joined(left, right, pairs.values(), "left", watched)
     # The tests read both sides. They decide by values alone, so the matches are found for each set of those once.
     tested = sorted(
         {_name(each) for test in (*rest, *pairs) for each in columns_in(test) if each.detail[0] != alias}
     )
     if not tested:
-        return _joined(left, _where(right, rest), (), "left")
-    matches = _where(_joined(left.select(tested).unique(), right, pairs.values(), "inner"), rest)
+        return _joined(left, _where(right, rest), (), "left", watched)
+    matches = _where(_joined(left.select(tested).unique(), right, pairs.values(), "inner", watched), rest)
     return left.join(matches, on=tested, how="left", nulls_equal=True)
 
 

@@ -162,13 +162,15 @@ def _relations(select: Select) -> Iterator[Relation]:
 
 
 def _rows(stop: Stop, select: Select) -> Batches:
-    query, tables = lazy_frame(select), list(_relations(select))
+    def watched(rows: Frame) -> Frame:
+        if stop.is_set:
+            raise InterruptedError
+        return rows
+
+    query, tables = lazy_frame(select, watched), list(_relations(select))
     try:
         if select.is_small or (len(tables) == 1 and (tables[0].rows or 0) <= _BATCH):
-            running = query.collect(background=True)
-            with stop.by(running.cancel):
-                rows = running.fetch_blocking()
-            yield from frames.batches(rows)
+            yield from frames.batches(query.collect(engine="streaming"))
         else:
             yield from query.collect_batches(chunk_size=_BATCH, maintain_order=bool(select.order))
     except (pl.exceptions.ComputeError, pl.exceptions.PanicException, OSError) as error:
