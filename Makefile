@@ -38,6 +38,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.large_inputs
 	$(BIN)/python -m benchmarks.reasoning
 	$(BIN)/python -m benchmarks.soak
+	$(BIN)/python -m benchmarks.standing
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.federation
 

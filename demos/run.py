@@ -61,6 +61,18 @@ def propose_links(stack: ExitStack, config: Path) -> None:
     print()
 
 
+def show_reports(federation: Mediator, text: str) -> None:
+    with federation.subscribe(text) as reports:
+        table = Table("time", *reports.variables, box=rich.box.SIMPLE_HEAD)
+        for report in reports:
+            if report.error:
+                sys.exit(str(report.error))
+            for row in report.result:
+                table.add_row(f"{report.time:%H:%M}", *(Text(str(term)) for term in row))
+    rich.print(table)
+    print(f"The last report: {report.result.statistics}")
+
+
 def main(name: str, *options: str) -> None:
     config = HERE.parent / "configs" / f"{name}.toml"
     if not config.exists():
@@ -88,6 +100,9 @@ def main(name: str, *options: str) -> None:
         federation = stack.enter_context(Mediator.open(config))
         for file in sorted(each for kind in ("serql", "rq") for each in (HERE / name).glob(f"*.{kind}")):
             print(text := file.read_text())
+            if "FROM STREAM" in text:
+                show_reports(federation, text)
+                return
             result = federation.query(text)
             table = Table(*result.variables, box=rich.box.SIMPLE_HEAD)
             for row in result:

@@ -12,6 +12,8 @@ import numpy as np
 
 from mediator.engine.preparation import Options
 from mediator.errors import DataError, QueryError
+from mediator.rdf import frames
+from mediator.rdf.frames import QUAD, Frame
 from mediator.rdf.terms import Term
 from mediator.rdf.text import read_text
 
@@ -124,3 +126,25 @@ def _plain(value: object) -> object:
     if isinstance(value, np.floating):
         return float(str(value))  # a float32's 0.1, not 0.10000000149
     return value.item() if isinstance(value, np.generic) else value
+
+
+def as_quads(statements: Iterable[Sequence[object]]) -> Frame:
+    if not isinstance(statements, Iterable):
+        raise QueryError(f"expected a list of triples, not {type(statements).__name__}")
+    rows = []
+    for statement in statements:
+        if isinstance(statement, str) or not isinstance(statement, Iterable):
+            raise QueryError(f"expected a list of triples, each a tuple of terms, but it holds {statement!r}")
+        terms = as_terms(each for each in statement if each is not None)
+        terms = (
+            terms[:3] if terms[3:] == ["<urn:x-rdflib:default>"] else terms
+        )  # as a Dataset's quads have it
+        is_legal = (
+            len(terms) in (3, 4)
+            and terms[1][0] == "<"
+            and all(each[0] != '"' for each in (terms[0], *terms[3:]))
+        )
+        if not is_legal or any(each is None for each in statement[:3]):
+            raise QueryError(f"{tuple(statement)!r} is not an RDF triple or quad")
+        rows.append([*terms, None][:4])
+    return frames.from_rows(QUAD, rows)

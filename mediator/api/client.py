@@ -7,13 +7,15 @@ import io
 import itertools
 import json
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date
 from typing import Any, Self, Unpack
+from urllib.parse import quote
 
 import httpx
 import polars as pl
 
-from mediator.api.arguments import QueryOptions, Text, bound_terms, checked
+from mediator.api.arguments import QueryOptions, Text, as_quads, bound_terms, checked
 from mediator.api.failures import KNOWN_TYPES, rebuilt
 from mediator.api.streams import ResultStream
 from mediator.api.subscription import Subscription
@@ -32,6 +34,7 @@ from mediator.formats.names import GRAPH_FORMATS, RESULT_MEDIA_TYPES
 from mediator.formats.reading import Reader
 from mediator.formats.replies import read_results
 from mediator.formats.reply_pieces import Pieces
+from mediator.formats.writing import write_graph
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import BUILT_IN_PREFIXES
 from mediator.runtime.loop import LoopThread
@@ -80,14 +83,35 @@ class Client:
         return _ServersStream(lambda: self._post("/sparql", text, options, {}, is_streamed=True), self._name)
 
     def subscribe(
-        self, text: Text, *, poll: float | None = None, **options: Unpack[QueryOptions]
+        self,
+        text: Text | None = None,
+        *,
+        name: str | None = None,
+        poll: float | None = None,
+        **options: Unpack[QueryOptions],
     ) -> Subscription:
         """A connection that breaks raises a SourceError in the loop. A new subscription starts over."""
         from mediator.api.servers_feed import following
 
-        form, self._loop = _form(text, options, {"poll": poll}), self._loop or LoopThread()
+        form = _form("" if text is None else text, options, {"poll": poll, "name": name})
         request = self._http.build_request("POST", self._root + "/subscribe", data=form)
+        self._loop = self._loop or LoopThread()
         return Subscription(self._loop, lambda: following(request, self._name, self._error))
+
+    def push(self, name: str, triples: Iterable[Sequence[object]], time: object = None) -> None:
+        """As `Mediator.push`, but a blank node belongs to one call."""
+        body = b"".join(write_graph(as_quads(triples), "nq", {}))
+        given = {} if time is None else {"time": time.isoformat() if isinstance(time, date) else str(time)}
+        url, headers = (
+            f"{self._root}/streams/{quote(str(name), safe='')}",
+            {"Content-Type": "application/n-quads"},
+        )
+        try:
+            reply = self._http.post(url, params=given, content=body, headers=headers)
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise SourceError(self._name, f"the request failed: {error or type(error).__name__}") from None
+        if reply.status_code != 204:
+            raise self._error(reply)
 
     def explain(self, text: Text, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> str:
         return PlanText(plan_text(self._post("/explain", text, options, {"analyze": analyze}).json()))

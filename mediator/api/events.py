@@ -10,6 +10,7 @@ from mediator.api.failures import described, rebuilt
 from mediator.engine.results import Result, Statistics
 from mediator.formats.replies import read_results
 from mediator.rdf import frames
+from mediator.rdf.instants import instant, instant_text
 from mediator.rdf.terms import BUILT_IN_PREFIXES
 from mediator.subscriptions.changes import Change
 
@@ -17,17 +18,37 @@ if TYPE_CHECKING:
     from mediator.api.standing import Event
 
 
+def results_of(event: Event) -> list[Result]:
+    return [event.added, event.removed] if isinstance(event, Change) else [event.result]
+
+
 def size_of(event: Event) -> int:
     """In rows."""
-    return len(event.added) + len(event.removed)
+    return sum(map(len, results_of(event)))
 
 
 def written(event: Event) -> tuple[str, bytes]:
     """Its name, and its data on one line."""
-    if event.error:
-        return "error", json.dumps({"message": str(event.error), **described(event.error)}).encode()
-    notes = {"notes": event.added.notes} if event.added.notes else {}
-    return "change", _object({"added": event.added, "removed": event.removed, **notes})
+    members: dict[str, object] = (
+        {"message": str(event.error), **described(event.error)} if event.error else {}
+    )
+    if isinstance(event, Change):
+        name, results, extras = (
+            "change",
+            {"added": event.added, "removed": event.removed},
+            {"notes": event.added.notes},
+        )
+        members |= {key: value for key, value in extras.items() if value}
+    else:
+        name, results, members["time"] = "report", {"result": event.result}, instant_text(event.time)
+        losses = {
+            "late": event.late,
+            "bad": event.bad,
+            "skipped": event.skipped,
+            "missing": event.result.missing,
+        }
+        members |= {key: value for key, value in losses.items() if value}
+    return ("error", _object(members)) if event.error else (name, _object({**members, **results}))
 
 
 def _object(members: Mapping[str, object]) -> bytes:
@@ -48,9 +69,20 @@ def read(name: str, data: bytes, kind: str, variables: list[str]) -> Event:
         nothing = False if kind == "boolean" else frames.empty(variables)
         value = nothing if document is None else read_results(json.dumps(document).encode(), "json")
         rows = int(value) if isinstance(value, bool) else value.height
-        return Result(value, kind == "graph", BUILT_IN_PREFIXES, {}, Statistics(rows, 0, 0, rows, 0))
+        return Result(
+            value,
+            kind == "graph",
+            BUILT_IN_PREFIXES,
+            members.get("missing", {}),
+            Statistics(rows, 0, 0, rows, 0),
+        )
 
     error = rebuilt(members, members["message"]) if name == "error" else None
+    if "time" in members:
+        from mediator.streams.reports import Report
+
+        losses = members.get("late", 0), members.get("bad", {}), members.get("skipped", 0)
+        return Report(instant(members["time"]), result(members.get("result")), error, *losses)
     change = Change(result(members.get("added")), result(members.get("removed")), error)
     change.added.notes += members.get("notes", [])
     return change

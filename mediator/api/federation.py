@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from mediator import algebra as al
-from mediator.api.arguments import QueryOptions, Text, as_terms, checked, engine_options
+from mediator.api.arguments import QueryOptions, Text, as_quads, as_terms, checked, engine_options
 from mediator.api.settings import configuration_of
 from mediator.api.standing import Asked, Standing
 from mediator.api.streams import OwnStream, ResultStream
@@ -26,10 +26,9 @@ from mediator.engine.refresh import refresh_sources
 from mediator.engine.results import Result
 from mediator.engine.statements import prove
 from mediator.engine.transactions import Writing
-from mediator.errors import ConfigError, QueryError
+from mediator.errors import ConfigError
 from mediator.formats.files import find_files
-from mediator.rdf import frames
-from mediator.rdf.frames import QUAD, Frame
+from mediator.rdf.frames import Frame
 from mediator.runtime.loop import LoopThread
 from mediator.sail.contract import Sail
 from mediator.sail.writes import Changes, Proof
@@ -78,7 +77,7 @@ class Mediator(_Elsewhere):
     `sources` is one source, a list of them, a dictionary that names them, or a configuration's path.
     A source is a file, folder or glob (or a list of them), an endpoint's URL, an rdflib `Graph`, a
     `SPARQLWrapper`, a `Sail`, or a table as in the configuration. A view is a CONSTRUCT query or a table.
-    The other keywords are the keys of `[federation]`.
+    `streams` and `continuous` are those tables, and the other keywords are the keys of `[federation]`.
     """
 
     def __init__(
@@ -103,6 +102,11 @@ class Mediator(_Elsewhere):
         self._engine, self._loop = engine, LoopThread()
         self._all, self._standing = Merge(engine, Options()), Standing(engine)
         self.stable_blank_nodes = all(each.stable_blank_nodes for each in engine.sources.sails.values())
+        try:
+            self._loop.block(self._standing.start())
+        except BaseException:
+            self.close()
+            raise
 
     def query(self, text: Text, **options: Unpack[QueryOptions]) -> Result:
         return self._loop.block(self._query(text, options))
@@ -123,23 +127,26 @@ class Mediator(_Elsewhere):
         return OwnStream(self._loop, start)
 
     def subscribe(
-        self, text: Text, *, poll: float | None = None, **options: Unpack[QueryOptions]
+        self,
+        text: Text | None = None,
+        *,
+        name: str | None = None,
+        poll: float | None = None,
+        **options: Unpack[QueryOptions],
     ) -> Subscription:
         """The whole answer as a first change, and then the rows that it gains and loses.
 
         Local stores are followed. Other sources are asked again every `poll` seconds, by default `max_staleness`.
+        A C-SPARQL query gives reports instead, and so does the `name` of one that the configuration registers.
         """
-        text, given = checked(text, options)
-        asked = Asked(
-            text,
-            engine_options(given),
-            given.get("language"),
-            given.get("base"),
-            given["prefixes"],
-            None,
-            poll,
-        )
+        read, given = checked("" if text is None else text, options)
+        own = given.get("language"), given.get("base"), given["prefixes"]
+        asked = Asked(None if text is None else read, engine_options(given), *own, poll=poll, name=name)
         return Subscription(self._loop, lambda: self._standing.follow(asked))
+
+    def push(self, name: str, triples: Iterable[Sequence[object]], time: object = None) -> None:
+        """Add triples to a stream of type http. `time` is a `datetime`, text in ISO 8601, or seconds since 1970."""
+        self._loop.block(self._standing.push(name, as_quads(triples), time))
 
     def explain(self, text: Text, *, analyze: bool = False, **options: Unpack[QueryOptions]) -> str:
         """The plan, for people to read. `analyze` runs the query, and adds rows, requests and time."""
@@ -177,7 +184,11 @@ class Mediator(_Elsewhere):
 
     def close(self) -> None:
         if not self._loop.is_closed:
-            self._loop.close(self._engine.close())
+            self._loop.close(self._close())
+
+    async def _close(self) -> None:
+        await self._standing.close()
+        await self._engine.close()
 
     def __enter__(self) -> Self:
         return self
@@ -201,10 +212,10 @@ class Transaction:
 
     def add(self, triples: Iterable[Sequence[object]]) -> None:
         """Triples, or quads whose fourth term names a graph."""
-        self._loop.block(self._writing.change(added=_quads(triples)))
+        self._loop.block(self._writing.change(added=as_quads(triples)))
 
     def remove(self, triples: Iterable[Sequence[object]]) -> None:
-        self._loop.block(self._writing.change(removed=_quads(triples)))
+        self._loop.block(self._writing.change(removed=as_quads(triples)))
 
     def load(self, *files: str | os.PathLike[str], graph: str | None = None) -> None:
         from rdflib import URIRef
@@ -238,23 +249,3 @@ class Transaction:
             self.rollback()
         elif self._is_open:
             self.commit()
-
-
-def _quads(statements: Iterable[Sequence[object]]) -> Frame:
-    rows = []
-    for statement in statements:
-        if isinstance(statement, str) or not isinstance(statement, Iterable):
-            raise QueryError(f"expected a list of triples, each a tuple of terms, but it holds {statement!r}")
-        terms = as_terms(each for each in statement if each is not None)
-        terms = (
-            terms[:3] if terms[3:] == ["<urn:x-rdflib:default>"] else terms
-        )  # as a Dataset's quads have it
-        is_legal = (
-            len(terms) in (3, 4)
-            and terms[1][0] == "<"
-            and all(each[0] != '"' for each in (terms[0], *terms[3:]))
-        )
-        if not is_legal or any(each is None for each in statement[:3]):
-            raise QueryError(f"{tuple(statement)!r} is not an RDF triple or quad")
-        rows.append([*terms, None][:4])
-    return frames.from_rows(QUAD, rows)

@@ -10,6 +10,8 @@ from mediator.config.naming import named
 from mediator.config.shorthand import source_table
 from mediator.errors import ConfigError
 
+_TABLES = ("streams", "continuous")  # keywords that are tables of their own
+
 
 def configuration_of(
     sources: object, views: object, prefixes: object, federation: Mapping[str, Any]
@@ -26,7 +28,8 @@ def configuration_of(
     added = {
         "views": {name: _view(each) for name, each in _mapping("views", views).items()},
         "prefixes": {name: str(base) for name, base in _mapping("prefixes", prefixes).items()},
-        "federation": federation,
+        **{key: _mapping(key, federation.get(key)) for key in _TABLES},
+        "federation": {key: value for key, value in federation.items() if key not in _TABLES},
     }
     for key, more in added.items():
         if isinstance(tables.setdefault(key, {}), dict):  # `configure` says what is wrong with anything else

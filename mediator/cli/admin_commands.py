@@ -46,6 +46,11 @@ async def check(engine: Engine) -> int:
         for problem in problems:
             session.tell(f"mediator: {problem}")
         status = max(status, bool(problems))
+    if engine.config.streams or engine.config.continuous:
+        from mediator.streams.hub import Hub
+
+        for name, kind in Hub(engine, takes_posts=True).checked().items():
+            print(f"{'ok':7}{name} ({kind})")
     if address := engine.config.federation.cluster:
         print(f"{'ok':7}the cluster ({address}, {await (await engine.executor.cluster()).describe()})")
     return status

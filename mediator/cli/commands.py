@@ -144,12 +144,15 @@ def watch(
     count: Annotated[
         int | None, Option(metavar="N", min=1, help="End after so many changes or reports.")
     ] = None,
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="Follow this registered query.")
+    ] = None,
 ) -> None:
     """Answer a query, and go on to show how the answer changes."""
     from mediator.cli import query_commands, session, watch_command
 
     question = query_commands.Question(text, file, language, timeout, allow_partial, not no_inferred, over)
-    watching = watch_command.Watching(question, poll, count, format, output, stats)
+    watching = watch_command.Watching(question, name, poll, count, format, output, stats)
     session.run(
         config, source, watching.run, on_error, reasoning=reasoning, identity=identity, routing=routing
     )

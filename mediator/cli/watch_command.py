@@ -23,11 +23,15 @@ from mediator.formats.names import COMPRESSED, format_for
 from mediator.formats.writing import write_solutions
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
+from mediator.rdf.instants import instant_term, instant_text
 from mediator.rdf.terms import Term, literal
+from mediator.rdf.text import counted
 from mediator.runtime.tasks import on_thread
+from mediator.subscriptions.changes import Change
 
 if TYPE_CHECKING:
     from mediator.api.standing import Event
+    from mediator.streams.reports import Report
 
 _FORMATS = ("tsv", "csv", "excel", "table", "json")
 
@@ -35,6 +39,7 @@ _FORMATS = ("tsv", "csv", "excel", "table", "json")
 @dataclass(frozen=True)
 class Watching:
     question: Question
+    name: str | None
     poll: float | None
     count: int | None
     format: str | None
@@ -46,27 +51,46 @@ class Watching:
         if format not in _FORMATS:
             raise ConfigError(f"--format: watch writes {', '.join(_FORMATS)}, not '{format}'")
         question = self.question
-        text, base = session.given_text(question.text, question.file, engine.config.federation.max_query_mb)
-        asked = Asked(text, question.options, question.language, base, poll=self.poll)
+        text, base = None, None
+        if self.name is None or question.text or question.file:
+            text, base = session.given_text(
+                question.text, question.file, engine.config.federation.max_query_mb
+            )
+        asked = Asked(text, question.options, question.language, base, poll=self.poll, name=self.name)
         async with AsyncExitStack() as stack:
+            standing = Standing(engine, takes_posts=False)
+            stack.push_async_callback(standing.close)
             with session.naming(question.file):
-                feed = await stack.enter_async_context(Standing(engine).follow(asked))
+                feed = await stack.enter_async_context(standing.follow(asked))
             writer = _Writer(stack.enter_context(_opened(self.output)), format, engine.sources.prefixes(True))
             return await self._show(feed, writer)
 
     async def _show(self, feed: Feed, writer: _Writer) -> int:
-        shown, status = 0, 0
+        shown, status, event = 0, 0, None
         while shown != self.count and (event := await feed.next()):
+            if not isinstance(event, Change):
+                _tell_losses(event)
             if event.error:
                 session.tell(f"error: {event.error}")
                 status = 1
                 continue
             await on_thread(writer.write, event)  # a full pipe must not hold up the evaluations
-            session.report_notes(event.added.notes)
+            result = events.results_of(event)[0]
+            session.report_notes(result.notes)
+            status = session.report_missing(result.missing) or status
             if self.stats:
-                session.tell(str(event.added.statistics))
+                session.tell(str(result.statistics))
             shown += 1
-        return 0 if shown == self.count else status
+        # A later change makes up for an error, but nothing makes up for a report.
+        return 0 if isinstance(event, Change) else status
+
+
+def _tell_losses(report: Report) -> None:
+    losses = [f"{counted(report.late, 'triple')} came late"] * bool(report.late)
+    losses += [f"{counted(report.skipped, 'report')} skipped"] * bool(report.skipped)
+    losses += [f"{counted(count, 'message')} dropped: {cause}" for cause, count in report.bad.items()]
+    for each in losses:
+        session.tell(f"warning: before {instant_text(report.time)}, {each}")
 
 
 @contextmanager
@@ -114,16 +138,21 @@ class _Writer:
         yield from chunks
 
     def _rows(self, event: Event) -> Frame:
-        parts = [self._led_by("change", "-", event.removed), self._led_by("change", "+", event.added)]
-        return parts[1] if event.added.kind == "boolean" else pl.concat(parts)
+        if not isinstance(event, Change):
+            time = literal(instant_text(event.time)) if self.format == "table" else instant_term(event.time)
+            return self._led_by("time", time, event.result)
+        removed, added = (
+            self._led_by("change", self._cell(x), y) for x, y in (("-", event.removed), ("+", event.added))
+        )
+        return added if event.added.kind == "boolean" else pl.concat([removed, added])
 
-    def _led_by(self, heading: str, word: str, result: Result) -> Frame:
+    def _led_by(self, heading: str, cell: Term, result: Result) -> Frame:
         rows = result.to_polars(terms=True)
         if result.kind == "boolean":
             rows = frames.from_rows(["answer"], [[self._cell(str(bool(result)).lower())]])
         while heading in rows.columns:
             heading = f"_{heading}"
-        return pl.DataFrame([frames.constant(self._cell(word), rows.height, heading), *rows.get_columns()])
+        return pl.DataFrame([frames.constant(cell, rows.height, heading), *rows.get_columns()])
 
     def _cell(self, word: str) -> Term:
         """What is written as just this word."""

@@ -4,10 +4,10 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
@@ -27,6 +27,9 @@ from mediator.rdf.text import pasted_character, read_text, suggestion
 from mediator.sail.contract import Sail
 from mediator.sail.registry import entry_for, sail_class, source_types
 from mediator.sail.settings import MAX_ROWS, SourceSettings, Table
+
+if TYPE_CHECKING:
+    from mediator.config.streams import StreamSettings
 
 T = TypeVar("T", bound=BaseModel)
 
@@ -110,6 +113,8 @@ class _Tables(Table):
     prefixes: dict[str, str] = Field(default_factory=dict)
     sources: dict[str, Any] = Field(default_factory=dict)
     views: dict[str, ViewSettings] = Field(default_factory=dict)
+    streams: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    continuous: dict[str, Any] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -144,6 +149,8 @@ class Configuration:
     sources: Mapping[str, SourceSettings | Sail]
     views: Mapping[str, ViewSettings]
     identity: IdentitySettings = field(default_factory=IdentitySettings)
+    streams: Mapping[str, "StreamSettings"] = field(default_factory=dict)
+    continuous: tuple[str, ...] = ()  # the files of the queries that are registered at the start
 
     @property
     def directory(self) -> Path:
@@ -188,14 +195,14 @@ def _expanded(value: Any, key: tuple[str, ...], origin: Origin) -> Any:
 def configure(tables: Mapping[str, Any], origin: Origin) -> Configuration:
     read = _checked(_Tables, tables, (), origin)
     sources = {name: _source(name, table, origin) for name, table in read.sources.items()}
-    if not sources:
+    if not sources and not read.streams:
         raise origin.error((), "there is no source; add a table such as [sources.data]")
     for prefix, base in read.prefixes.items():
         if not is_absolute_iri(base):
             raise origin.error(
                 ("prefixes", prefix), f"'{base}' is not an absolute IRI; write it without < and >"
             )
-    for kind, names in (("sources", sources), ("views", read.views)):
+    for kind, names in (("sources", sources), ("views", read.views), ("streams", read.streams)):
         for name in names:
             if not re.fullmatch(r"\w[\w\-]*", name):
                 raise origin.error((kind, name), "a name holds only letters, digits, '_' and '-'")
@@ -227,7 +234,19 @@ def configure(tables: Mapping[str, Any], origin: Origin) -> Configuration:
     prefixes = read.prefixes | {
         name: base for name, base in BUILT_IN_PREFIXES.items() if name not in read.prefixes
     }
-    return Configuration(origin, read.federation, read.server, prefixes, sources, read.views, read.identity)
+    config = Configuration(origin, read.federation, read.server, prefixes, sources, read.views, read.identity)
+    return _with_streams(config, read) if read.streams or read.continuous else config
+
+
+def _with_streams(config: Configuration, read: _Tables) -> Configuration:
+    from mediator.config.streams import ContinuousSettings, StreamSettings
+
+    streams = {
+        name: _checked(StreamSettings, table, ("streams", name), config.origin)
+        for name, table in read.streams.items()
+    }
+    files = _checked(ContinuousSettings, read.continuous, ("continuous",), config.origin).files
+    return replace(config, streams=streams, continuous=files)
 
 
 def _source(name: str, table: object, origin: Origin) -> SourceSettings | Sail:

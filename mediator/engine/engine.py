@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import sys
 import time
@@ -78,6 +79,13 @@ class Engine:
         self.commit_listeners: set[Callable[[], None]] = set()
         #: What notes were looked for in.
         self._samples: TTLCache[Hashable, Any] = TTLCache(256, settings.max_staleness)
+
+    def with_own_sources(self, sources: Sources) -> Engine:
+        """One that reads these, and shares all else."""
+        engine = copy.copy(self)
+        engine.sources = sources
+        engine.background = Background(self.config, sources, self.knowledge, engine._for_background)
+        return engine
 
     async def parse(
         self,

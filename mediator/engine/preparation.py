@@ -239,7 +239,7 @@ class Preparation:
         names = (
             [*self._sails, *self._sources.views]
             if is_trusted
-            else [*self._sources.visible, *(self._options.scope or ())]
+            else [*self._sources.nameable, *(self._options.scope or ())]
         )
         if iri.startswith(PINNED):
             if (name := iri[len(PINNED) : -1]) not in names:

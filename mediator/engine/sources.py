@@ -49,6 +49,7 @@ class Sources:
         self.views = {name: self._view(name, settings) for name, settings in config.views.items()}
         self.visible = [name for name, sail in self.sails.items() if sail.settings.visible]
         self.visible += [name for name, settings in config.views.items() if settings.visible]
+        self.nameable = list(self.visible)  # by SERVICE, in anyone's query
         for name, view in config.views.items():
             if view.materialize:
                 self.sails[name] = self._materialized(name, view, compute(name))

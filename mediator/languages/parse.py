@@ -1,9 +1,12 @@
 """Query text, in either language, to algebra."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from typing import TYPE_CHECKING
 
 from mediator import algebra as al
 from mediator.algebra.updates import Operation
@@ -15,6 +18,9 @@ from mediator.languages.undeclared import with_prefixes
 from mediator.rdf.prefixes import Declarations
 from mediator.rdf.terms import BUILT_IN_PREFIXES, unescape
 from mediator.runtime import budget
+
+if TYPE_CHECKING:
+    from mediator.languages.csparql.model import Continuous
 
 LANGUAGES = ("serql", "sparql")
 TOO_DEEP = "the query is nested too deeply; [federation] max_depth allows more"
@@ -29,6 +35,9 @@ _NOT_CODE = re.compile(_QUOTED, re.DOTALL)
 _CODE_POINT = re.compile(_QUOTED + r"|(\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8})", re.DOTALL)
 _TELLING = 100_000  # characters
 _SPARQL_MARK = re.compile(r"[?$]\w|^\s*(?!select|construct)[a-z]", re.IGNORECASE)
+_CSPARQL_MARK = re.compile(
+    r"(?<![?$:\w])(?:REGISTER\s+(?:QUERY|STREAM)|FROM\s+(?:NAMED\s+)?STREAM)\s", re.IGNORECASE
+)
 _SERQL_MARK = re.compile(r"\bFROM\s*(?:\{|CONTEXT\b)", re.IGNORECASE)
 
 
@@ -56,7 +65,27 @@ def parse(
             )
         with _placing(text):
             return with_prefixes(partial(_translated, candidate, tree, base), known, of_files)
+    if is_continuous(text):
+        raise QueryError(
+            "this is a continuous query; follow it with mediator watch, /subscribe or subscribe()"
+        )
     raise _likeliest(errors, text)
+
+
+def is_continuous(text: str) -> bool:
+    return _CSPARQL_MARK.search(code_of(text[:_TELLING])) is not None
+
+
+def parse_continuous(
+    text: str, prefixes: Mapping[str, str], base: str | None, of_files: Callable[[], Declarations]
+) -> Continuous:
+    from mediator.languages.csparql.translate import translate
+
+    text = text.removeprefix("\ufeff")
+    with _placing(text):
+        tree = parse_tree(text, "csparql")
+        known = {**BUILT_IN_PREFIXES, **prefixes}
+        return with_prefixes(lambda each: translate(tree, Prologue(each, base)), known, of_files)
 
 
 def _translated(language: str, tree: Syntax, base: str | None, prefixes: dict[str, str]) -> al.Query:

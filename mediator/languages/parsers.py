@@ -35,7 +35,7 @@ class _Unpickler(pickle.Unpickler):
 
 def parser_for(language: str, postlex: PostLex) -> lark.Lark:
     name = f"{language}.parser"
-    grammar = (Path(__file__).parent / language / "grammar.lark").read_text("utf-8")
+    grammar = _grammar(language)
     stamp = hashlib.sha256(f"{FORMAT_VERSION} {sys.version} {lark.__version__} {grammar}".encode()).digest()
     with suppress(Exception), cache_file(name).open("rb") as stream:  # a damaged pickle can raise anything
         if stream.read(len(stamp)) == stamp and isinstance(kept := _Unpickler(stream).load(), lark.Lark):
@@ -49,3 +49,10 @@ def parser_for(language: str, postlex: PostLex) -> lark.Lark:
         output.write(stamp)
         _Pickler(output).dump(parser)
     return parser
+
+
+def _grammar(language: str) -> str:
+    """One that starts with `// extends NAME` is read after that language's."""
+    text = (Path(__file__).parent / language / "grammar.lark").read_text("utf-8")
+    extended = re.match(r"// extends (\w+)", text)
+    return _grammar(extended[1]) + text if extended else text

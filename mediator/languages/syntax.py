@@ -42,6 +42,7 @@ _DESCRIPTIONS = {
     "AGGREGATE": "an aggregate",
     "QUERY_UNION": "UNION",
     "A": "'a'",
+    "DURATION": "a duration such as 10s",
 }
 _WIDTH = 100
 _TOKEN_BYTES = 400  # with its share of the tree, beside its text

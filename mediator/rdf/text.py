@@ -15,7 +15,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_EXTRAS = {"sqlalchemy": "sql", "tantivy": "tantivy", "distributed": "cluster", "fastexcel": "excel"}
+_EXTRAS = {
+    "sqlalchemy": "sql",
+    "tantivy": "tantivy",
+    "distributed": "cluster",
+    "fastexcel": "excel",
+    "aiomqtt": "mqtt",
+}
 _LOOKALIKES = {
     **dict.fromkeys("“”„«»", '"'),
     **dict.fromkeys("\u2018\u2019", "'"),

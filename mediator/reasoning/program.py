@@ -24,7 +24,7 @@ class Program:
         with_lists: Callable[[str], bool] | None = None,
         merges_names: bool = False,
     ) -> None:
-        self.dictionary, self._with_lists = dictionary, with_lists
+        self.dictionary, self._rules, self._with_lists = dictionary, rules, with_lists
         clauses = [clause for rule in rules for clause in compile_rule(rule, dictionary)]
         self._fixed = [each for each in clauses if each.premises or each.facts]
         self.axiom_clauses = [each for each in clauses if not (each.premises or each.facts)]
@@ -43,6 +43,15 @@ class Program:
         self.same_as = dictionary.add([OWL.sameAs])[0] if merges_names else None
         self.reads_names = any(each.tells_names_apart for each in self._fixed)
         self._over: tuple[Entities, list[Clause], list[Clause]] = NO_ENTITIES, [], []
+
+    def over(self, dictionary: Dictionary) -> "Program":
+        """The same rules, for the numbers of another dictionary."""
+        return Program(self._rules, dictionary, self._with_lists, self.same_as is not None)
+
+    @property
+    def shaping_predicates(self) -> list[int]:
+        """Those whose triples change the rules or the names, rather than just match a premise."""
+        return [*self._list_predicates, *([] if self.same_as is None else [self.same_as])]
 
     def __bool__(self) -> bool:
         return bool(self._fixed or self.axioms)

@@ -7,7 +7,7 @@ queries by them, and the data stays where it is.
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mediator import algebra as al
@@ -77,6 +77,7 @@ class Schema:
     closure: Closure
     predicates: frozenset[Term]
     classes: frozenset[Term]
+    asked: frozenset[Term] = frozenset()  # those, and the predicates and classes below them
 
     @cached_property
     def recursion(self) -> Recursion:
@@ -124,7 +125,7 @@ async def gather(
             below(schema, classes, (RDFS.subClassOf,)),
         )
         if wider == (predicates, classes):
-            return schema
+            return replace(schema, asked=frozenset({*predicates, *classes, RDF.first, RDF.rest}))
         predicates, classes = wider
 
 

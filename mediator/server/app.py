@@ -32,6 +32,7 @@ def application(engine: Engine, is_local: bool) -> web.Application:
     )
     app[ENGINE], app[workbench.EXAMPLES] = engine, workbench.examples(engine.config)
     app[subscribing.STANDING], app[subscribing.SUBSCRIBERS] = Standing(engine), set()
+    app.cleanup_ctx.append(subscribing.lifetime)
     app.on_shutdown.append(subscribing.end_all)
     app.on_response_prepare.append(guards.add_headers)
     app.add_routes(

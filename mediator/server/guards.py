@@ -98,7 +98,8 @@ def _unauthorized(action: str) -> web.HTTPException:
 
 
 def _is_write(request: web.Request) -> bool:
-    return request.method in ("POST", "PUT", "DELETE") and request.path.endswith("/statements")
+    is_to_data = request.path.endswith("/statements") or request.path.startswith("/streams/")
+    return request.method in ("POST", "PUT", "DELETE") and is_to_data
 
 
 def access(settings: ServerSettings, is_local: bool) -> Middleware:

@@ -1,21 +1,28 @@
-"""`/subscribe`: a standing query as Server-Sent Events."""
+"""`/subscribe`, which sends a standing query's events, and `/streams/NAME`, which takes a stream's messages."""
 
 import asyncio
 import json
+import math
+import re
+from collections.abc import AsyncIterator
 from contextlib import suppress
 
 from aiohttp import web
 
 from mediator.api.standing import Asked, Feed, Standing
-from mediator.errors import QueryError
+from mediator.errors import ConfigError, QueryError
+from mediator.rdf.text import decode
+from mediator.runtime import budget
 from mediator.runtime.tasks import work
 from mediator.server import requests
 from mediator.server.requests import ENGINE
+from mediator.server.responses import GRAPHS
 
 STANDING = web.AppKey("standing", Standing)
 SUBSCRIBERS = web.AppKey("subscribers", set[asyncio.Task[object]])
 
 _QUIET = 15  # seconds after which a comment is sent, so that no proxy gives up and a dead client is noticed
+_GROWTH = 4  # from a message's text to its triples
 _WHILE_FAILING = 1  # seconds between two looks at whether a failure has passed
 
 routes = web.RouteTableDef()
@@ -56,13 +63,14 @@ async def _asked(request: web.Request) -> Asked:
     except ValueError:
         raise QueryError("'poll' is a number of seconds") from None
     return Asked(
-        requests.one(given, "query"),
+        requests.one(given, "query") if given.get("query") or "name" not in given else None,
         requests.options(given, request.app[ENGINE]),
         given.get("queryLn"),
         given.get("baseURI"),
         requests.prefixes(given),
         requests.dataset(given, ("default-graph-uri", "named-graph-uri")),
         poll,
+        given.get("name"),
     )
 
 
@@ -86,6 +94,45 @@ async def _send_events(feed: Feed, response: web.StreamResponse) -> None:
         name, data = await work(events.size_of(event), events.written, event)
         was_failing = name == "error"
         await response.write(b"event: %s\ndata: %s\n\n" % (name.encode(), data))
+
+
+@routes.post("/streams/{name}")
+async def post(request: web.Request) -> web.Response:
+    from mediator.streams.messages import read_payload
+
+    standing, name, engine = request.app[STANDING], request.match_info["name"], request.app[ENGINE]
+    try:
+        standing.streams.posted_to(name)
+    except ConfigError as error:
+        raise web.HTTPNotFound(text=f"{error}\n") from None
+    if unknown := sorted(request.query.keys() - {"time"}):
+        raise QueryError(f"unknown parameter '{unknown[0]}'; known: time")
+    data, known = await requests.upload(request), [each for each in GRAPHS if each != "application/json"]
+    if data and request.content_type not in known:
+        raise web.HTTPUnsupportedMediaType(text=f"expected one of {', '.join(known)}\n")
+    format = GRAPHS.get(request.content_type)
+    if request.charset and format != "rdfxml":  # XML declares its own
+        data = decode(data, "the message", request.charset).encode()
+    async with budget.spending(math.inf, engine.pool):
+        budget.require_room("reading the message", _GROWTH * len(data))
+        quads = await work(len(data) // 100, read_payload, data, format)
+    # In a URL, the plus of a time zone reads as a space.
+    time = (
+        re.sub(r"(T[\d:.]+) (?=\d\d:?\d\d$)", r"\1+", request.query["time"])
+        if "time" in request.query
+        else None
+    )
+    await standing.push(name, quads, time)
+    return web.Response(status=204)
+
+
+async def lifetime(app: web.Application) -> AsyncIterator[None]:
+    """Of the queries that the configuration registers."""
+    try:
+        await app[STANDING].start()
+        yield
+    finally:
+        await app[STANDING].close()
 
 
 async def end_all(app: web.Application) -> None:

@@ -47,6 +47,8 @@ async def serve(engine: Engine, host: str, port: int, count: int, announce: Call
             raise ConfigError(
                 f"source '{name}' is writable but has no 'path', so each of the workers would see only its own writes"
             )
+    if engine.config.streams:
+        raise ConfigError("windows live in the memory of one process, so streams need --workers 1")
     workers: list[multiprocessing.process.BaseProcess] = []
     stop = app.stop_signal()
 

@@ -76,6 +76,13 @@ class Dictionary:
         layers = self._layers
         return len(layers.table) + len(layers.terms)
 
+    def fork(self) -> "Dictionary":
+        """One with the same numbers so far, which grows on its own."""
+        with self._lock:
+            layers, forked = self._layers, Dictionary(values=self._known)
+            forked._layers = _Layers(layers.table, dict(layers.ids), layers.terms, layers.initials.copy())
+        return forked
+
     def id(self, term: Term) -> int:
         layers = self._layers
         number = layers.ids.get(term, ABSENT)

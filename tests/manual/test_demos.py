@@ -21,7 +21,9 @@ def demo(tmp_path):
         )
         assert "note:" not in output
         answers = re.findall(
-            r"─ *\n(.*?)\n\d+ rows? in [^\n]*; (\d+) request", output.partition("The plan:")[0], re.DOTALL
+            r"─ *\n(.*?)\n(?:The last report: )?\d+ rows? in [^\n]*; (\d+) request",
+            output.partition("The plan:")[0],
+            re.DOTALL,
         )
         tables = [
             [re.split(r"  +", line.strip()) for line in table.split("\n") if line.strip()]
@@ -84,3 +86,10 @@ def test_sales(demo):
     (rows,), _, plan = demo("sales")
     assert rows == [["France", "16"], ["United Kingdom", "12"], ["Netherlands", "11.515"]]
     assert all(f"fetch from {name}" in plan for name in ("team", "orders", "towns")) and "GROUP BY t0" in plan
+
+
+def test_trains(demo):
+    (rows,), _, _ = demo("trains")
+    assert [" ".join(row) for row in rows] == [
+        *("08:05 Coast 1", "08:10 Coast 2", "08:15 Coast 2", "08:15 Valley 1", "08:20 Valley 1")
+    ]

@@ -10,6 +10,7 @@ from mediator.wrappers.service.settings import Call
 
 from mediator.cli.commands import app
 from mediator.config import configuration as config
+from mediator.config.streams import ContinuousSettings, StreamSettings
 from mediator.sail import SourceSettings
 from mediator.sail.registry import sail_class
 from tests.support.outside import ROOT
@@ -78,6 +79,8 @@ def test_the_reference_of_commands_and_flags_is_the_codes():
         ("`[identity]`", config.IdentitySettings, ()),
         ("`[server]`", config.ServerSettings, ()),
         ("`[views.NAME]`", config.ViewSettings, ()),
+        ("`[streams.NAME]`", StreamSettings, ()),
+        ("`[continuous]`", ContinuousSettings, ()),
         ("Every source", SourceSettings, ()),
         *(
             (f"`{kind}`", sail_class(kind).Settings, SourceSettings.model_fields)

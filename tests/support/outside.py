@@ -25,7 +25,9 @@ def data(*parts):
 
 
 def program(name):
-    found = shutil.which(name, path=os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"])))
+    found = shutil.which(
+        name, path=os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"))
+    )
     return found or lacking(f"{name} is not installed")
 
 

@@ -63,6 +63,7 @@ class Snapshot(StoredTriples):
         super().__init__(owner, triples, contents.dictionary, entities)
         self.version = f"{state.version}{'' if infer else ' stated'}"
         self._state = state
+        self.closure = state.closure if infer and state.closure.program else None  # for windows to extend
         self._unnamed = StoredTriples(owner, contents.unnamed, contents.dictionary)
 
     async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:

@@ -63,6 +63,7 @@ async function answer(wantsPlan) {
       editor.forgetVocabulary();
       return noteList(notes);
     }
+    if (/\bFROM\s+(NAMED\s+)?STREAM\s/i.test(form.query)) $("#live").checked = true;
     if ($("#live").checked) {
       for await (const { result, time, error } of follow(form, signal)) {
         report(`Live: ${error ? "failing, and trying again" : sizeOf(result)}${time ? ` at ${time}` : ""}`);

@@ -1,0 +1,1 @@
+"""C-SPARQL: SPARQL with windows over streams."""
