@@ -375,6 +375,7 @@ class Query:
     SELECT shows `columns`, each a heading and the variable under it; DESCRIBE describes their values.
     In CONSTRUCT's `template`, a blank node stands for a new one per row.
     `prefixes` are those that were in force, for showing terms as the user wrote them.
+    `reasoning` is what its language presupposes across sources.
     """
 
     form: str
@@ -383,3 +384,4 @@ class Query:
     template: tuple[Pattern, ...] = ()
     dataset: Dataset | None = None
     prefixes: tuple[tuple[str, str], ...] = ()
+    reasoning: str = "none"

@@ -40,7 +40,7 @@ class QueryOptions(TypedDict, total=False):
 
 _EXPECTED: dict[str, tuple[Any, str]] = {
     "bindings": (Mapping, 'a dictionary, such as {"name": "Ada"}'),
-    "language": (str, '"sparql" or "serql"'),
+    "language": (str, '"sparql", "serql", "rdql" or "rql"'),
     "prefixes": (Mapping, 'a dictionary, such as {"ex": "http://example.org/"}'),
     "identity": (str, '"none", "expand" or "canonical"'),
     "base": (str, "an IRI"),

@@ -170,6 +170,7 @@ def shell(
     over: Over = None,
     on_error: OnError = None,
     identity: Names = None,
+    language: InLanguage = None,
 ) -> None:
     """Ask one query after another, with history and completion."""
     from mediator.cli import session
@@ -180,7 +181,7 @@ def shell(
     session.run(
         config,
         source,
-        lambda engine: shell(engine, options),
+        lambda engine: shell(engine, options, language),
         on_error,
         reasoning=reasoning,
         identity=identity,

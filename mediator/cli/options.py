@@ -34,6 +34,8 @@ class BrokenLines(StrEnum):
 class Language(StrEnum):
     SERQL = "serql"
     SPARQL = "sparql"
+    RDQL = "rdql"
+    RQL = "rql"
 
 
 Config = Annotated[
@@ -69,7 +71,7 @@ Output = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE", help="Write here instead of to standard output.")
 ]
 InLanguage = Annotated[
-    Language | None, Option("--language", help="By default it is recognised from the text.")
+    Language | None, Option("--language", help="By default it is recognised from the text, except for RQL.")
 ]
 Stats = Annotated[bool, Option("--stats", help="Report rows, requests and time on standard error.")]
 Partial = Annotated[bool, Option("--allow-partial", help="Go on without a source that fails.")]

@@ -19,6 +19,7 @@ from mediator.engine.preparation import Options
 from mediator.engine.results import Result, Statistics
 from mediator.errors import ConfigError
 from mediator.formats.names import GRAPH_FORMATS, OTHER_NAMES, TABLE_FORMATS, format_for
+from mediator.languages.parse import language_of
 from mediator.languages.sparql.writer import write_query
 from mediator.rdf.text import counted, suggestion
 from mediator.runtime.tasks import on_thread
@@ -43,10 +44,14 @@ class Question:
             scope=tuple(self.over or ()) or None,
         )
 
+    @property
+    def named_language(self) -> str | None:
+        return self.language or (language_of(self.file.name) if self.file else None)
+
     async def read(self, engine: Engine) -> tuple[al.Query, Options]:
         text, base = session.given_text(self.text, self.file, engine.config.federation.max_query_mb)
         with session.naming(self.file):
-            return await engine.read(text, self.options, self.language, base)
+            return await engine.read(text, self.options, self.named_language, base)
 
 
 def _format(form: str, given: str | None, output: Path | None) -> str:

@@ -56,7 +56,7 @@ class Watching:
             text, base = session.given_text(
                 question.text, question.file, engine.config.federation.max_query_mb
             )
-        asked = Asked(text, question.options, question.language, base, poll=self.poll, name=self.name)
+        asked = Asked(text, question.options, question.named_language, base, poll=self.poll, name=self.name)
         async with AsyncExitStack() as stack:
             standing = Standing(engine, takes_posts=False)
             stack.push_async_callback(standing.close)

@@ -45,24 +45,25 @@ class Background:
             answer,
         )
         self.policy = _policy(config, sources.visible)
-        self._kept: dict[bool, Gathered[tuple[Links | None, Schema | None]]] = {}  # with links, and without
+        #: By whether it has links, and by its reasoning.
+        self._kept: dict[tuple[bool, str], Gathered[tuple[Links | None, Schema | None]]] = {}
         self._large: TTLCache[str, None] = TTLCache(math.inf, _LARGE_LASTS)
 
     def forget(self) -> None:
         self._kept.clear()
         self._large.clear()
 
-    async def of(self, options: Options, run: Run) -> tuple[Schema | None, Identity | None]:
+    async def of(self, options: Options, run: Run, presupposed: str) -> tuple[Schema | None, Identity | None]:
+        """The reasoning that a query's language has `presupposed` holds unless the user has chosen one."""
         mode = options.identity or self._settings.identity
-        if (
-            not options.infer
-            or options.scope is not None
-            or (mode, self._settings.reasoning) == ("none", "none")
-        ):
+        reasoning = (
+            self._settings.reasoning if "reasoning" in self._settings.model_fields_set else presupposed
+        )
+        if not options.infer or options.scope is not None or (mode, reasoning) == ("none", "none"):
             return None, None
         with_links = mode != "none"
         versions, trusts = await self._look_at_sources(with_links, run)
-        kept, queries = self._kept.get(with_links), self._queries(options, run)
+        kept, queries = self._kept.get((with_links, reasoning)), self._queries(options, run, reasoning)
         if not (kept and kept.holds(versions, trusts)):
             facts = {name: Fact(None, time.time(), trust.revision) for name, trust in trusts.items()}
             found = (
@@ -72,13 +73,13 @@ class Background:
             )
             kept = Gathered(found, versions, facts, queries.age)
             self._large.update(dict.fromkeys(queries.gathering.large.difference(self._large)))
-            self._kept = {**self._kept, with_links: kept} if not run.missing else {}
+            self._kept = {**self._kept, (with_links, reasoning): kept} if not run.missing else {}
         if trusts:
             run.rely_on(kept.age(trusts))
         links, schema = kept.value
         return schema, queries.identity(links, expands=mode == "expand")
 
-    def _queries(self, options: Options, run: Run) -> "_Queries":
+    def _queries(self, options: Options, run: Run, reasoning: str) -> "_Queries":
         sources = self._sources
         own = Options(
             timeout=math.inf,
@@ -92,7 +93,7 @@ class Background:
             for name in self.policy.over
             if any(each in sources.sails and sources.sails[each].is_remote for each in sources.behind([name]))
         }
-        queries = _Queries(self._answer, own, run, sources, self._settings.reasoning)
+        queries = _Queries(self._answer, own, run, sources, reasoning)
         queries.gathering = Gathering(
             self.policy, queries.solve, remote, set(self._large), sources.is_fleeting
         )

@@ -36,7 +36,7 @@ from mediator.errors import QueryError, QueryTimeout
 from mediator.execution.buffer import Room
 from mediator.execution.interpreter import interpret
 from mediator.execution.run import Run
-from mediator.languages.parse import TOO_DEEP, parse
+from mediator.languages.parse import TOO_DEEP, NeedsAnswer, parse
 from mediator.languages.size import require_size
 from mediator.languages.sparql.writer import write_pattern, write_query
 from mediator.rdf import frames
@@ -102,7 +102,16 @@ class Engine:
         require_size(text, self.config.federation.max_query_mb)
         try:
             async with budget.spending(seconds, self.pool):
-                return await work(len(text), parse, text, language, known, base, self.sources.declarations)
+                answers: dict[al.Op, bool] = {}
+                while True:
+                    try:
+                        return await work(
+                            len(text), parse, text, language, known, base, self.sources.declarations, answers
+                        )
+                    except NeedsAnswer as needed:
+                        asked = al.Query("SELECT", al.Slice(needed.pattern, 0, 1))
+                        found = await self.solve(asked, Options(timeout=seconds, allow_partial=True))
+                        answers[needed.pattern] = found.height > 0
         except budget.OutOfTime:
             raise QueryTimeout(
                 f"the query did not finish in {seconds:g} s; its text was still being read"
@@ -169,7 +178,7 @@ class Engine:
         for share in (_PATIENCE, 1 - _PATIENCE) if options.allow_partial else (1,):
             try:
                 async with budget.spending((seconds - options.spent) * share, self.pool, run.room.max_rows):
-                    run.schema, run.identity = await self.background.of(options, run)
+                    run.schema, run.identity = await self.background.of(options, run, query.reasoning)
                     return await self._attempt(query, options, seeds, run, sink, started)
             except budget.OutOfTime:
                 late = sorted(run.interrupted)
@@ -206,12 +215,12 @@ class Engine:
             for guest in guests.values():
                 await guest.stop()
 
-    async def schema(self, options: Options) -> Schema | None:
+    async def schema(self, options: Options, presupposed: str = "none") -> Schema | None:
         """The one that a query would be rewritten by now."""
         seconds = options.timeout or self.config.federation.timeout
         try:
             async with budget.spending(seconds, self.pool, self.config.federation.max_rows):
-                return (await self.background.of(options, self._new_run(options)))[0]
+                return (await self.background.of(options, self._new_run(options), presupposed))[0]
         except budget.OutOfTime:
             raise QueryTimeout(f"the schema was not gathered in {seconds:g} s") from None
 

@@ -1,4 +1,4 @@
-"""Query text, in either language, to algebra."""
+"""Query text, in any of the languages, to algebra."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from mediator.runtime import budget
 if TYPE_CHECKING:
     from mediator.languages.csparql.model import Continuous
 
-LANGUAGES = ("serql", "sparql")
+LANGUAGES = ("serql", "sparql", "rdql", "rql")
 TOO_DEEP = "the query is nested too deeply; [federation] max_depth allows more"
 
 # The repeats are possessive (`*+`), or Python would keep some 200 bytes for each character, to backtrack into.
@@ -39,6 +39,14 @@ _CSPARQL_MARK = re.compile(
     r"(?<![?$:\w])(?:REGISTER\s+(?:QUERY|STREAM)|FROM\s+(?:NAMED\s+)?STREAM)\s", re.IGNORECASE
 )
 _SERQL_MARK = re.compile(r"\bFROM\s*(?:\{|CONTEXT\b)", re.IGNORECASE)
+_RDQL_MARK = re.compile(r"""\bWHERE(?:\s|(?://|#).*+|/\*(?s:.{0,500}?)\*/)*+\(""", re.IGNORECASE)
+
+
+class NeedsAnswer(Exception):
+    """What the text means depends on whether this pattern has a match. Whoever can tell parses it again."""
+
+    def __init__(self, pattern: al.Op) -> None:
+        self.pattern = pattern
 
 
 def parse(
@@ -47,15 +55,22 @@ def parse(
     prefixes: Mapping[str, str] | None = None,
     base: str | None = None,
     of_files: Callable[[], Declarations] = Declarations,
+    answers: Mapping[al.Op, bool] | None = None,
 ) -> al.Query:
     """A prefix is the text's own, or one of `prefixes`, or one that the sources' files declare, or a well-known one."""
+
+    def holds(pattern: al.Op) -> bool:
+        if pattern not in (answers or {}):
+            raise NeedsAnswer(pattern)
+        return bool(answers and answers[pattern])
+
     text, known = text.removeprefix("\ufeff"), {**BUILT_IN_PREFIXES, **(prefixes or {})}
     if language is not None and language.lower() not in LANGUAGES:
-        raise QueryError(f"unknown query language '{language}'; known: serql, sparql")
+        raise QueryError(f"unknown query language '{language}'; known: {', '.join(LANGUAGES)}")
     errors: dict[str, QueryError] = {}
     for candidate in [language.lower()] if language else _likely_languages(text):
         try:
-            tree = parse_tree(text, "serql") if candidate == "serql" else _sparql_tree(text)
+            tree = _sparql_tree(text) if candidate == "sparql" else parse_tree(text, candidate)
         except QueryError as error:
             errors[candidate] = error
             continue
@@ -64,7 +79,7 @@ def parse(
                 "the query is empty" if len(tree.children) == 1 else "this is an update, not a query"
             )
         with _placing(text):
-            return with_prefixes(partial(_translated, candidate, tree, base), known, of_files)
+            return with_prefixes(partial(_translated, candidate, tree, base, holds), known, of_files)
     if is_continuous(text):
         raise QueryError(
             "this is a continuous query; follow it with mediator watch, /subscribe or subscribe()"
@@ -88,10 +103,21 @@ def parse_continuous(
         return with_prefixes(lambda each: translate(tree, Prologue(each, base)), known, of_files)
 
 
-def _translated(language: str, tree: Syntax, base: str | None, prefixes: dict[str, str]) -> al.Query:
+def _translated(
+    language: str, tree: Syntax, base: str | None, holds: Callable[[al.Op], bool], prefixes: dict[str, str]
+) -> al.Query:
     if language == "sparql":
         return sparql(tree, Prologue(prefixes, base))
-    from mediator.languages.serql.translate import translate as serql  # so that SPARQL does not wait for it
+    # The others are imported only now, so that SPARQL does not wait for them.
+    if language == "rdql":
+        from mediator.languages.rdql.translate import translate as rdql
+
+        return rdql(tree, prefixes, base)
+    if language == "rql":
+        from mediator.languages.rql.translate import translate as rql
+
+        return rql(tree, prefixes, base, holds)
+    from mediator.languages.serql.translate import translate as serql
 
     return serql(tree, prefixes, base)
 
@@ -100,7 +126,9 @@ def _likeliest(errors: Mapping[str, QueryError], text: str) -> QueryError:
     """The language that reads furthest is the one that was meant, though SPARQL with a slip can pass for SeRQL."""
     language = max(errors, key=lambda each: (errors[each].line or 0, errors[each].column or 0))
     error = errors[language]
-    if language == "sparql" or "sparql" not in errors or _SERQL_MARK.search(text[:_TELLING]):
+    if language == "rdql" and len(errors) > 1:
+        return QueryError(f"{error}\nThe text was read as RDQL.", error.line, error.column)
+    if language != "serql" or "sparql" not in errors or _SERQL_MARK.search(text[:_TELLING]):
         return error
     as_sparql = errors["sparql"]
     rest = text.split("\n")[(as_sparql.line or 1) - 1][(as_sparql.column or 1) - 1 :]
@@ -135,7 +163,14 @@ def code_of(text: str) -> str:
 def _likely_languages(text: str) -> tuple[str, ...]:
     # The start of a long text tells as much as all of it, and the other language is still tried.
     code = code_of(text[:_TELLING])
-    return ("sparql", "serql") if _SPARQL_MARK.search(code) or not code.strip() else LANGUAGES
+    usual = ("sparql", "serql") if _SPARQL_MARK.search(code) or not code.strip() else ("serql", "sparql")
+    # RQL looks too much like SeRQL to be recognised.
+    return (*usual, "rdql") if _RDQL_MARK.search(text[:_TELLING]) else usual
+
+
+def language_of(file_name: str) -> str | None:
+    """The one that a file's extension names, where the text may not tell."""
+    return {"rql": "rql", "rdql": "rdql"}.get(file_name.rpartition(".")[2].lower())
 
 
 def _sparql_tree(text: str) -> Syntax:

@@ -43,6 +43,12 @@ _DESCRIPTIONS = {
     "QUERY_UNION": "UNION",
     "A": "'a'",
     "DURATION": "a duration such as 10s",
+    "GRAPH_IRI": "an IRI",
+    "BARE_IRI": "an IRI",
+    "BOOLEAN": "true, false",
+    "MATCH": "'=~'",
+    "CLASS_VARIABLE": "a class variable",
+    "PROPERTY_VARIABLE": "a property variable",
 }
 _WIDTH = 100
 _TOKEN_BYTES = 400  # with its share of the tree, beside its text
@@ -114,7 +120,10 @@ def _explained(error: UnexpectedInput, text: str, parser: Lark) -> QueryError:
         return at(text, position - len(scheme[0]), "write an IRI between < and >")
     elif found in ("'", '"'):
         return at(text, position, "this string does not end")
-    choices = sorted({_describe(name, parser) for name in names}, key=lambda each: (each[0] == "'", each))
+    choices = sorted(
+        {_describe(name, parser) for name in names if name != "INDEX"},
+        key=lambda each: (each[0] == "'", each),
+    )
     wanted = " or ".join(filter(None, (", ".join(choices[:-1]), *choices[-1:])))
     shown = repr(found[:40]) if found else "the end of the query"
     habit = _habit(text[max(0, position - _WIDTH) : position], found, choices)

@@ -38,11 +38,16 @@ _AGGREGATES = ("COUNT", "SUM", "MIN", "MAX", "AVG", "SAMPLE", "GROUP_CONCAT")
 
 
 class Undeclared(Misplaced):
-    """A prefix that is not among those `known`. Whoever has more prefixes translates the text again."""
+    """A prefix that is not among those `known`. Whoever has more prefixes translates the text again.
 
-    def __init__(self, token: Token, prefix: str, known: Mapping[str, str]) -> None:
+    One that `may_be_scheme` stands for itself if nobody has it.
+    """
+
+    def __init__(
+        self, token: Token, prefix: str, known: Mapping[str, str], may_be_scheme: bool = False
+    ) -> None:
         super().__init__(token, f"unknown prefix '{prefix}'")
-        self.token, self.prefix, self.known = token, prefix, known
+        self.token, self.prefix, self.known, self.may_be_scheme = token, prefix, known, may_be_scheme
 
 
 def unescaped(token: Token, text: str) -> str:

@@ -37,6 +37,8 @@ def _namespace(missing: Undeclared, declarations: Declarations) -> str:
         raise Misplaced(missing.token, f"the prefix '{prefix}' is {both}; declare the one that you mean")
     if namespace := next(iter(meanings), WELL_KNOWN_PREFIXES.get(prefix)):
         return namespace
+    if missing.may_be_scheme:
+        return f"{prefix}:"
     if declarations.failure:
         raise declarations.failure
     advice = suggestion(prefix, [*missing.known, *declarations.names(), *WELL_KNOWN_PREFIXES])

@@ -73,10 +73,10 @@ class Monitor:
     def snapshots(self, stores: Iterable[str], infer: bool) -> dict[str, Sail]:
         return {name: each for name in stores if (each := self._snapshots.get((name, infer)))}
 
-    async def schema(self, options: Options) -> Schema | None:
+    async def schema(self, options: Options, presupposed: str) -> Schema | None:
         """One watch gathers it after a commit, and the others find it kept."""
         async with self._gathering:
-            return await self._engine.schema(options)
+            return await self._engine.schema(options, presupposed)
 
     async def _run(self) -> None:
         while True:

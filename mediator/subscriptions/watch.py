@@ -105,7 +105,7 @@ class Watch:
 
     async def _has_other_schema(self) -> bool:
         known = self._needs.schema if self._needs else None
-        schema = await self._monitor.schema(self._now()) if known else None
+        schema = await self._monitor.schema(self._now(), self._query.reasoning) if known else None
         return (schema and schema.contents) != (known and known.contents)
 
     async def _evaluate(self) -> None:

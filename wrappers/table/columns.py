@@ -130,7 +130,7 @@ def _require_key(relation: Relation, scan: Scan) -> None:
 
 
 def measured(relation: Relation, column: Column) -> Column:
-    """With the size of its numbers and whether it has nulls, which takes one scan of the column. An ambiguous column is refused here."""
+    """With its nulls and the size of its numbers, which takes one scan. An ambiguous column is refused here."""
     scan: Scan = relation.origin
     if doubt := scan.contents.doubts.get(column.name):
         raise DataError(doubt)

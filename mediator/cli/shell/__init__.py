@@ -35,11 +35,11 @@ Tab completes, Up and Ctrl+R recall, and Ctrl+C cancels."""
 _MOST_SHOWN = 100  # rows, on a terminal
 
 
-async def shell(engine: Engine, options: Options) -> int:
+async def shell(engine: Engine, options: Options, language: str | None = None) -> int:
     """From a pipe it reads entries in the same way, and its status says whether all went well."""
     for name in options.scope or ():
         engine.sources.require(name)
-    state = Shell(engine, options)
+    state = Shell(engine, options, language)
     if not sys.stdin.isatty():
         text, _ = session.given_text("-", None, engine.config.federation.max_query_mb)
         for entry in entries_in(text):
@@ -71,8 +71,8 @@ async def _unless_interrupted(step: Coroutine[Any, Any, bool]) -> bool | None:
 
 
 class Shell:
-    def __init__(self, engine: Engine, options: Options) -> None:
-        self._engine, self._options = engine, options
+    def __init__(self, engine: Engine, options: Options, language: str | None = None) -> None:
+        self._engine, self._options, self._language = engine, options, language
         self._query: al.Query | None = None
         self._result: Result | None = None
         self.has_failed = False
@@ -92,7 +92,7 @@ class Shell:
         return True
 
     async def _answer(self, text: str) -> None:
-        self._query, options = await self._engine.read(text, self._options)
+        self._query, options = await self._engine.read(text, self._options, self._language)
         self._result = None
         result = self._result = await self._engine.query(self._query, options)
         if result.kind == "boolean":
@@ -141,7 +141,7 @@ class Shell:
                 for name, base in self._engine.sources.prefixes().items():
                     print(printable(f"PREFIX {name}: <{base}>"), flush=True)
             case ".explain":
-                query = await self._engine.parse(argument) if argument else self._query
+                query = await self._engine.parse(argument, self._language) if argument else self._query
                 if query is None:
                     raise ConfigError("there is no query yet")
                 print(

@@ -77,9 +77,9 @@ class Values:
             case "sign":
                 return call(str(parts[0]), self.read(parts[1]))
             case "compare":
-                return _compare(str(parts[1].children[0]), self.read(parts[0]), self.read(parts[2]))
+                return compared(str(parts[1].children[0]), self.read(parts[0]), self.read(parts[2]))
             case "like":
-                return _like(self.read(parts[0]), tokens.string(parts[1]), parts[2] is not None)
+                return like(self.read(parts[0]), tokens.string(parts[1]), parts[2] is not None)
             case "in_list":
                 value = self.read(parts[0])
                 return any_of(call("SAMETERM", value, self.read(each)) for each in parts[1:])
@@ -156,14 +156,14 @@ def _if_present(value: al.Expression, test: al.Expression) -> al.Expression:
     return test if isinstance(value, str) else call("IF", _has_value(value), test, al.ERROR)
 
 
-def _compare(operator: str, left: al.Expression, right: al.Expression) -> al.Expression:
+def compared(operator: str, left: al.Expression, right: al.Expression) -> al.Expression:
     if operator in ("=", "!=") and al.ERROR in (left, right):
         present = _has_value(right if left == al.ERROR else left)
         return present if operator == "!=" else call("!", present)
     return call(operator, left, right)
 
 
-def _like(value: al.Expression, wanted: str, ignore_case: bool) -> al.Expression:
+def like(value: al.Expression, wanted: str, ignore_case: bool) -> al.Expression:
     parts = (re.sub(r"[\\.?+{}()\[\]|^$]", r"\\\g<0>", part) for part in wanted.split("*"))
     return call(
         "REGEX", call("STR", value), literal(f"^{'.*'.join(parts)}$"), literal("si" if ignore_case else "s")

@@ -40,7 +40,7 @@ let running = null;
 async function answer(wantsPlan) {
   running?.abort();
   const { signal } = (running = new AbortController());
-  const [form, started] = [{ query: editor.text, partial: $("#partial").checked }, performance.now()];
+  const [form, started] = [{ query: editor.text, partial: $("#partial").checked, ...($("#rql").checked && { queryLn: "rql" }) }, performance.now()];
   const report = (status) => {
     if (running.signal !== signal) return;
     $("#status").textContent = status;

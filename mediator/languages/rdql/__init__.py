@@ -1,0 +1,1 @@
+"""RDQL: one basic graph pattern with filters."""
