@@ -191,7 +191,7 @@ def megabytes():
 
 
 def soak(seconds="600"):
-    """At ten slides a second. Each figure is the most that was seen in a tenth of the time."""
+    """At five slides a second. Each figure is the most that was seen in a tenth of the time."""
     steps, started, peaks, count = sliding("store"), time.monotonic(), [0.0] * 10, 0
     while (elapsed := time.monotonic() - started) < float(seconds):
         next(steps)
@@ -199,7 +199,7 @@ def soak(seconds="600"):
         if not count % 20:
             part = int(10 * elapsed / float(seconds))
             peaks[part] = max(peaks[part], megabytes())
-        time.sleep(max(0, started + count / 10 - time.monotonic()))
+        time.sleep(max(0, started + count / 5 - time.monotonic()))
     steps.close()
     headings = ["Second", *(f"{float(seconds) * (i + 1) / 10:g}" for i in range(10))]
     text = table(headings, [["Resident MB", *(f"{each:.0f}" for each in peaks)]])

@@ -5,12 +5,13 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 
-from mediator.engine.preparation import Options
+from mediator.engine.preparation import Options, time_asked_for
 from mediator.errors import DataError, QueryError
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, Frame
@@ -36,6 +37,7 @@ class QueryOptions(TypedDict, total=False):
     infer: bool
     identity: str | None
     over: str | Sequence[str] | None
+    as_of: date | str | float | None
 
 
 _EXPECTED: dict[str, tuple[Any, str]] = {
@@ -81,6 +83,7 @@ def engine_options(options: QueryOptions) -> Options:
         options.get("infer", True),
         scope=(over,) if isinstance(over, str) else tuple(over) if over else None,
         alternatives=several,
+        as_of=time_asked_for(options.get("as_of")),
         identity=options.get("identity"),
     )
 

@@ -101,7 +101,7 @@ class Client:
     def push(self, name: str, triples: Iterable[Sequence[object]], time: object = None) -> None:
         """As `Mediator.push`, but a blank node belongs to one call."""
         body = b"".join(write_graph(as_quads(triples), "nq", {}))
-        given = {} if time is None else {"time": time.isoformat() if isinstance(time, date) else str(time)}
+        given = {} if time is None else {"time": _time_text(time)}
         url, headers = (
             f"{self._root}/streams/{quote(str(name), safe='')}",
             {"Content-Type": "application/n-quads"},
@@ -154,6 +154,10 @@ class Client:
         self.close()
 
 
+def _time_text(time: object) -> str | None:
+    return None if time is None else time.isoformat() if isinstance(time, date) else str(time)
+
+
 def _form(text: Text, options: QueryOptions, more: Mapping[str, Any]) -> dict[str, Any]:
     text, options = checked(text, options)
     if options.get("over"):
@@ -166,6 +170,7 @@ def _form(text: Text, options: QueryOptions, more: Mapping[str, Any]) -> dict[st
         "timeout": options.get("timeout"),
         "partial": options.get("allow_partial"),
         "infer": options.get("infer"),
+        "as_of": _time_text(options.get("as_of")),
         "identity": options.get("identity"),
         "prefix": [f"{name}={base}" for name, base in (options.get("prefixes") or {}).items()],
         **{f"${name}": term for name, term in single.items()},

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from mediator.cli import process
 from mediator.cli.options import (
+    AsOf,
     Config,
     File,
     InLanguage,
@@ -99,6 +100,7 @@ def query(
     allow_partial: Partial = False,
     timeout: Timeout = None,
     no_inferred: NoInferred = False,
+    as_of: AsOf = None,
     over: Over = None,
     on_error: OnError = None,
     identity: Names = None,
@@ -106,7 +108,9 @@ def query(
     """Answer a query."""
     from mediator.cli import query_commands, session
 
-    question = query_commands.Question(text, file, language, timeout, allow_partial, not no_inferred, over)
+    question = query_commands.Question(
+        text, file, language, timeout, allow_partial, not no_inferred, over, as_of
+    )
     session.run(
         config,
         source,
@@ -136,6 +140,7 @@ def watch(
     allow_partial: Partial = False,
     timeout: Timeout = None,
     no_inferred: NoInferred = False,
+    as_of: AsOf = None,
     over: Over = None,
     on_error: OnError = None,
     poll: Annotated[
@@ -151,7 +156,9 @@ def watch(
     """Answer a query, and go on to show how the answer changes."""
     from mediator.cli import query_commands, session, watch_command
 
-    question = query_commands.Question(text, file, language, timeout, allow_partial, not no_inferred, over)
+    question = query_commands.Question(
+        text, file, language, timeout, allow_partial, not no_inferred, over, as_of
+    )
     watching = watch_command.Watching(question, name, poll, count, format, output, stats)
     session.run(
         config, source, watching.run, on_error, reasoning=reasoning, identity=identity, routing=routing
@@ -167,6 +174,7 @@ def shell(
     allow_partial: Partial = False,
     timeout: Timeout = None,
     no_inferred: NoInferred = False,
+    as_of: AsOf = None,
     over: Over = None,
     on_error: OnError = None,
     identity: Names = None,
@@ -175,9 +183,16 @@ def shell(
     """Ask one query after another, with history and completion."""
     from mediator.cli import session
     from mediator.cli.shell import shell
-    from mediator.engine.preparation import Options
+    from mediator.engine.preparation import Options, time_asked_for
 
-    options = Options({}, timeout, allow_partial, not no_inferred, scope=tuple(over or ()) or None)
+    options = Options(
+        {},
+        timeout,
+        allow_partial,
+        not no_inferred,
+        scope=tuple(over or ()) or None,
+        as_of=time_asked_for(as_of),
+    )
     session.run(
         config,
         source,
@@ -208,6 +223,7 @@ def explain(
     allow_partial: Partial = False,
     timeout: Timeout = None,
     no_inferred: NoInferred = False,
+    as_of: AsOf = None,
     over: Over = None,
     on_error: OnError = None,
     identity: Names = None,
@@ -215,7 +231,9 @@ def explain(
     """Show which part of a query goes to which source."""
     from mediator.cli import query_commands, session
 
-    question = query_commands.Question(text, file, language, timeout, allow_partial, not no_inferred, over)
+    question = query_commands.Question(
+        text, file, language, timeout, allow_partial, not no_inferred, over, as_of
+    )
     session.run(
         config,
         source,
@@ -344,6 +362,7 @@ def export(
     ] = None,
     output: Output = None,
     no_inferred: NoInferred = False,
+    as_of: AsOf = None,
     on_error: OnError = None,
     identity: Names = None,
 ) -> None:
@@ -353,7 +372,7 @@ def export(
     session.run(
         config,
         source,
-        lambda engine: store_commands.export(engine, store, format, output, not no_inferred),
+        lambda engine: store_commands.export(engine, store, format, output, not no_inferred, as_of),
         on_error,
         reasoning=reasoning,
         identity=identity,

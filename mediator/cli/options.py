@@ -87,3 +87,7 @@ Over = Annotated[
     list[str] | None,
     Option("--over", metavar="NAME", help="Read only this source or view, even a hidden one."),
 ]
+AsOf = Annotated[
+    str | None,
+    Option("--as-of", metavar="TIME", help="The time that temporal sources show; by default, now."),
+]

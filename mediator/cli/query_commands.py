@@ -15,7 +15,7 @@ from mediator.cli.terminal import printable
 from mediator.engine.answers import Answer
 from mediator.engine.engine import Engine
 from mediator.engine.explain import plan_text
-from mediator.engine.preparation import Options
+from mediator.engine.preparation import Options, time_asked_for
 from mediator.engine.results import Result, Statistics
 from mediator.errors import ConfigError
 from mediator.formats.names import GRAPH_FORMATS, OTHER_NAMES, TABLE_FORMATS, format_for
@@ -34,6 +34,7 @@ class Question:
     allow_partial: bool
     infer: bool
     over: Sequence[str] | None
+    as_of: str | None
 
     @property
     def options(self) -> Options:
@@ -42,6 +43,7 @@ class Question:
             allow_partial=self.allow_partial,
             infer=self.infer,
             scope=tuple(self.over or ()) or None,
+            as_of=time_asked_for(self.as_of),
         )
 
     @property

@@ -7,7 +7,7 @@ from pathlib import Path
 from mediator.cli import session
 from mediator.cli.terminal import printable
 from mediator.engine.engine import Engine
-from mediator.engine.preparation import Options
+from mediator.engine.preparation import Options, time_asked_for
 from mediator.engine.statements import prove, read_statements
 from mediator.engine.transactions import writing
 from mediator.errors import ConfigError, MediatorError
@@ -65,7 +65,7 @@ async def update(
 
 
 async def export(
-    engine: Engine, store: str | None, format: str | None, output: Path | None, infer: bool
+    engine: Engine, store: str | None, format: str | None, output: Path | None, infer: bool, as_of: str | None
 ) -> None:
     format = OTHER_NAMES.get(format or "", format) or format_for(
         output.name if output else "", is_graph=True, default="nq"
@@ -75,7 +75,10 @@ async def export(
     if store is not None:
         engine.sources.require(store)
     quads = await read_statements(
-        engine, Options(timeout=math.inf, infer=infer, scope=(store,) if store else None)
+        engine,
+        Options(
+            timeout=math.inf, infer=infer, as_of=time_asked_for(as_of), scope=(store,) if store else None
+        ),
     )
     if not GRAPH_FORMATS[format].supports_datasets and quads["graph"].null_count() < quads.height:
         session.tell(f"warning: {format} has no graph names; nq, trig and jsonld keep them")

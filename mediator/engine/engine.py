@@ -165,7 +165,13 @@ class Engine:
 
     def _new_run(self, options: Options) -> Run:
         room = Room(self.config.federation.max_rows)
-        return Run(options.allow_partial, dict(options.snapshots), interpret=interpret, room=room)
+        return Run(
+            options.allow_partial,
+            dict(options.snapshots),
+            interpret=interpret,
+            room=room,
+            as_of=options.as_of,
+        )
 
     async def _in_time(
         self, query: al.Query, options: Options, seeds: tuple[Frame, ...] | None, run: Run, sink: Sink

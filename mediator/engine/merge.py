@@ -74,6 +74,9 @@ class Merge(Sail):
                 snapshots[name] = await (await sources.started(name)).snapshot(infer)
         merge = Merge(self._engine, replace(self._options, infer=infer, snapshots=snapshots))
         merge.version = _digest([(name, _version(sources, name, snapshots)) for name in names])
+        merge.is_remote = any(
+            each.version is None for each in snapshots.values()
+        )  # so the version is not all
         return merge
 
 

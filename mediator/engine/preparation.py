@@ -28,6 +28,7 @@ from mediator.optimizer.rewrite.lower import lower
 from mediator.optimizer.rewrite.unfold_direct import unfold_direct
 from mediator.optimizer.rewrite.unfold_schema import unfold_schema
 from mediator.optimizer.rewrite.unfold_views import unfold_views
+from mediator.rdf.instants import instant
 from mediator.rdf.terms import Term
 from mediator.rdf.text import suggestion
 from mediator.reasoning.identity.rewriting import may_be_link
@@ -61,6 +62,7 @@ class Options:
     spent: float = 0  # seconds of the `timeout` that parsing took
     alternatives: Mapping[str, Sequence[Term]] = field(default_factory=dict)  # bindings with several values
     identity: str | None = None  # in place of the configuration's
+    as_of: float | None = None  # for sources with a history, in seconds since 1970; by default now
 
     def __post_init__(self) -> None:
         if self.identity not in (None, "none", "expand", "canonical"):
@@ -84,7 +86,7 @@ async def enter(sources: Sources, name: str, run: Run, infer: bool) -> None:
     else:
         await _load_stores(sources, reads)
         snapshot = await (await sources.started(name)).snapshot(infer)
-    run.sails.setdefault(name, snapshot)
+    run.sails.setdefault(name, snapshot if run.as_of is None else snapshot.as_of(run.as_of))
 
 
 async def _load_stores(sources: Sources, names: Sequence[str]) -> None:
@@ -93,6 +95,20 @@ async def _load_stores(sources: Sources, names: Sequence[str]) -> None:
         if not sail.is_remote and not sail.settings.reads():
             with budget.paused(), suppress(MediatorError):  # whoever reads it will report that
                 await sources.started(name)
+
+
+def _is_dated(sources: Sources, view: str, run: Run) -> bool:
+    """What a materialized view keeps is of the present."""
+    behind = sources.behind([view]) if run.as_of is not None else ()
+    return any(sources.sails[each].has_history for each in behind if each in sources.sails)
+
+
+def time_asked_for(given: object) -> float | None:
+    """`as_of`, as a user gives it."""
+    try:
+        return None if given is None else instant(given).timestamp()
+    except ValueError as error:
+        raise QueryError(f"as_of: {error}") from None
 
 
 class Preparation:
@@ -114,7 +130,7 @@ class Preparation:
         self._sails = {
             name: each
             for name, each in sources.sails.items()
-            if not (options.computes_views and name in sources.views)
+            if not (name in sources.views and (options.computes_views or _is_dated(sources, name, run)))
         }
         self._sails |= guests
         self._schema, self._guests = run.schema, guests

@@ -12,6 +12,7 @@ from mediator.engine.materialized import Compute, MaterializedSettings, Material
 from mediator.engine.prefixes import declarations, usable
 from mediator.errors import ConfigError, DataError, MediatorError
 from mediator.execution.blanks import owner
+from mediator.languages.parse import parse
 from mediator.optimizer.ownership import Chain, read_chain
 from mediator.rdf import columns
 from mediator.rdf.frames import Frame
@@ -94,6 +95,7 @@ class Sources:
             merge=self._merge,
             is_fleeting=self.is_fleeting,
             state=config.state,
+            parse=lambda text: parse(text, None, config.prefixes, None, self.declarations),
         )
 
     def _view(self, name: str, settings: ViewSettings) -> View:

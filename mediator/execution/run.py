@@ -37,6 +37,7 @@ class Run(Calls):
 
     interpret: Callable[[al.Op, Hints, Run], Stream]
     room: Room
+    as_of: float | None = None  # the time that sources with a history are to show, if it is not now
     measures: dict[int, Measure] = field(default_factory=dict)
     # Told of each fetch from several remote sources, and of the bindings for each: see catalog/survey.py.
     before_fetch: Callable[[al.Fetch, Sequence[tuple[al.Route, Frame]]], Awaitable[None]] | None = None

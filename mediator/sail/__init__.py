@@ -1,7 +1,7 @@
 """The contract that a source fulfils: all that a simple wrapper needs to import.
 
-A wrapper that does more imports toolkits from here: `terms`, `frames`, `queries`, `sparql`, `files`, `running` and
-`messages`. What they list in `__all__` stays supported, and the wrappers that ship with mediator use nothing else.
+A wrapper that does more imports toolkits from here: `terms`, `frames`, `queries`, `sparql`, `files`, `running`,
+`times` and `messages`. What they list in `__all__` stays supported, and the wrappers that ship with mediator use nothing else.
 """
 
 from mediator.algebra import Pattern, Var

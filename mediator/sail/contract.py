@@ -48,6 +48,12 @@ def _alone(names: Sequence[str]) -> Sail:
     raise ConfigError(f"there is no federation to find {', '.join(names)} in")
 
 
+def _plainly_parsed(text: str) -> al.Query:
+    from mediator.languages.parse import parse
+
+    return parse(text)
+
+
 @dataclass(frozen=True)
 class Context:
     """The federation around a source."""
@@ -62,6 +68,7 @@ class Context:
     merge: Callable[[Sequence[str]], Sail] = _alone  # the sources and views that `reads` names, as one
     is_fleeting: Callable[[Term], bool] = lambda term: False  # whether it is a label that held for one reply
     state: Path | None = None  # the folder for what can be rebuilt, if the federation keeps one
+    parse: Callable[[str], al.Query] = _plainly_parsed  # with the prefixes that a user's query has
 
     def term(self, text: str, key: str) -> Term:
         """The term that a setting writes as `<IRI>`, a bare IRI or a prefixed name."""
@@ -112,6 +119,9 @@ class Sail(ABC):
 
     #: Whether a snapshot is cheap and has `changes_since`. A subscription then follows it, and does not poll it.
     tells_changes: bool = False
+
+    #: Whether its triples depend on the time, so that `as_of` means something.
+    has_history: bool = False
 
     #: Of a snapshot: when its triples will change by themselves, in seconds since 1970.
     valid_until: float | None = None
@@ -192,6 +202,10 @@ class Sail(ABC):
 
     async def snapshot(self, infer: bool) -> Sail:
         """The source as one query is to see it throughout; with `infer` off, without inferred triples."""
+        return self
+
+    def as_of(self, time: float) -> Sail:
+        """Of a snapshot: what holds at that time, in seconds since 1970, in place of what holds now."""
         return self
 
     async def changes_since(self, earlier: Sail) -> Frame | None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from urllib.parse import parse_qsl
 
@@ -11,7 +11,7 @@ from multidict import MultiDict
 
 from mediator import algebra as al
 from mediator.engine.engine import Engine
-from mediator.engine.preparation import Options
+from mediator.engine.preparation import Options, time_asked_for
 from mediator.errors import DataError, QueryError
 from mediator.formats.replies import written_term
 from mediator.rdf.terms import UNNAMED_GRAPH, Term, iri, is_absolute_iri
@@ -95,6 +95,11 @@ def dataset(given: MultiDict[str], keys: Sequence[str]) -> al.Dataset | None:
     return al.Dataset(default, named) if default or named else None
 
 
+def time_in(given: Mapping[str, str], name: str) -> str | None:
+    """In a URL, the plus of a time zone reads as a space."""
+    return re.sub(r"(T[\d:.]+) (?=\d\d:?\d\d$)", r"\1+", given[name]) if name in given else None
+
+
 def options(given: MultiDict[str], engine: Engine) -> Options:
     """A client may shorten the deadline, not lengthen it."""
     try:
@@ -115,6 +120,7 @@ def options(given: MultiDict[str], engine: Engine) -> Options:
         min(seconds, engine.config.federation.timeout) or None,
         flag(given, "partial", False),
         flag(given, "infer", True),
+        as_of=time_asked_for(time_in(given, "as_of")),
         allow_service=engine.config.server.allow_service,
         alternatives={name: terms for name, terms in bound.items() if len(terms) != 1},
         identity=given.get("identity") or None,

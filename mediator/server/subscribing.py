@@ -3,7 +3,6 @@
 import asyncio
 import json
 import math
-import re
 from collections.abc import AsyncIterator
 from contextlib import suppress
 
@@ -116,13 +115,7 @@ async def post(request: web.Request) -> web.Response:
     async with budget.spending(math.inf, engine.pool):
         budget.require_room("reading the message", _GROWTH * len(data))
         quads = await work(len(data) // 100, read_payload, data, format)
-    # In a URL, the plus of a time zone reads as a space.
-    time = (
-        re.sub(r"(T[\d:.]+) (?=\d\d:?\d\d$)", r"\1+", request.query["time"])
-        if "time" in request.query
-        else None
-    )
-    await standing.push(name, quads, time)
+    await standing.push(name, quads, requests.time_in(request.query, "time"))
     return web.Response(status=204)
 
 

@@ -18,7 +18,7 @@ from mediator.reasoning.fixpoint import triggered
 from mediator.reasoning.program import Program
 from mediator.runtime import budget
 from mediator.store.dictionary import Ids
-from mediator.store.matching import TRIPLE_BYTES, Table
+from mediator.store.matching import TRIPLE_BYTES, Table, gathered
 from mediator.store.triples import Mask, Relation, Triples, groups, pack
 from mediator.streams.windows import NEVER
 
@@ -78,7 +78,7 @@ class ExpiringClosure:
 
     def _derived(self, clause: Clause, delta: Triples) -> Iterator[list[Ids]]:
         is_literal = self._program.dictionary.starts_with
-        for table in triggered(clause, self._all, delta) if clause.head else ():
+        for table in self._solutions(clause, delta) if clause.head else ():
             budget.check()
             if not table.height:
                 continue
@@ -89,6 +89,12 @@ class ExpiringClosure:
                 if isinstance(predicate, str):
                     is_illegal |= is_literal(columns[1], '"')
                 yield [each[~is_illegal] for each in columns] if is_illegal.any() else columns
+
+    def _solutions(self, clause: Clause, delta: Triples) -> Iterator[Table]:
+        """A rule that matches any triple gets all predicates at once, since each step costs more than its rows."""
+        if len(clause.premises) == 1 and not clause.facts and isinstance(clause.premises[0][1], str):
+            return iter([gathered(clause.solutions([delta]), "reasoning over a window")])
+        return triggered(clause, self._all, delta)
 
     def _first_deaths(self, clause: Clause, table: Table) -> Ids:
         deaths = np.full(table.height, NEVER)

@@ -140,6 +140,7 @@ class Reporter:
         options = replace(
             self._options, snapshots={**stores, **own}, scope=scope and (*scope, *windows), spent=spent
         )
+        options = options if options.as_of is not None else replace(options, as_of=time / 1000)
         now = instant_term(of_milliseconds(time))
         query = replace(self._query, pattern=rewrite(self._query.pattern, lambda node: _with_now(node, now)))
         try:

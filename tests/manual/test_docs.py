@@ -84,7 +84,7 @@ def test_the_reference_of_commands_and_flags_is_the_codes():
         ("Every source", SourceSettings, ()),
         *(
             (f"`{kind}`", sail_class(kind).Settings, SourceSettings.model_fields)
-            for kind in ("memory", "sparql", "keyword")
+            for kind in ("memory", "sparql", "keyword", "temporal")
         ),
     ],
 )

@@ -29,6 +29,7 @@ def test_no_wrapper_is_left_out():
         "service",
         "sql",
         "table",
+        "temporal",
     }
 
 
@@ -98,3 +99,13 @@ def test_a_table(tmp_path):
     table = {"type": "table", "files": [str(tmp_path)], "keys": {"a": ["id"]}}
     with Mediator({"it": table}) as federation:
         check_sail(made(table), rows_of(federation.query(test_sql.ALL)))
+
+
+def test_a_temporal_source():
+    events = "SELECT * { VALUES (?subject ?action ?time) { (<urn:a> <urn:Go> 0) (<urn:b> <urn:Go> 1) } }"
+    laws = {"actions": ["<urn:Go> => <urn:On>"], "rules": ["<urn:On> => <urn:Lit>"]}
+    table = {"type": "temporal", "over": ["log"], "events": events, **laws}
+    with Mediator({"log": {"type": "memory"}}) as federation:
+        kind = sail_class("temporal")
+        sail = kind(kind.Settings(**table), Context("it", merge=lambda names: federation))
+        check_sail(sail, trig("<urn:a> a <urn:On>, <urn:Lit> . <urn:b> a <urn:On>, <urn:Lit> ."))

@@ -13,6 +13,7 @@ from mediator.sail import Sail, matches
 from tests.release.surface import MODULES, PLANNERS_NAMES
 
 WRAPPERS = Path(__file__).parents[2] / "wrappers"
+MODULES = (*MODULES, "mediator.sail.times")  # a toolkit that no release has yet
 PUBLIC = {f"{module}.{name}" for module in MODULES for name in import_module(module).__all__}
 PUBLIC |= {*MODULES, *(f"mediator.algebra.{name}" for name in PLANNERS_NAMES)}
 

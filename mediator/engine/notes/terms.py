@@ -64,9 +64,21 @@ async def _is_lacking(enquiry: Enquiry, goal: al.Pattern, site: Site) -> bool:
     scoped = replace(goal, scope=tuple(enquiry.readable(site)))
     if await enquiry.preparation.derives(scoped if site.source or enquiry.options.scope else goal):
         return False
+    if await _holds_at_other_times(enquiry, goal, site):
+        return False
     is_in_graphs = site.graph is not None or enquiry.query.dataset is not None
     (holders,) = await _holders(enquiry, [replace(scoped, graph=_G) if is_in_graphs else scoped], site)
     return not holders
+
+
+async def _holds_at_other_times(enquiry: Enquiry, goal: al.Pattern, site: Site) -> bool:
+    sources = enquiry.engine.sources
+    for name in enquiry.readable(site):
+        if name in sources.sails and sources.sails[name].has_history:
+            known = await sources.sails[name].known_vocabulary()
+            if known is None or goal.object in known.classes:
+                return True
+    return False
 
 
 async def _holders(enquiry: Enquiry, goals: Sequence[al.Pattern], site: Site) -> list[list[Finding | None]]:
