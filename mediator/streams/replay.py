@@ -41,6 +41,8 @@ def _messages_in(file: Path, number: int, settings: StreamSettings) -> list[Mess
         raise DataError(f"{file}: {error.strerror}") from None
     if settings.interval is not None:
         return at_one_time(quads, round(number * settings.interval * 1000))
+    if not quads.height:  # as a failed export leaves it
+        raise DataError(f"{file} has no triples")
     try:
         return by_event_time(quads, None if settings.has_event_time else 0)
     except DataError as error:

@@ -7,7 +7,8 @@ import sys
 from tests.support.outside import ROOT
 
 QUERY = ["-m", "mediator", "query", "-s", ROOT / "demos/moons/worlds.ttl", "SELECT ?n { :Io rdfs:label ?n }"]
-UNNEEDED = "aiohttp httpx rdflib rich whoosh prompt_toolkit sqlalchemy http.client mediator.languages.serql mediator.server"
+UNNEEDED = "aiohttp httpx rdflib rich whoosh prompt_toolkit sqlalchemy http.client mediator.languages.serql"
+UNNEEDED += " mediator.server mediator.subscriptions mediator.streams mediator.wrappers.temporal"
 
 
 def imported(cache):

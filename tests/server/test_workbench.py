@@ -258,3 +258,17 @@ def test_the_live_switch(browser, tmp_path):
         page.get_by_role("switch", name="Live").uncheck()
         expect(page.get_by_role("status")).to_have_text("Cancelled.")
         expect(page.get_by_role("cell")).to_have_count(2)
+
+
+def test_a_continuous_query_goes_live_by_itself(browser, tmp_path):
+    (tmp_path / "f.toml").write_text('streams.s = { type = "http", clock = "event" }')
+    with mediator_server("-c", tmp_path / "f.toml") as server, visiting(browser, server.root) as page:
+        with page.expect_response("**/subscribe"):
+            run(page, "SELECT ?o FROM STREAM <stream:s> [TRIPLES 1] { ?s ?p ?o }")
+        for second in (1, 2):
+            turtle = {"Content-Type": "text/turtle"}
+            page.request.post(
+                f"/streams/s?time={second}", data=f"<urn:a> <urn:b> 'at {second}' .", headers=turtle
+            )
+            expect(page.get_by_role("status")).to_have_text(f"Live: 1 row at 1970-01-01T00:00:0{second}Z")
+            expect(page.get_by_role("cell")).to_have_text([f"at {second}"])

@@ -16,6 +16,7 @@ from tests.support.oracle import seeds
 from tests.support.outside import data
 from tests.support.random_ontologies import instance, ontology
 from tests.support.rows import EX, PREFIXES, XSD, nquads, rows_of, saved, short, trig
+from tests.support.servers import stand_in
 
 FOLLOWERS = ":ann :follows :giulia . :cy :follows :giulia ."
 READING = [(1, ":ann :reads :b1"), (4, ":bob :reads :b1"), (5, ":cy :reads :b2"), (12, ":ann :reads :b3")]
@@ -291,6 +292,59 @@ def test_a_replay_counts_what_it_drops_and_goes_on(federate):
         found = list(reports)
     assert list(map(summary, found)) == [(5, ["1"]), (10, ["6"]), (15, ["11"])]
     assert (found[1].late, [cause[:14] for cause in found[1].bad]) == (1, ["b.trig, line 1"])
+
+
+def test_a_replay_without_a_report_says_why(federate):
+    Path("a.trig").touch()
+    federation = federate(streams={"s": {"type": "file", "files": ["a.trig"]}})
+    with federation.subscribe("SELECT * FROM STREAM <stream:s> [TRIPLES 1] { ?s ?p ?o }") as reports:
+        assert [str(each.error) for each in reports] == ["a.trig has no triples"]
+
+
+def test_a_stores_blank_node_keeps_its_identity_in_what_a_window_infers(federate):
+    schema = ":Cat rdfs:subClassOf [ :says 'purr' ] ."
+    streams = {"s": recorded("s", [(1, "[] a :Cat; :name 'Tom'")])}
+    federation = federate({"schema": schema}, sources={"schema": {"reasoning": "rdfs"}}, streams=streams)
+    text = """SELECT ?n ?sound (SECONDS(timestamp(?n)) AS ?t) FROM STREAM <stream:s> [RANGE 5s TUMBLING]
+        { [] ex:name ?n; a [ ex:says ?sound ] }"""
+    assert replayed(federation, text) == [(5, ["Tom purr 1"])]
+
+
+@pytest.mark.parametrize("where", ["store", "federation"])
+def test_the_schema_may_change_in_the_store_or_come_on_the_stream(federate, where):
+    own, across = ({"reasoning": "rdfs"} if where == each else {} for each in ("store", "federation"))
+    federation = federate(
+        sources={"schema": {"type": "memory", "writable": True, **own}}, streams={"s": POSTED}, **across
+    )
+    with federation.subscribe(
+        "SELECT ?x FROM STREAM <stream:s> [RANGE 2s STEP 1s] { ?x a ex:Pet }"
+    ) as reports:
+
+        def pets_after(second, *triples):
+            federation.push("s", [(ex.tom, rdflib.RDF.type, ex.Cat), *triples], second)
+            federation.push("s", [], second + 1)
+            return short(reports.get(PATIENCE).result)
+
+        found = [
+            pets_after(0),
+            pets_after(1, (ex.Cat, rdflib.RDFS.subClassOf, ex.Pet)),
+            pets_after(2),
+            pets_after(3),
+        ]
+        federation.update("schema", "INSERT DATA { ex:Cat rdfs:subClassOf ex:Pet }")
+        assert [*found, pets_after(4)] == [[], ["tom"], ["tom"], [], ["tom"]]
+
+
+def test_a_failing_source_fails_a_report_and_the_windows_that_it_feeds(federate):
+    Path("echo.rq").write_text("""REGISTER STREAM echo AS CONSTRUCT { ?u ex:is ?o }
+        FROM STREAM <stream:s> [RANGE 5s TUMBLING] { ?u ex:reads ?b . ?b ex:about ?o }""")
+    with stand_in(lambda request: (500, {}, b"down")) as down:
+        streams = {"s": recorded("s", READING[:1])}
+        federation = federate(sources={"far": down.url}, streams=streams, continuous={"files": ["echo.rq"]})
+        with federation.subscribe(
+            "SELECT * FROM ex:none FROM STREAM <stream:echo> [RANGE 10s TUMBLING] {}"
+        ) as reports:
+            assert [(each.time.timestamp(), each.error.source) for each in reports] == [(10, "far")]
 
 
 def test_the_arrival_clock_and_a_replays_speed(federate, monkeypatch):
