@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from mediator import algebra as al
+from mediator.algebra.build import join
 from mediator.algebra.scope import variables
 from mediator.config.naming import unused
 from mediator.engine.engine import Engine
@@ -58,10 +59,11 @@ async def shape_of(engine: Engine, source: str) -> Shape | None:
         if not (found := await triples(start)):
             continue
         subject, is_in_graph = found[0][0], isinstance(start, al.Graph)
-        if is_iri(subject) and not is_in_graph:
+        if not is_in_graph and not engine.sources.is_fleeting(subject):
             about = await triples(al.Pattern(subject, ANY.predicate, ANY.object))
-        else:
-            about = [row[1:] for row in found if row[0] == subject and row[1:]]
+        else:  # no later request can name it, so one reply must describe it
+            found = await triples(join(start, ANY)) if start in typed else found
+            about = [row[1:] for row in found if row[0] == found[0][0]]
         # Values come first, since they say more to a reader than links do.
         about.sort(key=lambda row: (not is_literal(row[1]), row[0]))
         predicates = [each for each, _ in about if each != RDF.type and is_absolute_iri(each[1:-1])]

@@ -205,6 +205,13 @@ def test_init_writes_a_query_with_rows_from_each_source(sources, endpoints):
     assert Path("federation.toml").read_text() == before
 
 
+def test_init_shows_the_values_of_rows_without_iris(endpoints):
+    Path("desks.csv").write_text("room,floor space\n" + "".join(f"r{i},1{i}\n" for i in range(99)))
+    url = endpoints[0].hold(trig("[] a :City; :population 360000 ."))
+    assert mediator("init", "desks.csv", url).status == 0
+    assert all(each in answer("-f", "example.rq") for each in ('"r0"', '"10"', "360000"))
+
+
 def test_init_writes_nothing_for_a_source_that_cannot_be_read():
     Path("bad.ttl").write_text("this is not Turtle")
     assert "bad.ttl, line 1" in refusal("init", "people.ttl", "bad.ttl")
