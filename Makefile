@@ -33,6 +33,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.mixed
 	$(BIN)/python -m benchmarks.keyword
 	$(BIN)/python -m benchmarks.tables
+	$(BIN)/python -m benchmarks.description_logic
 	$(BIN)/python -m benchmarks.large_join
 	$(BIN)/python -m benchmarks.streams
 	$(BIN)/python -m benchmarks.large_inputs

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
@@ -16,6 +16,7 @@ from mediator.api.standing import Asked, Standing
 from mediator.api.streams import OwnStream, ResultStream
 from mediator.api.subscription import Subscription
 from mediator.config.configuration import configure, read_tables
+from mediator.engine import description_logic
 from mediator.engine.answers import Answer
 from mediator.engine.engine import Engine
 from mediator.engine.explain import plan_text
@@ -175,6 +176,17 @@ class Mediator(_Elsewhere):
     def why(self, store: str, subject: object, predicate: object, object: object) -> Proof | None:
         """How the store came to hold a triple; None if it does not."""
         return self._loop.block(prove(self._engine, store, as_terms((subject, predicate, object))))
+
+    def classify(self, store: str) -> Result:
+        """Of a store with `reasoning = "owl-dl"`: rows of a class, a relation and a class directly above or equal to it."""
+        return self._loop.block(self._answered(description_logic.classes(self._engine, store)))
+
+    def instances(self, store: str, expression: str) -> Result:
+        """Of such a store: a row for each individual that is provably of this class, or class expression in OIL."""
+        return self._loop.block(self._answered(description_logic.instances(self._engine, store, expression)))
+
+    async def _answered(self, table: Awaitable[al.Query]) -> Result:
+        return await self._engine.query(await table, description_logic.AS_IT_IS)
 
     def as_store(self) -> Store:
         """For `rdflib.Graph(store=...)`."""

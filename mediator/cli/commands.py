@@ -394,6 +394,35 @@ def why(
     session.run(config, None, lambda engine: store_commands.why(engine, store, triple))
 
 
+_TableFormat = Annotated[str | None, Option("--format", metavar="FORMAT", help="As for the rows of a query.")]
+
+
+@app.command()
+def classify(store: Store, config: Config = None, format: _TableFormat = None, output: Output = None) -> None:
+    """List the classes of an owl-dl store, each with those directly above it."""
+    from mediator.cli import session, store_commands
+
+    session.run(config, None, lambda engine: store_commands.classify(engine, store, format, output))
+
+
+@app.command()
+def instances(
+    store: Store,
+    expression: Annotated[
+        str, Argument(metavar="EXPRESSION", help="A class, or an expression in OIL.", show_default=False)
+    ],
+    config: Config = None,
+    format: _TableFormat = None,
+    output: Output = None,
+) -> None:
+    """List the instances of a class in an owl-dl store."""
+    from mediator.cli import session, store_commands
+
+    session.run(
+        config, None, lambda engine: store_commands.instances(engine, store, expression, format, output)
+    )
+
+
 @app.command()
 def link(
     names: Annotated[

@@ -76,7 +76,17 @@ def _format(form: str, given: str | None, output: Path | None) -> str:
 async def query(
     engine: Engine, question: Question, format: str | None, output: Path | None, stats: bool
 ) -> int:
-    parsed, options = await question.read(engine)
+    return await answer(engine, *await question.read(engine), format, output, stats)
+
+
+async def answer(
+    engine: Engine,
+    parsed: al.Query,
+    options: Options,
+    format: str | None,
+    output: Path | None,
+    stats: bool = False,
+) -> int:
     format = _format(parsed.form, format, output)
     found: Result | Answer
     if format == "table" and parsed.form != "ASK":  # its columns are as wide as all their rows need

@@ -1,11 +1,13 @@
-"""`load`, `update`, `export` and `why`."""
+"""`load`, `update`, `export`, `why`, `classify` and `instances`."""
 
 import math
 from collections.abc import Sequence
 from pathlib import Path
 
 from mediator.cli import session
+from mediator.cli.query_commands import answer
 from mediator.cli.terminal import printable
+from mediator.engine import description_logic
 from mediator.engine.engine import Engine
 from mediator.engine.preparation import Options, time_asked_for
 from mediator.engine.statements import prove, read_statements
@@ -90,3 +92,15 @@ async def why(engine: Engine, store: str, triple: Sequence[str]) -> None:
     if proof is None:
         raise MediatorError(f"source '{store}' neither states nor infers {' '.join(triple)}")
     print(printable(proof.to_text(engine.sources.prefixes())))
+
+
+async def classify(engine: Engine, store: str, format: str | None, output: Path | None) -> int:
+    table = await description_logic.classes(engine, store)
+    return await answer(engine, table, description_logic.AS_IT_IS, format, output)
+
+
+async def instances(
+    engine: Engine, store: str, expression: str, format: str | None, output: Path | None
+) -> int:
+    table = await description_logic.instances(engine, store, expression)
+    return await answer(engine, table, description_logic.AS_IT_IS, format, output)

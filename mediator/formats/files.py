@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from mediator.errors import ConfigError, DataError
-from mediator.formats.names import format_of, is_table
+from mediator.formats.names import format_of, is_oil, is_table
 from mediator.formats.pipes import copy_of_pipe
 from mediator.runtime.files import replacing
 
@@ -43,7 +43,7 @@ def is_packed(data: bytes) -> bool:
 
 
 def is_data(name: str) -> bool:
-    return format_of(name) is not None or name.lower().endswith(".zip")
+    return format_of(name) is not None or is_oil(name) or name.lower().endswith(".zip")
 
 
 def find_files(
@@ -145,10 +145,10 @@ def _streams(raw: IO[bytes], name: str, stack: ExitStack) -> list[tuple[str, IO[
         ]
         if len(members) > 1:
             for each in members:
-                if not (format_of(each.filename) or each.flag_bits & 1):
+                if not (format_of(each.filename) or is_oil(each.filename) or each.flag_bits & 1):
                     with archive.open(each) as stream:
                         _note_left_out(f"{name}/{each.filename}", stream)
-            members = [each for each in members if format_of(each.filename)]
+            members = [each for each in members if format_of(each.filename) or is_oil(each.filename)]
         if not members or any(each.flag_bits & 1 for each in members):
             raise DataError(f"{name}: the archive {'is encrypted' if members else 'holds no RDF file'}")
         return [(f"{name}/{each.filename}", stack.enter_context(archive.open(each))) for each in members]

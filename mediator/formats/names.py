@@ -75,6 +75,10 @@ def format_of(name: str) -> str | None:
     return EXTENSIONS.get("." + _extension(name))
 
 
+def is_oil(name: str) -> bool:
+    return _extension(name) == "oil"
+
+
 def is_table(name: str) -> bool:
     return "." in name and _extension(name) in _TABLE_EXTENSIONS
 

@@ -13,9 +13,9 @@ from mediator.errors import DataError
 from mediator.formats import lines
 from mediator.formats.contexts import Contexts
 from mediator.formats.files import SQLITE, unpacked
-from mediator.formats.names import GRAPH_FORMATS, format_of
+from mediator.formats.names import GRAPH_FORMATS, format_of, is_oil
 from mediator.rdf import columns, frames
-from mediator.rdf.frames import QUAD, Frame
+from mediator.rdf.frames import QUAD, TRIPLE, Frame
 from mediator.rdf.text import counted, decode, marked_encoding
 
 T = TypeVar("T")
@@ -25,6 +25,7 @@ JSON_START = re.compile(rb'\s*(?:\[\s*)?\{\s*["}]|\s*\[\s*\]\s*$')
 _HTML = re.compile(rb"\s*<(?:!doctype\s+html|html\b)", re.IGNORECASE)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.\-]+)["']""")
 _STATEMENT = re.compile(rb"(?:\s++|#[^\n]*+)*+(?:<[^\s<>]*>|_:\S+)\s+<[^\s<>]*>[^\n]*\.\s*?\n")
+_OIL = re.compile(rb"(?:\s++|#[^\n]*+)*+(?:begin-ontology|ontology-container|ontology-definitions)\s")
 _NAMED_CONTEXT = "LoadDocumentCallback"  # in the parser's error
 _POSITION = re.compile(r"^Parser error (?:at|between) line \d+[^:]*: ")
 
@@ -63,6 +64,14 @@ class Reader:
 
         stream = _as_utf8(stream, name)
         head = stream.read(4096)
+        if (is_oil(name) and not XML_START.match(head)) or _OIL.match(head):
+            from mediator.formats.oil.ontology import read_oil  # so that nobody else waits for its parser
+
+            stream.seek(0)
+            text = re.sub(r"\r\n?", "\n", decode(stream.read(), name))
+            return converted(
+                iter([frames.project(frames.from_rows(TRIPLE, read_oil(text, name, self.base)), QUAD)])
+            )
         candidates = _candidates(head, name, format or format_of(name))
         if candidates[0] in ("nt", "nq"):
             stream.seek(0)

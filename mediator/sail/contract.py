@@ -18,6 +18,8 @@ from mediator.rdf.terms import RDF, Term
 from mediator.sail.settings import MAX_ROWS, Progress, SourceSettings, no_progress
 from mediator.sail.writes import Changes, Proof
 
+_NO_CLASSES = 'does not reason about classes; a memory source needs reasoning = "owl-dl"'
+
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
@@ -221,6 +223,14 @@ class Sail(ABC):
         return (
             Proof(triple, "stated") if (await self.match(al.Pattern(*triple), frames.unit())).height else None
         )
+
+    async def class_hierarchy(self) -> Sequence[tuple[Term, Term, Term]]:
+        """Triples that give each of its classes those directly above it, and those equivalent to it."""
+        raise ConfigError(f"source '{self.context.name}' {_NO_CLASSES}")
+
+    async def instances_of(self, expression: str) -> Sequence[Term]:
+        """Those of its named individuals that are provably of this class expression, which is written in OIL."""
+        raise ConfigError(f"source '{self.context.name}' {_NO_CLASSES}")
 
     async def start(self) -> None:  # noqa: B027
         """Get ready. Called before first use, and again at the next use if it failed."""

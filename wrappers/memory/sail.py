@@ -3,12 +3,11 @@
 import asyncio
 import hashlib
 import logging
+import pkgutil
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
-
-from pydantic import Field
+from typing import Any, Self
 
 from mediator import algebra as al
 from mediator.errors import MediatorError, UpdateError
@@ -16,7 +15,7 @@ from mediator.rdf.frames import Frame
 from mediator.rdf.prefixes import Declarations
 from mediator.reasoning.program import Program, program_for
 from mediator.runtime import budget
-from mediator.sail import Context, Sail, SourceSettings
+from mediator.sail import Context, Sail
 from mediator.sail.contract import Writer
 from mediator.store.contents import Change
 from mediator.store.database import Database
@@ -25,21 +24,12 @@ from mediator.store.dictionary import Dictionary
 from .loading import read_rules
 from .origins import DatabaseOrigin, FileOrigin, Recipe
 from .prefixes import FilePrefixes
+from .settings import MemorySettings
 from .snapshots import Snapshots
 from .state import Snapshot, State
 from .transaction import Transaction
 
 _log = logging.getLogger("mediator")
-
-
-class MemorySettings(SourceSettings):
-    files: tuple[str, ...] = ()
-    on_error: Literal["fail", "skip"] = "fail"
-    reasoning: Literal["none", "rdfs", "owl-rl"] = "none"
-    rules: tuple[str, ...] = ()
-    path: str | None = None
-    writable: bool = False
-    contexts: dict[str, str] = Field(default_factory=dict, repr=False)  # a store's version covers their files
 
 
 class MemorySail(Sail):
@@ -48,6 +38,11 @@ class MemorySail(Sail):
 
     settings: MemorySettings
     _state: State
+
+    def __new__(cls, settings: Any = None, context: Any = None) -> Self:
+        """Description logic has a subclass, which is imported only by those who use it."""
+        is_dl = cls is MemorySail and getattr(settings, "reasoning", None) == "owl-dl"
+        return super().__new__(pkgutil.resolve_name("mediator.wrappers.dl.sail:DlStore") if is_dl else cls)
 
     def __init__(self, settings: MemorySettings, context: Context) -> None:
         super().__init__(settings, context)
@@ -196,11 +191,16 @@ class MemorySail(Sail):
         try:
             await asyncio.shield(beginning)
             scratch = database.path.parent if database else None
-            return Transaction(self, await self._current(), self._publish, self._release, scratch)
+            return Transaction(
+                self, await self._current(), self._reader, self._publish, self._release, scratch
+            )
         except BaseException:
             beginning.add_done_callback(lambda done: done.exception())
             beginning.add_done_callback(lambda done: self._release())
             raise
+
+    def _reader(self, state: State, infer: bool) -> Sail:
+        return Snapshot(self, state, infer)
 
     async def _publish(self, state: State, change: Change) -> None:
         if (durable := self._durable) is None:

@@ -19,7 +19,7 @@ from mediator.store.contents import Change, Quads, concat, encode, triples_of
 from mediator.store.loading import Loader
 from mediator.store.triples import Triples
 
-from .state import Snapshot, State
+from .state import State
 
 
 class Transaction(BulkWriter):
@@ -27,18 +27,19 @@ class Transaction(BulkWriter):
         self,
         owner: Sail,
         state: State,
+        reader: Callable[[State, bool], Sail],
         publish: Callable[[State, Change], Awaitable[None]],
         release: Callable[[], None],
         scratch: Path | None,
     ) -> None:
-        self._scratch = scratch
+        self._scratch, self._reader = scratch, reader
         self._owner, self._publish, self._release = owner, publish, release
         self._first = self._state = state
         self._deleted = self._touched = Triples()
         self._is_open = True
 
     def reader(self, infer: bool) -> Sail:
-        return Snapshot(self._owner, self._state, infer)
+        return self._reader(self._state, infer)
 
     async def change(self, removed: Frame, added: Frame) -> None:
         self._require_open()

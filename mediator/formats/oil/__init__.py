@@ -1,0 +1,1 @@
+"""OIL, a forerunner of OWL, read as OWL's triples."""
