@@ -1,3 +1,4 @@
+import os
 from contextlib import ExitStack
 
 import pytest
@@ -46,6 +47,29 @@ def postgresql():
     """Its URL. Each test makes tables of its own."""
     with servers.postgresql() as url:
         yield url
+
+
+@pytest.fixture(scope="session")
+def moto():
+    with servers.moto() as url:
+        yield url
+
+
+@pytest.fixture
+def dynamodb(moto, monkeypatch):
+    """The keys by which a source reaches moto's server. boto3 finds nothing else to read or to call."""
+    for name in [each for each in os.environ if each.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE", "BOTO_CONFIG"):
+        monkeypatch.setenv(name, os.devnull)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    return {
+        "endpoint_url": moto,
+        "region": "eu-west-1",
+        "access_key": "made-up-key",
+        "secret_key": "made-up-secret",
+    }
 
 
 @pytest.fixture(scope="session")

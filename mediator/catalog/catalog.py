@@ -20,7 +20,7 @@ from mediator.catalog.probes import shape_of
 from mediator.catalog.sides import Seen, Side, sides_of
 from mediator.errors import SourceError
 from mediator.rdf import domains
-from mediator.rdf.terms import Term, is_iri, is_literal
+from mediator.rdf.terms import RDF, Term, is_iri, is_literal
 from mediator.rdf.text import age, counted
 from mediator.runtime.tasks import together
 from mediator.sail.blame import blaming
@@ -30,6 +30,7 @@ from mediator.sail.requests import logging_to
 
 _GUESSED_ROWS = 30  # of a pattern that nothing is known of, before its variables
 _GUESSED_GROWTH = (100, 10, 10)  # for a variable as its subject, its predicate and its object
+_GUESSED_CLASS = 2  # a class has more members than another constant has subjects
 _BEYOND_COUNT = 10  # how many times the counted part a pattern is taken to have
 
 
@@ -99,6 +100,8 @@ class Catalog:
         if (rows := self._rows_once(source, pattern)) is None:
             places = zip(pattern.nodes, _GUESSED_GROWTH, strict=False)
             rows = _GUESSED_ROWS * math.prod(growth for node, growth in places if isinstance(node, al.Var))
+            is_class = pattern.predicate == RDF.type and isinstance(pattern.object, str)
+            rows *= _GUESSED_CLASS if is_class and isinstance(pattern.subject, al.Var) else 1
         return Finding(al.Route(source, rows, False), reason, is_guess=True)
 
     def _rows_once(self, source: str, pattern: al.Pattern) -> float | None:

@@ -329,12 +329,17 @@ def load(
         str | None, Option(metavar="IRI", help="The named graph for triples that have none.")
     ] = None,
     on_error: OnError = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Repeat a load into a dynamodb source that broke off.")
+    ] = False,
 ) -> None:
     """Add files to a store, all or nothing."""
     from mediator.cli import session, store_commands
 
     session.run(
-        config, None, lambda engine: store_commands.load(engine, store, files, graph, on_error == "skip")
+        config,
+        None,
+        lambda engine: store_commands.load(engine, store, files, graph, on_error == "skip", resume),
     )
 
 

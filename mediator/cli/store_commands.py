@@ -19,6 +19,7 @@ from mediator.formats.replies import written_term
 from mediator.formats.writing import write_graph
 from mediator.rdf.terms import Term, is_iri
 from mediator.rdf.text import suggestion
+from mediator.sail.blame import blaming
 from mediator.sail.writes import Changes
 
 
@@ -32,8 +33,12 @@ def given_term(text: str, engine: Engine) -> Term:
 def _require_durable(engine: Engine, store: str) -> None:
     engine.sources.require(store, engine.sources.sails)
     sail = engine.sources.sails[store]
+    if sail.takes_loads:
+        raise ConfigError(f"source '{store}' has no transactions; only `mediator load` writes to it")
     if not sail.is_writable:
-        raise ConfigError(f"source '{store}' takes no writes; a memory source needs writable = true")
+        raise ConfigError(
+            f"source '{store}' takes no writes; a memory or dynamodb source needs writable = true"
+        )
     if not sail.is_durable:
         raise ConfigError(f"source '{store}' has no 'path', so the change would be lost as this command ends")
 
@@ -44,9 +49,17 @@ def _report(changes: Changes) -> None:
 
 
 async def load(
-    engine: Engine, store: str, entries: Sequence[str], graph: str | None, skip_errors: bool
+    engine: Engine, store: str, entries: Sequence[str], graph: str | None, skip_errors: bool, resume: bool
 ) -> None:
-    _require_durable(engine, store)
+    engine.sources.require(store, engine.sources.sails)
+    if engine.sources.sails[store].takes_loads:
+        if graph:
+            raise ConfigError(f"--graph: source '{store}' has no named graphs")
+        files, sail = find_files(entries, Path()), await engine.sources.started(store)
+        with blaming(store):
+            _report(await sail.load_files(files, skip_errors, resume))
+        return
+    _require_durable(engine, store)  # and its load is all or nothing, so there is none to resume
     files, name = find_files(entries, Path()), given_term(graph, engine) if graph else None
     if name and not is_iri(name):
         raise ConfigError(f"--graph: {graph} is not an IRI")

@@ -132,6 +132,9 @@ class Sail(ABC):
     is_writable: bool = False
     is_durable: bool = False
 
+    #: Whether `load_files` works, by which `mediator load` fills a source that has no transactions.
+    takes_loads: bool = False
+
     #: Whether another machine reaches the same triples with the same settings. Nothing depends on it.
     is_portable: bool = False
 
@@ -216,6 +219,10 @@ class Sail(ABC):
 
     async def begin(self) -> Writer:
         """Open a transaction, once any other has ended."""
+        raise UpdateError(f"source '{self.context.name}' takes no writes")
+
+    async def load_files(self, files: Sequence[Path], skip_errors: bool, resume: bool) -> Changes:
+        """Add RDF files for good. No query may see half of them. With `resume`, take over a load that has broken off."""
         raise UpdateError(f"source '{self.context.name}' takes no writes")
 
     async def prove(self, triple: tuple[Term, Term, Term]) -> Proof | None:

@@ -8,7 +8,6 @@ from mediator.wrappers.memory.settings import DlSettings
 from tests.support.outside import data, program
 from tests.support.owl_cases import read_cases, verdict
 
-
 # Puzzles that take long, and two cases whose lists end in `rdf:` and not in `rdf:nil`.
 LEFT_OUT = ("description-logic-2", "description-logic-66", "miscellaneous-00", "Rational-002", "Rational-003")
 

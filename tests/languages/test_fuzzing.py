@@ -11,7 +11,8 @@ from mediator.wrappers.service import replies
 
 from mediator import DataError, MediatorError, QueryError
 from mediator.formats.replies import read_results
-from mediator.languages.parse import parse_update
+from mediator.languages.parse import parse_continuous, parse_update
+from mediator.rdf.prefixes import Declarations
 from tests.languages.test_serql import CASES, DATA
 from tests.support.oracle import seeds
 from tests.support.random_sparql import Sparql
@@ -120,3 +121,21 @@ def test_max_depth_allows_deeper_queries(shape, federate):
         assert federate({"all": DATA}, max_depth=500).query(DEEP[shape])
     finally:
         sys.setrecursionlimit(before)
+
+
+CONTINUOUS = [
+    "REGISTER QUERY hot COMPUTED EVERY 1s AS SELECT ?s FROM STREAM :t [RANGE 10s STEP 2s] WHERE { ?s :p ?o FILTER(?o > 1) }",
+    "REGISTER STREAM out AS CONSTRUCT { ?s :q ?o } FROM :g FROM NAMED STREAM :t [TRIPLES 5 STEP 2] { GRAPH ?g { ?s :p ?o } }",
+    "SELECT ?s ?n FROM STREAM :t [RANGE 1m TUMBLING] { ?s :p ?o } AGGREGATE { (?n, SUM(?o), { ?s }) FILTER(?n > 1) }",
+    "SELECT ?s STR(?o) AS ?t FROM STREAM :t [RANGE 500ms TUMBLING] { ?s :p ?o } AGGREGATE { (?n, COUNT, ?s) } ORDER BY ?n",
+]
+
+
+@pytest.mark.parametrize("seed", seeds(1))
+def test_continuous_queries(seed):
+    random, read = Random(seed), 0
+    for _ in range(3000):
+        print(ascii(text := damaged(random.choice(CONTINUOUS), CONTINUOUS, random))[:500])
+        with suppress(QueryError):
+            read += parse_continuous(text, {"": "urn:x:"}, None, Declarations) is not None
+    assert read > 50

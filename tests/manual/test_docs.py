@@ -13,7 +13,7 @@ from mediator.config import configuration as config
 from mediator.config.streams import ContinuousSettings, StreamSettings
 from mediator.sail import SourceSettings
 from mediator.sail.registry import sail_class
-from tests.support.outside import ROOT
+from tests.support.outside import ROOT, program
 from tests.support.pages import run_page
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -24,7 +24,13 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     [each for each in PAGES if "```" in each.read_text() and each.name != "tutorial.md"],
     ids=lambda page: page.name,
 )
-def test_examples(page, tmp_path, monkeypatch):
+def test_examples(page, tmp_path, monkeypatch, request):
+    if page.name == "description-logic.md":
+        program("java")
+    if page.name == "dynamodb.md":
+        reached = request.getfixturevalue("dynamodb")
+        for name, key in (("URL", "endpoint_url"), ("KEY", "access_key"), ("SECRET", "secret_key")):
+            monkeypatch.setenv(f"SHOP_{name}", reached[key])
     shutil.copytree(ROOT / "demos", tmp_path / "demos")
     monkeypatch.chdir(tmp_path)
     run_page(page)
@@ -38,7 +44,8 @@ def test_every_key_is_documented():
     manual = "".join(each.read_text() for each in PAGES)
     tables = [config.FederationSettings, config.ServerSettings, config.ViewSettings, Call]
     tables += [
-        sail_class(kind).Settings for kind in ("memory", "sparql", "keyword", "service", "sql", "table")
+        sail_class(kind).Settings
+        for kind in ("memory", "sparql", "keyword", "service", "sql", "table", "dynamodb")
     ]
     assert [
         key for table in tables for key in table.model_fields if not re.search(rf"[`. ]{key}[`.]", manual)

@@ -29,6 +29,7 @@ def test_no_wrapper_is_left_out():
         "service",
         "sql",
         "table",
+        "dynamodb",  # in tests/wrappers/test_dynamodb.py
         "temporal",
     }
 

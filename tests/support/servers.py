@@ -179,6 +179,18 @@ def postgresql():
 
 
 @contextmanager
+def moto():
+    """The URL of a stand-in for DynamoDB."""
+    port, quiet = free_port(), {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    environment = os.environ | {"AWS_EC2_METADATA_DISABLED": "true"}
+    with running(
+        [program("moto_server"), "-H", "127.0.0.1", "-p", port], env=environment, **quiet
+    ) as process:
+        wait_for(port, process)
+        yield f"http://127.0.0.1:{port}"
+
+
+@contextmanager
 def stand_in(answer):
     """A server for web services and faults. `answer(request)` gives a status, headers and a body, or None if it
     has written to `request.wfile` itself. A request has its `body`, and all are kept in `server.seen`."""
