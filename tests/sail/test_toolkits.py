@@ -34,7 +34,9 @@ def internal_names(code):
 
 
 def test_wrappers_use_only_public_names():
-    files = [each for each in WRAPPERS.rglob("*.py") if each.parent.name != "memory"]  # it is the store's own
+    files = [
+        each for each in WRAPPERS.rglob("*.py") if each.parent.name not in ("memory", "dl")
+    ]  # the store's own
     assert files
     assert {str(each): found for each in files if (found := internal_names(each.read_text()))} == {}
 

@@ -29,6 +29,7 @@ from .schema import Limits
 from .shapes import Shape, constant, late
 
 _MOST_BLOCKS = 64  # that a join may multiply out to
+_MOST_PAIRS = 2_000  # of blocks that are tried for one join
 _MOST_SOURCES = 24  # in one statement
 _DISTINCT = al.Distinct(al.UNIT)
 
@@ -265,6 +266,8 @@ def _product(parts: Sequence[Plan]) -> Plan:
         check()
         part = min(waiting, key=lambda each: (names.keys().isdisjoint(each.names), len(each.blocks)))
         waiting = [each for each in waiting if each is not part]
+        if names and len(blocks) * len(part.blocks) > _MOST_PAIRS:
+            raise Unsupported
         pairs = (joined(one, other) for one in blocks for other in part.blocks)
         blocks = [each for each in pairs if each.is_possible]
         if (names and len(blocks) > _MOST_BLOCKS) or any(
