@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mediator.api.client import connect
     from mediator.api.federation import Mediator
     from mediator.engine.results import Result
+    from mediator.rdf.rdflib_terms import TripleTerm
 
 __all__ = [
     "ClusterError",
@@ -33,11 +34,17 @@ __all__ = [
     "QueryTimeout",
     "Result",
     "SourceError",
+    "TripleTerm",
     "UpdateError",
     "connect",
 ]
 
-_HOMES = {"Mediator": "api.federation", "connect": "api.client", "Result": "engine.results"}
+_HOMES = {
+    "Mediator": "api.federation",
+    "connect": "api.client",
+    "Result": "engine.results",
+    "TripleTerm": "rdf.rdflib_terms",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -38,6 +38,11 @@ def any_of(conditions: Iterable[Expression]) -> Expression:
     return Call("||", parts) if len(parts) > 1 else parts[0] if parts else FALSE
 
 
+def can_be_subject(value: Expression) -> Call:
+    """Neither a literal nor a triple term, in words that SPARQL 1.1 has too."""
+    return Call("||", (call("ISIRI", value), call("ISBLANK", value)))
+
+
 def where(op: Op, conditions: Iterable[Expression]) -> Op:
     parts = tuple(conditions)
     return Filter(op, all_of(parts)) if parts else op

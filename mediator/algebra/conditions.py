@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from mediator import algebra as al
 from mediator.algebra.scope import used_by
-from mediator.rdf.terms import Term
+from mediator.rdf.terms import Term, is_literal, is_triple
 
 
 class ByVariable:
@@ -23,6 +23,11 @@ class ByVariable:
         return [self._conditions[place] for place in sorted(places)]
 
 
+def _equals_only_itself(term: Term) -> bool:
+    """A typed literal equals other terms too, as in 1 = 1.0, and a triple term may hold one."""
+    return not (is_triple(term) or (is_literal(term) and term[-1] == ">"))
+
+
 def named_values(condition: al.Expression) -> tuple[str, tuple[Term, ...]] | None:
     """If the condition holds just when a variable is one of some terms: the variable and the terms."""
     match condition:
@@ -31,10 +36,7 @@ def named_values(condition: al.Expression) -> tuple[str, tuple[Term, ...]] | Non
         case al.Call("SAMETERM", (al.Var(name), str() as term)):
             return name, (term,)
         case al.Call("=" | "IN", (al.Var(name), *terms)):
-            # A typed literal equals other terms too: 1 = 1.0.
-            plain = [
-                each for each in terms if isinstance(each, str) and not (each[0] == '"' and each[-1] == ">")
-            ]
+            plain = [each for each in terms if isinstance(each, str) and _equals_only_itself(each)]
             return (name, tuple(dict.fromkeys(plain))) if len(plain) == len(terms) else None
         case al.Call("||", alternatives):
             found = [each for each in map(named_values, alternatives) if each]

@@ -142,7 +142,11 @@ def _tested(condition: Expression) -> frozenset[str]:
     match condition:
         case Call("&&", parts):
             return frozenset[str]().union(*map(_tested, parts))
-        case Call("BOUND" | "ISIRI", (Var(name),)) | Call("!", (Call("ISLITERAL", (Var(name),)),)):
+        case Call("||", parts):
+            return frozenset.intersection(*map(_tested, parts))
+        case Call("BOUND" | "ISIRI" | "ISBLANK" | "ISTRIPLE", (Var(name),)) | Call(
+            "!", (Call("ISLITERAL", (Var(name),)),)
+        ):
             return frozenset({name})
         case Call("SAMETERM", parts):
             return frozenset(_names(parts))

@@ -16,6 +16,14 @@ _UNARY = """STR LANG DATATYPE BOUND IRI ABS CEIL FLOOR ROUND STRLEN UCASE LCASE 
     HOURS MINUTES SECONDS TIMEZONE TZ MD5 SHA1 SHA256 SHA384 SHA512 ISIRI ISBLANK ISLITERAL ISNUMERIC"""
 _BINARY = "LANGMATCHES CONTAINS STRSTARTS STRENDS STRBEFORE STRAFTER STRLANG STRDT SAMETERM ADJUST"
 
+#: Those that SPARQL 1.2 has added, which an older server cannot parse.
+NEWER_FUNCTIONS: dict[str, tuple[int, int]] = {
+    **dict.fromkeys(
+        ("ISTRIPLE", "SUBJECT", "PREDICATE", "OBJECT", "LANGDIR", "HASLANG", "HASLANGDIR"), (1, 1)
+    ),
+    **dict.fromkeys(("TRIPLE", "STRLANGDIR"), (3, 3)),
+}
+
 FUNCTIONS: dict[str, tuple[int, int]] = {
     **dict.fromkeys(("RAND", "NOW", "UUID", "STRUUID"), (0, 0)),
     **dict.fromkeys(_UNARY.split(), (1, 1)),
@@ -25,6 +33,7 @@ FUNCTIONS: dict[str, tuple[int, int]] = {
     "BNODE": (0, 1),
     "REPLACE": (3, 4),
     "IF": (3, 3),
+    **NEWER_FUNCTIONS,
 }
 
 ALIASES = {"URI": "IRI", "ISURI": "ISIRI"}

@@ -15,6 +15,7 @@ from mediator.engine.preparation import Options, time_asked_for
 from mediator.errors import DataError, QueryError
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, Frame
+from mediator.rdf.terms import is_iri, is_resource
 from mediator.rdf.terms import Term
 from mediator.rdf.text import read_text
 
@@ -142,11 +143,7 @@ def as_quads(statements: Iterable[Sequence[object]]) -> Frame:
         terms = (
             terms[:3] if terms[3:] == ["<urn:x-rdflib:default>"] else terms
         )  # as a Dataset's quads have it
-        is_legal = (
-            len(terms) in (3, 4)
-            and terms[1][0] == "<"
-            and all(each[0] != '"' for each in (terms[0], *terms[3:]))
-        )
+        is_legal = len(terms) in (3, 4) and is_iri(terms[1]) and all(map(is_resource, (terms[0], *terms[3:])))
         if not is_legal or any(each is None for each in statement[:3]):
             raise QueryError(f"{tuple(statement)!r} is not an RDF triple or quad")
         rows.append([*terms, None][:4])

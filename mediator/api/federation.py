@@ -49,6 +49,7 @@ class _Elsewhere(Sail):
     """A federation's sources as one source, for callers on other event loops."""
 
     has_named_graphs = True
+    has_triple_terms = True
 
     _loop: LoopThread
     _all: Sail

@@ -121,6 +121,15 @@ ON_PATTERNS = {
 }
 
 
+#: They stand for all the functions of SPARQL 1.2.
+OF_SPARQL_12 = frozenset(
+    {
+        Example("TRIPLE", (XSD.anyURI, XSD.anyURI, integer(1))),
+        Example("STRLANGDIR", tuple(map(literal, ("a", "en", "rtl")))),
+    }
+)
+
+
 class Abilities:
     def __init__(self) -> None:
         self._shown = Memory[tuple[str, Example], bool]()
@@ -137,7 +146,7 @@ class Abilities:
         """One request has all the examples. A server that fails at an error in any is asked a need at a time."""
         everything = frozenset(ON_PATTERNS.values()).union(*on_times().values())
         for need in needs:
-            for question in (everything, need):
+            for question in (everything, need) if need <= everything else (need,):
                 is_open = any(self._known(source, each) is None for each in need)
                 if is_open and not _is_fresh(self._refusals.latest((source, question))):
                     await self._ask(source, sail, sorted(question, key=repr))

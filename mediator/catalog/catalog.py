@@ -20,7 +20,7 @@ from mediator.catalog.probes import shape_of
 from mediator.catalog.sides import Seen, Side, sides_of
 from mediator.errors import SourceError
 from mediator.rdf import domains
-from mediator.rdf.terms import RDF, Term, is_iri, is_literal
+from mediator.rdf.terms import RDF, Term, is_iri, is_resource, is_triple
 from mediator.rdf.text import age, counted
 from mediator.runtime.tasks import together
 from mediator.sail.blame import blaming
@@ -63,7 +63,7 @@ class Catalog:
 
     def eligible(self, pattern: al.Pattern) -> list[str]:
         """The sources that may answer it by what they declare; none if no triple can have its shape."""
-        if any(isinstance(node, str) and is_literal(node) for node in (pattern.subject, pattern.graph)):
+        if any(isinstance(node, str) and not is_resource(node) for node in (pattern.subject, pattern.graph)):
             return []
         if isinstance(pattern.predicate, str) and not is_iri(pattern.predicate):
             return []
@@ -71,6 +71,8 @@ class Catalog:
             name for name in (self.visible if pattern.scope is None else pattern.scope) if name in self.sails
         ]
         names = [name for name in names if pattern.graph is None or self.sails[name].has_named_graphs]
+        if isinstance(pattern.object, str) and is_triple(pattern.object):
+            names = [name for name in names if self.sails[name].has_triple_terms]
         computing = [name for name in names if is_computed(self.sails[name], pattern)]
         return computing or [name for name in names if not self.sails[name].computes]
 

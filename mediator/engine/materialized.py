@@ -48,6 +48,8 @@ class _Contents:
 class MaterializedView(Sail):
     """It is computed again when a local source has changed, and when it is `refresh` seconds old."""
 
+    has_triple_terms = True
+
     def __init__(
         self, settings: MaterializedSettings, context: Context, compute: Compute, file: Path | None
     ) -> None:

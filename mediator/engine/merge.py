@@ -37,6 +37,7 @@ class Merge(Sail):
     """Some or all of an engine's sources and views, as one source."""
 
     has_named_graphs = True
+    has_triple_terms = True
 
     def __init__(self, engine: Solving, options: Options) -> None:
         super().__init__()

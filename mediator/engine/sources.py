@@ -17,7 +17,7 @@ from mediator.optimizer.ownership import Chain, read_chain
 from mediator.rdf import columns
 from mediator.rdf.frames import Frame
 from mediator.rdf.prefixes import Declarations
-from mediator.rdf.terms import Term, is_blank
+from mediator.rdf.terms import Term, is_blank, is_triple, leaves
 from mediator.rdf.text import read_text, suggestion
 from mediator.reasoning.rule import Rule, read_rule
 from mediator.reasoning.views import View, inverted
@@ -139,6 +139,8 @@ class Sources:
 
     def is_fleeting(self, term: Term) -> bool:
         """Whether it is a blank node whose label held for one reply only."""
+        if is_triple(term):
+            return any(map(self.is_fleeting, leaves(term)))
         if not is_blank(term) or (source := owner(term, self.sails)) is None:
             return term.startswith(_GUEST_LABEL)
         return not self.sails[source].stable_blank_nodes
@@ -150,9 +152,7 @@ class Sources:
         def kept(term: Term) -> Term:
             return stem + term[2:] if self.is_fleeting(term) else term
 
-        return frame.with_columns(
-            columns.map_where(each, columns.blanks(each), kept) for each in frame.get_columns()
-        )
+        return frame.with_columns(columns.map_labels(each, kept) for each in frame.get_columns())
 
     async def started(self, name: str) -> Sail:
         """Whoever stops waiting, the start goes on for the others. One that failed is tried again."""

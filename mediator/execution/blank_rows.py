@@ -114,7 +114,7 @@ class Held:
 def blank_rows(frame: Frame) -> pl.Series:
     found = pl.repeat(False, frame.height, eager=True)
     for column in frame.get_columns():
-        found |= columns.blanks(column).fill_null(False)
+        found |= columns.with_blanks(column).fill_null(False)
     return found
 
 
@@ -128,7 +128,22 @@ def _is_blank(name: str) -> al.Expression:
 
 
 def _has_blank(query: al.Op) -> al.Expression:
-    return any_of(map(_is_blank, variables(query)))
+    """Or a triple term, which may hold one. That is told in words that a server without them knows too."""
+    objects = {name for each in walk(query) for name in _may_be_triple_terms(each)}
+
+    def test(name: str) -> al.Expression:
+        value = al.Var(name)
+        is_plain = any_of(call(each, value) for each in ("ISIRI", "ISLITERAL"))
+        either = call("||", call("ISBLANK", value), call("!", is_plain))
+        return call("&&", call("BOUND", value), either) if name in objects else _is_blank(name)
+
+    return any_of(map(test, variables(query)))
+
+
+def _may_be_triple_terms(op: al.Op) -> Sequence[str]:
+    if isinstance(op, al.Pattern):
+        return [op.object.name] if isinstance(op.object, al.Var) else []
+    return variables(op) if isinstance(op, al.Path | al.Closure | al.Extend | al.Values | al.Group) else []
 
 
 def without_blank_rows(query: al.Op) -> al.Op:
@@ -179,10 +194,11 @@ def _request(asks: Sequence[Ask]) -> tuple[al.Op, Callable[[Frame], dict[Ask, Fr
         shown.append({names[name]: name for name in variables(ask.query)})
 
     def split(reply: Frame) -> dict[Ask, Frame]:
-        parts = (reply.filter(pl.col(tag) == literal(str(i))) for i in range(len(asks)))
-        return {
-            ask: frames.project(rows, names).rename(names)
-            for ask, rows, names in zip(asks, parts, shown, strict=True)
-        }
+        found = {}
+        for i, (ask, names) in enumerate(zip(asks, shown, strict=True)):
+            rows = frames.project(reply.filter(pl.col(tag) == literal(str(i))), names).rename(names)
+            # Beside bindings the subquery is asked again as it is, which gives the other rows with triple terms.
+            found[ask] = rows if ask.bound is None else rows.filter(blank_rows(rows))
+        return found
 
     return union(*branches), split

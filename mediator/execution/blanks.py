@@ -19,7 +19,7 @@ from mediator.execution.run import Run
 from mediator.optimizer.federate.subquery import subquery_for
 from mediator.rdf import columns, compatible
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import Term, is_blank
+from mediator.rdf.terms import Term, is_blank, leaves, map_blanks
 from mediator.sail.contract import PlanAgain, Sail
 
 _MOST_TRACED = 100_000  # rows of one reply, whose blank nodes a later request can ask about by a link
@@ -68,20 +68,34 @@ def rest(query: al.Op, bindings: Frame, source: str, run: Run) -> tuple[Frame, a
 def _sendable(query: al.Op, bindings: Frame, source: str, run: Run) -> Frame:
     """The rows of bindings that the source could match, with its own labels."""
     sail, prefix = run.sails[source], _prefix(source)
+    for name in () if sail.has_triple_terms else bindings.columns:
+        if (is_triple := columns.triples(bindings[name])).any():
+            bindings = bindings.filter(~is_triple)
     for name in () if _shares_labels(sail) else bindings.columns:
         if not columns.has_blanks(bindings[name]):
             continue
-        is_blank = columns.blanks(bindings[name])
-        is_own = bindings[name].str.starts_with(f"_:{prefix}")
+        is_blank, is_own = columns.with_blanks(bindings[name]), _are_own(bindings[name], prefix)
         if sail.stable_blank_nodes:
             unprefixed = columns.relabel(bindings[name], prefix, "")
             bindings = bindings.with_columns(unprefixed).filter(~is_blank | is_own)
             continue
-        asks = (run.held.get(source) or Held()).lacking(query, name, bindings[name].filter(is_own))
+        own = bindings[name].filter(is_own)
+        held = run.held.get(source) or Held()
+        # No link leads to a triple term, so all the rows that have one are needed.
+        asks = (
+            None if columns.triples(own).any() and not held.has_all(query) else held.lacking(query, name, own)
+        )
         if asks is None or asks:
             raise BlankNodesMeet(source, asks or ())
         bindings = bindings.filter(~is_blank)
     return bindings
+
+
+def _are_own(terms: pl.Series, prefix: str) -> pl.Series:
+    """Which are blank nodes with this prefix, or triple terms with only such."""
+    nested = terms.filter(columns.triples(terms) & columns.with_blanks(terms)).unique()
+    own = [term for term in nested if all(x.startswith(prefix, 2) for x in leaves(term) if is_blank(x))]
+    return terms.str.starts_with(f"_:{prefix}") | terms.is_in(own)
 
 
 @dataclass
@@ -116,7 +130,7 @@ class Admission:
 
 
 def scoped_term(term: Term, source: str) -> Term:
-    return f"_:{_prefix(source)}{term[2:]}" if is_blank(term) else term
+    return map_blanks(term, lambda blank: f"_:{_prefix(source)}{blank[2:]}")
 
 
 def unscoped(frame: Frame, source: str) -> Frame:

@@ -16,7 +16,7 @@ from mediator.execution.hints import Hints
 from mediator.execution.run import Run
 from mediator.functions.expressions import as_terms
 from mediator.functions.steps import apply
-from mediator.rdf import frames
+from mediator.rdf import columns, frames
 from mediator.rdf.batches import Reader, Stream
 from mediator.rdf.frames import Frame
 from mediator.runtime.tasks import work
@@ -126,7 +126,7 @@ def equal_variables(
 async def with_equals(rows: Stream, equal: Mapping[str, tuple[str, bool]]) -> Stream:
     def copy(source: str, is_same_term: bool) -> pl.Expr:
         term = pl.col(source)
-        is_typed = term.str.starts_with('"') & term.str.ends_with(">")  # it equals other terms too: 1 = 1.0
+        is_typed = ~columns.iris(term) & term.str.ends_with(">")  # it equals other terms too: 1 = 1.0
         return term if is_same_term else pl.when(~is_typed).then(term)
 
     async with aclosing(rows):

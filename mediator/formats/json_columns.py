@@ -27,7 +27,7 @@ _ESCAPED_IN_TEXT = r'["\\\x00-\x1F\x7F\x{FFFE}\x{FFFF}]'
 def read_columns(data: bytes, read_cell: Callable[[dict[str, Any]], Term | None]) -> Frame | None:
     """None if the document must be read by the row, which also says what is wrong with a bad one."""
     found = _VARIABLES.search(data[:_HEAD_BYTES]) or _VARIABLES.search(data[-_HEAD_BYTES:])
-    if not found or _HALF_CHARACTER.search(data):
+    if not found or _HALF_CHARACTER.search(data) or b'"triple"' in data:
         return None
     try:
         names = json.loads(found[1])

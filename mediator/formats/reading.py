@@ -16,6 +16,7 @@ from mediator.formats.files import SQLITE, unpacked
 from mediator.formats.names import GRAPH_FORMATS, format_of, is_oil
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import QUAD, TRIPLE, Frame
+from mediator.rdf.terms import map_blanks
 from mediator.rdf.text import counted, decode, marked_encoding
 
 T = TypeVar("T")
@@ -81,9 +82,9 @@ class Reader:
         for candidate in candidates:
             stream.seek(0)
             try:
-                return converted(
-                    lines.of_quads(ox.parse(stream, GRAPH_FORMATS[candidate], base_iri=self.base))
-                )
+                parts = lines.of_quads(ox.parse(stream, GRAPH_FORMATS[candidate], base_iri=self.base))
+                is_stand_in = candidate == "trig" and candidates[0] in ("nt", "nq")
+                return converted(_without_triple_terms(parts) if is_stand_in else parts)
             except SyntaxError as error:
                 errors.append(error)
         stream.seek(0)
@@ -126,14 +127,20 @@ class Reader:
             return self._labels.setdefault((name, old), f"_:{self.label}{len(self._labels)}")
 
         self.is_empty = False
-        if chunk["object"].str.starts_with("<<").any():
-            raise DataError(f"{name}: triple terms (RDF 1.2) are not supported")
         for column in chunk.get_columns() if self.label is not None else ():
-            if (mask := columns.blanks(column)).any():
+            if (mask := columns.with_blanks(column)).any():
                 for old in column.filter(mask).unique(maintain_order=True).to_list():
-                    relabelled(old)
-                chunk = chunk.with_columns(columns.map_where(column, mask, relabelled))
+                    map_blanks(old, relabelled)
+                chunk = chunk.with_columns(columns.map_labels(column, relabelled))
         return chunk
+
+
+def _without_triple_terms(parts: Iterator[Frame]) -> Iterator[Frame]:
+    """`<< s p o >>` in a file of lines is the triple term of RDF-star, which TriG would take for a reifier."""
+    for each in parts:
+        if columns.triples(each["object"]).any():
+            raise SyntaxError("a triple term is written <<( subject predicate object )>>")
+        yield each
 
 
 def _as_utf8(stream: IO[bytes], name: str) -> IO[bytes]:

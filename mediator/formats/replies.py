@@ -16,7 +16,16 @@ from mediator.errors import DataError
 from mediator.formats.json_columns import read_columns
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import FALSE, RDF, XSD, Term, is_language_tag, literal, unescape
+from mediator.rdf.terms import (
+    FALSE,
+    RDF,
+    XSD,
+    Term,
+    is_language_tag,
+    literal,
+    triple,
+    unescape,
+)
 from mediator.rdf.text import suggestion
 
 _NS = "{http://www.w3.org/2005/sparql-results#}"
@@ -36,6 +45,7 @@ _LITERAL = re.compile(
 _ANY_LITERAL = re.compile(r'"((?:[^"\\]++|\\.)*+)"(?:@([^#]+)|\^\^<(.*)>)?', re.DOTALL)
 _CODE_POINT = re.compile(r"\\u([0-9A-Fa-f]{4})|\\U(000[0-9A-Fa-f]{5}|0010[0-9A-Fa-f]{4})")
 _ESCAPE = re.compile(rf"{_CODE_POINT.pattern}|\\.")
+_TRIPLE_TERM = re.compile(r"<<\(?\s*+(<[^<>]*+>|\S++)\s*+(<[^<>]*+>|\S++)\s*+(.*?)\s*\)?>>", re.DOTALL)
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _NOT_XML = re.compile(
     r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff\U0010fffd]|&#(?:x([0-9A-Fa-f]{1,4})|([0-9]{1,5}));"
@@ -106,6 +116,8 @@ def read_term(text: str) -> Term:
     """A term as TSV and N-Triples write it. Raises ValueError if it is none."""
     if text.startswith("<") and text.endswith(">") and not text.startswith("<<"):
         return _iri(unescape(text[1:-1]))
+    if text.startswith("<<"):
+        return _triple_term(text, read_term)
     if text.startswith("_:"):
         return _blank(text[2:])
     if found := _LITERAL.fullmatch(text):
@@ -118,10 +130,19 @@ def read_term(text: str) -> Term:
     raise ValueError(f"{text[:80]!r} is not an RDF term")
 
 
+def _triple_term(text: str, read: Callable[[str], Term]) -> Term:
+    """Servers from before RDF 1.2 leave out the round brackets."""
+    if not (found := _TRIPLE_TERM.fullmatch(text)):
+        raise ValueError(f"{text[:80]!r} is not a triple term")
+    return triple(*map(read, found.groups()))
+
+
 def written_term(text: str, prefixes: Mapping[str, str]) -> Term:
     """As `read_term`, but for people: `a`, prefixed names and bare IRIs too."""
     prefix, colon, local = text.partition(":")
     lexical, marker, datatype = text.rpartition("^^")
+    if text.startswith("<<"):
+        return _triple_term(text, lambda part: written_term(part, prefixes))
     if text == "a":
         return RDF.type
     if text.startswith("_:"):
@@ -142,6 +163,8 @@ def _tsv_term(text: str) -> Term:
     """As `read_term`, but it also takes the illegal terms that a server writes just as it holds them."""
     if text.startswith("<") and text.endswith(">") and not text.startswith("<<"):
         return _iri(_CODE_POINT.sub(_character, text[1:-1]))
+    if text.startswith("<<"):
+        return _triple_term(text, _tsv_term)
     if found := _ANY_LITERAL.fullmatch(text):
         datatype = found[3] and _CODE_POINT.sub(_character, found[3])
         language = found[2] and _CODE_POINT.sub(_character, found[2])
@@ -210,6 +233,9 @@ def _json(data: bytes) -> Frame | bool:
 def _json_term(cell: dict[str, Any] | None) -> Term | None:
     if cell is None:
         return None
+    if cell["type"] == "triple":
+        subject, predicate, value = (str(_json_term(cell["value"][name])) for name in frames.TRIPLE)
+        return triple(subject, predicate, value)
     language = cell.get("xml:lang")
     if language and (direction := cell.get("its:dir")):
         language += "--" + direction
@@ -253,6 +279,9 @@ def _xml(data: bytes) -> Frame | bool:
 
 
 def _xml_term(cell: ElementTree.Element) -> Term:
+    if cell.tag == f"{_NS}triple":
+        subject, predicate, value = (_xml_term(cell.findall(f"{_NS}{name}/*")[0]) for name in frames.TRIPLE)
+        return triple(subject, predicate, value)
     language = cell.get(_LANG)
     if language and (direction := cell.get(_DIRECTION)):
         language += "--" + direction

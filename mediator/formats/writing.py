@@ -18,12 +18,16 @@ from mediator.formats.names import GRAPH_FORMATS
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.spool import Spool
+from mediator.rdf.terms import leaves
 
 _CHUNK = 10_000
 # Triples at a time. Such documents can be put end to end, which those of RDF/XML and JSON-LD cannot.
 _GRAPH_PIECES = {"nt": 1, "nq": 1, "ttl": 50_000, "trig": 50_000}
-_ROW_GROUP = 32 * 2**20  # bytes
+_ROW_GROUP = 16 * 2**20  # bytes
 _XML_START = '<?xml version="1.0"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#">\n'
+_XML_DIRECTION = ' xmlns:its="http://www.w3.org/2005/11/its" its:version="2.0" its:dir="'
+_XML_TRIPLE = "<triple><subject>%s</subject><predicate>%s</predicate><object>%s</object></triple>"
+_JSON_TRIPLE = '{"type":"triple","value":{"subject":%s,"predicate":%s,"object":%s}}'
 _NOT_XML = r"[\x00-\x08\x0B\x0C\x0E-\x1F\x{FFFE}\x{FFFF}]"
 
 
@@ -193,29 +197,48 @@ def _by_kind(term: pl.Expr, iri: str, blank: str, literal: str) -> pl.Expr:
     )
 
 
-def _annotation(term: pl.Expr, language: str, datatype: str) -> pl.Expr:
+def _annotation(term: pl.Expr, language: str, direction: str, datatype: str) -> pl.Expr:
     suffix = columns.suffix(term)
     return (
         pl.when(suffix.str.starts_with("@"))
-        .then(language + suffix.str.strip_prefix("@") + '"')
+        .then(language + suffix.str.strip_prefix("@").str.replace("--", f'"{direction}', literal=True) + '"')
         .when(suffix.str.starts_with("^"))
         .then(datatype + suffix.str.strip_prefix("^^<").str.strip_suffix(">") + '"')
         .otherwise(pl.lit(""))
     )
 
 
+def _nested(column: pl.Series, plain: Callable[[pl.Series], pl.Series], layout: str) -> pl.Series:
+    """Each term as `plain` writes it. A triple term is its three parts, filled into the `layout`."""
+    if not (is_nested := columns.triples(column)).any():
+        return plain(column)
+    parts = list({leaf for term in column.filter(is_nested) for leaf in leaves(term)})
+    written = dict(zip(parts, plain(pl.Series(parts)), strict=True))
+
+    def whole(term: str) -> str:
+        *nodes, text = (written[leaf] for leaf in leaves(term))
+        for subject, predicate in zip(nodes[-2::-2], nodes[::-2], strict=True):
+            text = layout % (subject, predicate, text)
+        return str(text)
+
+    return columns.map_where(column, is_nested, whole).zip_with(is_nested, plain(column.set(is_nested, None)))
+
+
 def _json(names: Sequence[str]) -> Encoder:
-    def cell(column: pl.Series) -> pl.Series:
+    def plain(column: pl.Series) -> pl.Series:
         # Every escape of canonical N-Triples is one of JSON too.
         return columns.apply(
             column,
             lambda term: pl.concat_str(
-                pl.lit(json.dumps(column.name) + ':{"type":"'),
+                pl.lit('{"type":"'),
                 _by_kind(term, "uri", "bnode", "literal"),
                 '","value":"' + columns.escaped_text(term) + '"',
-                _annotation(term, ',"xml:lang":"', ',"datatype":"') + "}",
+                _annotation(term, ',"xml:lang":"', ',"its:dir":"', ',"datatype":"') + "}",
             ),
         )
+
+    def cell(column: pl.Series) -> pl.Series:
+        return f"{json.dumps(column.name)}:" + _nested(column, plain, _JSON_TRIPLE)
 
     start = f'{{"head":{{"vars":{json.dumps(list(names))}}},"results":{{"bindings":[\n'
     return Encoder(start.encode(), _rows(cell, ("{", ",", "}"), ",\n"), lambda: iter([b"\n]}}\n"]))
@@ -229,15 +252,19 @@ def _require_xml(frame: Frame) -> None:
 
 
 def _xml(names: Sequence[str]) -> Encoder:
-    def cell(column: pl.Series) -> pl.Series:
+    def plain(column: pl.Series) -> pl.Series:
         _require_xml(column.to_frame())
         term = pl.col("term")
         tag = _by_kind(term, "uri", "bnode", "literal")
         text = pl.col("text").str.replace_many(["&", "<", ">", "\r"], ["&amp;", "&lt;", "&gt;", "&#13;"])
-        attribute = _annotation(term, ' xml:lang="', ' datatype="').str.replace_all("&", "&amp;")
-        element = f"<binding name={_quoted(column.name)}><" + tag + attribute + ">" + text + "</" + tag
+        attribute = _annotation(term, ' xml:lang="', _XML_DIRECTION, ' datatype="').str.replace_all(
+            "&", "&amp;"
+        )
         both = pl.DataFrame({"term": column, "text": columns.texts(column)})
-        return both.select(element + "></binding>").to_series()
+        return both.select("<" + tag + attribute + ">" + text + "</" + tag + ">").to_series()
+
+    def cell(column: pl.Series) -> pl.Series:
+        return f"<binding name={_quoted(column.name)}>" + _nested(column, plain, _XML_TRIPLE) + "</binding>"
 
     head = "".join(f"<variable name={_quoted(name)}/>" for name in names)
     start, end = f"{_XML_START}<head>{head}</head>\n<results>\n", b"</results>\n</sparql>\n"

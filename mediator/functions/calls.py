@@ -83,6 +83,8 @@ def per_distinct(function: Callable[..., Term], arguments: Sequence[pl.Series]) 
 
 def _per_setting(function: Callable[..., pl.Series], arguments: Sequence[pl.Series]) -> pl.Series:
     """Call a column function once for each combination of the arguments after its first."""
+    if len(arguments) == 1:
+        return function(arguments[0])
     result = frames.constant(None, len(arguments[0]))
     table = _table(arguments).with_row_index("row").drop_nulls()
     for setting, rows in table.partition_by(table.columns[2:], as_dict=True).items():

@@ -57,7 +57,7 @@ def _to_duration(term: Term, datatype: Term) -> Term:
 
 def _to_string(term: Term, _: Term) -> Term:
     """A literal that has no value keeps its text."""
-    if terms.is_blank(term):
+    if terms.is_blank(term) or terms.is_triple(term):
         raise ValueError(term)
     with suppress(ValueError):
         datatype = parts(term)[1]

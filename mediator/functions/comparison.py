@@ -7,7 +7,7 @@ from typing import Any
 from mediator.functions import durations, moments
 from mediator.functions.numbers import promoted
 from mediator.functions.values import boolean, boolean_term, is_numeric_type, number, parts
-from mediator.rdf.terms import RDF, XSD, Term, is_literal
+from mediator.rdf.terms import RDF, XSD, Term, is_literal, is_triple, leaves
 
 OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "=": operator.eq,
@@ -58,6 +58,9 @@ def _comparable(kind: str, left: Any, right: Any) -> tuple[Any, Any]:
 
 
 def _equal(left: Term, right: Term) -> bool:
+    if is_triple(left) and is_triple(right):
+        (*ones, one), (*others, other) = leaves(left), leaves(right)
+        return ones == others and _equal(one, other)
     # A string with a language can be no other literal's value.
     if not all(is_literal(term) and term[-1] in '">' for term in (left, right)):
         return left == right

@@ -7,17 +7,17 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.signatures import UNKNOWN_LABEL
-from mediator.rdf import frames
+from mediator.rdf import columns, frames
 from mediator.rdf.frames import QUAD, Frame
-from mediator.rdf.terms import is_blank
+from mediator.rdf.terms import is_blank, map_blanks
 from mediator.runtime import budget
 
 _QUAD_BYTES = 64  # four cells, which share their text with the solutions
 _IS_LEGAL = (
-    ~pl.col("subject").str.starts_with('"')
-    & pl.col("predicate").str.starts_with("<")
+    columns.resources(pl.col("subject"))
+    & columns.iris(pl.col("predicate"))
     & pl.col("object").is_not_null()
-    & ~pl.col("graph").str.starts_with('"').fill_null(False)
+    & columns.resources(pl.col("graph")).fill_null(True)
 )
 
 
@@ -45,7 +45,9 @@ def instantiate(template: Sequence[al.Pattern], solutions: Frame) -> Frame:
             nodes = (*each.nodes[:3], each.graph)
             if not each.variables and solutions.height == 1:  # INSERT DATA may have very many
                 terms = (None if node is None else str(node) for node in nodes)
-                constant.append([label(term) + "0" if term and is_blank(term) else term for term in terms])
+                constant.append(
+                    [term and map_blanks(term, lambda blank: label(blank) + "0") for term in terms]
+                )
                 continue
             quads = pl.DataFrame([column(node).alias(name) for name, node in zip(QUAD, nodes, strict=True)])
             parts.append(quads if each.graph is None else quads.drop_nulls("graph"))

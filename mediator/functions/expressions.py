@@ -23,13 +23,13 @@ from mediator.functions.typed.values import Kind, Values
 from mediator.functions.values import effective_boolean
 from mediator.rdf import columns
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import FALSE, TRUE, XSD, Term, is_iri, is_string, literal
+from mediator.rdf.terms import FALSE, TRIPLE_START, TRUE, XSD, Term, is_iri, is_string, is_triple, literal
 from mediator.runtime import budget
 
 _MANY_CONSTANTS = 6  # that one value is compared with; from here on, ranking its terms pays
 _MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
-_STARTS = {"ISIRI": "<", "ISBLANK": "_", "ISLITERAL": '"', IS_UNKNOWN: UNKNOWN_LABEL}
-_LOGICAL = {"&&", "||", "!", "IN", "BOUND", "SAMETERM", *_STARTS}
+_STARTS = {"ISTRIPLE": TRIPLE_START, "ISBLANK": "_", "ISLITERAL": '"', IS_UNKNOWN: UNKNOWN_LABEL}
+_LOGICAL = {"&&", "||", "!", "IN", "BOUND", "SAMETERM", "ISIRI", *_STARTS}
 _RANDOM: dict[str, Callable[[], Term]] = {
     "RAND": lambda: literal(repr(random.random()), XSD.double),
     "UUID": lambda: f"<urn:uuid:{uuid.uuid4()}>",
@@ -100,9 +100,13 @@ class _Comparison(NamedTuple):
 
 def _comparison(expression: al.Expression) -> _Comparison | None:
     match expression:
-        case al.Call(function, (operand, str() as constant)) if function in _MIRRORED:
+        case al.Call(function, (operand, str() as constant)) if function in _MIRRORED and not is_triple(
+            constant
+        ):
             return _Comparison(operand, function, constant)
-        case al.Call(function, (str() as constant, operand)) if function in _MIRRORED:
+        case al.Call(function, (str() as constant, operand)) if function in _MIRRORED and not is_triple(
+            constant
+        ):
             return _Comparison(operand, _MIRRORED[function], constant)
     return None
 
@@ -122,9 +126,12 @@ def _is_among(sought: Column, listed: Sequence[al.Expression], rows: Rows) -> pl
     if iris := [each for each in listed if isinstance(each, str) and is_iri(each)]:
         found |= sought.terms.is_in(iris)
     rest = [each for each in listed if not (isinstance(each, str) and is_iri(each))]
-    if len(constants := [each for each in rest if isinstance(each, str)]) >= _MANY_CONSTANTS:
+    if (
+        len(constants := [each for each in rest if isinstance(each, str) and not is_triple(each)])
+        >= _MANY_CONSTANTS
+    ):
         found |= Ranking(sought.terms).holds_for_any("=", constants)
-        rest = [each for each in rest if not isinstance(each, str)]
+        rest = [each for each in rest if not isinstance(each, str) or is_triple(each)]
     for each in rest:
         found |= _effective(call("=", [sought, column(each, rows)]))
     return found
@@ -146,6 +153,8 @@ def _truth(expression: al.Expression, rows: Rows, rankings: Mapping[al.Expressio
         return _is_among(first, arguments[1:], rows)
     if function == "SAMETERM":
         return first.terms == column(arguments[1], rows).terms
+    if function == "ISIRI":
+        return columns.iris(first.terms)
     return first.is_bound if function == "BOUND" else first.terms.str.starts_with(_STARTS[function])
 
 

@@ -1,4 +1,4 @@
-"""ORDER BY: unbound, then blank nodes, IRIs and literals; literals by value where they have one."""
+"""ORDER BY: unbound, then blank nodes, IRIs, literals and triple terms; literals by value where they have one."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +13,7 @@ from mediator.functions.typed.columns import Column, Computed, Rows
 from mediator.functions.typed.values import Kind, null_unless
 from mediator.rdf import columns
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import XSD, Term, is_literal, split_literal, text_of
+from mediator.rdf.terms import XSD, Term, is_literal, is_triple, leaves, split_literal, text_of
 from mediator.runtime import budget
 
 
@@ -65,7 +65,7 @@ def sort_keys(given: Column) -> list[pl.Series]:
 
 
 def _keys_of_terms(terms: pl.Series) -> list[pl.Series]:
-    if len(terms) < calls.MANY_ROWS:
+    if len(terms) < calls.MANY_ROWS or columns.triples(terms).any():
         keys = list(map(_key, terms.to_list()))
         ranks = {key: i for i, key in enumerate(sorted(set(keys)))}
         return [pl.Series([ranks[key] for key in keys], dtype=pl.Int64)]
@@ -75,6 +75,12 @@ def _keys_of_terms(terms: pl.Series) -> list[pl.Series]:
 def _key(term: Term | None) -> tuple[Any, ...]:
     if term is None:
         return (0,)
+    if is_triple(term):
+        # As objects, deeper triple terms come after all others.
+        *nodes, innermost = map(_key, leaves(term))
+        return *(
+            part for pair in zip(nodes[::2], nodes[1::2], strict=True) for part in (5, *pair)
+        ), *innermost
     if is_literal(term) and term[-1] == ">":
         return 4, _typed_key(term)
     return '_<"'.index(term[0]) + 1, text_of(term), term

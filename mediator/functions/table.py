@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import polars as pl
+
 from mediator.functions import casts, comparison, date_arithmetic, dates, numbers, regex, strings, terms
 from mediator.rdf.terms import Term
 
@@ -17,4 +19,4 @@ ON_TERMS: dict[str, Callable[..., Term]] = {
     **terms.FUNCTIONS,
 }
 
-ON_COLUMNS = regex.FUNCTIONS
+ON_COLUMNS: dict[str, Callable[..., pl.Series]] = {**regex.FUNCTIONS, **terms.ON_COLUMNS}

@@ -122,17 +122,11 @@ def boolean_term(value: bool) -> Term:
 
 
 def effective_boolean(term: Term) -> bool:
+    """As in SPARQL 1.2, a string with a language has none, nor has an ill-formed number or boolean."""
     lexical, datatype, _ = parts(term)
-    if datatype in (XSD.string, RDF.langString):
+    if datatype == XSD.string:
         return bool(lexical)
-    if datatype != XSD.boolean and not is_numeric_type(datatype):
-        raise ValueError(term)
-    try:
-        return (
-            boolean(term) if datatype == XSD.boolean else bool(value := number(term).value) and value == value
-        )
-    except ValueError:
-        return False  # as the specification has it for an ill-formed number or boolean
+    return boolean(term) if datatype == XSD.boolean else bool(value := number(term).value) and value == value
 
 
 def string(term: Term) -> tuple[str, str | None]:

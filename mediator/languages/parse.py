@@ -16,8 +16,7 @@ from mediator.languages.sparql.translate import translate as sparql
 from mediator.languages.syntax import Misplaced, Syntax, at, parse_tree
 from mediator.languages.undeclared import with_prefixes
 from mediator.rdf.prefixes import Declarations
-from mediator.rdf.terms import BUILT_IN_PREFIXES, unescape
-from mediator.runtime import budget
+from mediator.rdf.terms import BUILT_IN_PREFIXES
 
 if TYPE_CHECKING:
     from mediator.languages.csparql.model import Continuous
@@ -32,7 +31,6 @@ _SHORT = r"Q(?:[^Q\\]++|\\.)*+Q?"
 _STRINGS = (each.replace("Q", quote) for each in (_LONG, _SHORT) for quote in "\"'")
 _QUOTED = "|".join((*_STRINGS, r'<[^\s<>"]*>', r"#[^\r\n]*"))
 _NOT_CODE = re.compile(_QUOTED, re.DOTALL)
-_CODE_POINT = re.compile(_QUOTED + r"|(\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8})", re.DOTALL)
 _TELLING = 100_000  # characters
 _SPARQL_MARK = re.compile(r"[?$]\w|^\s*(?!select|construct)[a-z]", re.IGNORECASE)
 _CSPARQL_MARK = re.compile(
@@ -70,7 +68,7 @@ def parse(
     errors: dict[str, QueryError] = {}
     for candidate in [language.lower()] if language else _likely_languages(text):
         try:
-            tree = _sparql_tree(text) if candidate == "sparql" else parse_tree(text, candidate)
+            tree = parse_tree(text, candidate)
         except QueryError as error:
             errors[candidate] = error
             continue
@@ -148,7 +146,7 @@ def parse_update(
 
     text = text.removeprefix("\ufeff")
     with _placing(text):
-        tree = _sparql_tree(text)
+        tree = parse_tree(text, "sparql")
         if tree.data != "update":
             raise QueryError("this is a query, not an update")
         known = {**BUILT_IN_PREFIXES, **(prefixes or {})}
@@ -171,17 +169,6 @@ def _likely_languages(text: str) -> tuple[str, ...]:
 def language_of(file_name: str) -> str | None:
     """The one that a file's extension names, where the text may not tell."""
     return {"rql": "rql", "rdql": "rdql"}.get(file_name.rpartition(".")[2].lower())
-
-
-def _sparql_tree(text: str) -> Syntax:
-    def resolved(found: re.Match[str]) -> str:
-        budget.check()
-        try:
-            return unescape(found[1]) if found[1] else found[0]
-        except ValueError:
-            return found[0]
-
-    return parse_tree(_CODE_POINT.sub(resolved, text) if "\\u" in text or "\\U" in text else text, "sparql")
 
 
 @contextmanager

@@ -49,6 +49,7 @@ _DESCRIPTIONS = {
     "MATCH": "'=~'",
     "CLASS_VARIABLE": "a class variable",
     "PROPERTY_VARIABLE": "a property variable",
+    "_REIFIED": "'<<'",
 }
 _WIDTH = 100
 _TOKEN_BYTES = 400  # with its share of the tree, beside its text

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from mediator import algebra as al
 from mediator.algebra.build import join, union
-from mediator.rdf.terms import XSD, Term, is_blank, literal
+from mediator.rdf.terms import XSD, Term, has_blank, literal
 
 PINNED = "<source:"  # how an IRI starts that names a source
 
@@ -37,7 +37,7 @@ class Place:
     def triple(self, subject: al.Node, predicate: al.Node, value: al.Node) -> al.Op:
         for node in (subject, predicate, value, self.graph):
             # No source is sent a blank node, so it joins as a binding does.
-            if isinstance(node, str) and is_blank(node):
+            if isinstance(node, str) and has_blank(node):
                 variable = al.fresh()
                 one, two, three = (variable if each == node else each for each in (subject, predicate, value))
                 place = replace(self, graph=variable) if self.graph == node else self

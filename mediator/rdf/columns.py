@@ -1,12 +1,28 @@
 """What `terms.py` does for one term, for a column of them."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import polars as pl
 
-from mediator.rdf.terms import Term, unescape
+from mediator.rdf.terms import TRIPLE_START, Term, has_blank, map_blanks, unescape
 
 _FEW_CELLS = 200  # below this, Polars' set-up costs more than Python's loop
+
+
+C = TypeVar("C", pl.Series, pl.Expr)
+
+
+def triples(column: C) -> C:
+    return column.str.starts_with(TRIPLE_START)
+
+
+def iris(column: C) -> C:
+    return column.str.starts_with("<") & ~triples(column)
+
+
+def resources(column: C) -> C:
+    return iris(column) | column.str.starts_with("_")
 
 
 def map_distinct(column: pl.Series, change: Callable[[str], Term | None]) -> pl.Series:
@@ -38,7 +54,7 @@ def escaped_text(term: pl.Expr) -> pl.Expr:
 
 def suffix(term: pl.Expr) -> pl.Expr:
     """What follows a literal's closing quote: nothing, `@en` or `^^<datatype>`. Null for other terms."""
-    return term.str.extract(r'"([^"]*)$')
+    return pl.when(term.str.starts_with('"')).then(term.str.extract(r'"([^"]*)$'))
 
 
 def apply(column: pl.Series, expression: Callable[[pl.Expr], pl.Expr]) -> pl.Series:
@@ -48,7 +64,8 @@ def apply(column: pl.Series, expression: Callable[[pl.Expr], pl.Expr]) -> pl.Ser
 def texts(column: pl.Series) -> pl.Series:
     """`text_of` each term."""
     escaped = apply(column, escaped_text)
-    return map_where(escaped, escaped.str.contains("\\", literal=True), unescape)
+    found = map_where(escaped, escaped.str.contains("\\", literal=True), unescape)
+    return column.zip_with(is_triple, found) if (is_triple := triples(column)).any() else found
 
 
 def literal_parts(column: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -67,18 +84,37 @@ def blanks(column: pl.Series) -> pl.Series:
     return column.str.starts_with("_")
 
 
+def with_blanks(column: pl.Series) -> pl.Series:
+    """Which terms are blank nodes, or triple terms with one inside."""
+    if not (is_triple := triples(column)).any():
+        return blanks(column)
+    nested = [
+        term for term in column.filter(is_triple & column.str.contains(" _:")).unique() if has_blank(term)
+    ]
+    return blanks(column) | column.is_in(nested)
+
+
 def has_blanks(column: pl.Series) -> bool:
     if len(column) < _FEW_CELLS:
-        return any(term and term[0] == "_" for term in column.to_list())
-    return bool(blanks(column).any())
+        return any(term and has_blank(term) for term in column.to_list())
+    return bool(with_blanks(column).any())
+
+
+def map_labels(column: pl.Series, change: Callable[[Term], Term]) -> pl.Series:
+    """Apply a function to each blank node, inside triple terms too."""
+    return map_where(column, with_blanks(column), lambda term: map_blanks(term, change))
 
 
 def relabel(column: pl.Series, old: str, new: str) -> pl.Series:
     """Change the start of the blank node labels that start with `old`."""
     if not has_blanks(column):
         return column
+
+    def one(blank: Term) -> Term:
+        return f"_:{new}{blank[len(old) + 2 :]}" if blank.startswith(old, 2) else blank
+
     return apply(
-        column,
+        map_where(column, triples(column), lambda term: map_blanks(term, one)),
         lambda term: (
             pl.when(term.str.starts_with(f"_:{old}"))
             .then(f"_:{new}" + term.str.strip_prefix(f"_:{old}"))

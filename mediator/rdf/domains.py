@@ -12,13 +12,14 @@ from typing import TypeAlias
 
 import polars as pl
 
-from mediator.rdf.terms import Term, is_iri, is_literal
+from mediator.rdf import columns
+from mediator.rdf.terms import Term, is_blank, is_iri, is_literal
 
 Keys: TypeAlias = frozenset[str] | frozenset[int]
 Domain: TypeAlias = tuple[frozenset[str] | None, frozenset[str] | None, frozenset[int] | None]
 
 UNKNOWN: Domain = (None, None, None)
-LITERAL = '"'  # the authority and namespace of every literal
+LITERAL = '"'  # the authority and namespace of every literal and triple term
 BLANK = "_"  # and of every blank node, which no two sources share
 
 # Sources run these on an IRI's text, so they keep to what every regular expression engine reads alike.
@@ -30,7 +31,7 @@ _MOST_HASHED = 20_000  # rows; beyond that, hashing costs more than it saves
 
 
 def prefix(term: Term, level: int) -> str:
-    return _PATTERNS[level].sub(r"\1", term[1:-1]) if is_iri(term) else term[0]
+    return _PATTERNS[level].sub(r"\1", term[1:-1]) if is_iri(term) else BLANK if is_blank(term) else LITERAL
 
 
 def fingerprint(term: Term) -> int:
@@ -106,9 +107,11 @@ class Keyed:
         keys = (
             self.terms.to_frame()
             .select(
-                pl.when(term.str.starts_with("<"))
+                pl.when(columns.iris(term))
                 .then(text.str.extract(each))
-                .otherwise(term.str.head(1))
+                .when(term.str.starts_with(BLANK))
+                .then(pl.lit(BLANK))
+                .otherwise(pl.lit(LITERAL))
                 .alias(each)
                 for each in (AUTHORITY, NAMESPACE)
             )

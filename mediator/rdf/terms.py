@@ -1,7 +1,13 @@
-"""RDF terms. A term is its canonical N-Triples text, so two terms are the same when their strings are."""
+"""RDF terms. A term is its canonical N-Triples text, so two terms are the same when their strings are.
+
+    <urn:a>    _:b    "chat"@fr    "1"^^<…#integer>    "قطة"@ar--rtl    <<( <urn:a> <urn:p> "1" )>>
+
+A base direction counts as part of a literal's language. The last form is a triple term.
+"""
 
 import json
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeAlias
 
@@ -33,6 +39,9 @@ LUCENE = Namespace("http://www.openrdf.org/contrib/lucene#")
 SEARCH = Namespace("http://www.openrdf.org/contrib/lucenesail#")
 
 UNNAMED_GRAPH = SESAME.nil  # as a graph's name it stands for the triples that are in no named graph
+
+TRIPLE_START, TRIPLE_END = "<<( ", " )>>"
+DIRECTIONS = ("ltr", "rtl")
 
 BUILT_IN_PREFIXES = {
     "rdf": RDF.base,
@@ -80,7 +89,61 @@ FALSE = literal("false", XSD.boolean)
 
 
 def is_iri(term: Term) -> bool:
-    return term[0] == "<"
+    return term[0] == "<" and term[1:2] != "<"
+
+
+def is_triple(term: Term) -> bool:
+    return term.startswith(TRIPLE_START)
+
+
+def is_resource(term: Term) -> bool:
+    """Whether it can be a subject."""
+    return is_iri(term) or is_blank(term)
+
+
+def triple(subject: Term, predicate: Term, value: Term) -> Term:
+    """Raises ValueError for one that RDF does not allow."""
+    if not (is_resource(subject) and is_iri(predicate)):
+        raise ValueError(
+            "a triple term needs an IRI or a blank node as its subject, and an IRI as its predicate"
+        )
+    return f"{TRIPLE_START}{subject} {predicate} {value}{TRIPLE_END}"
+
+
+def split_triple(term: Term) -> tuple[Term, Term, Term]:
+    subject, predicate, value = term[len(TRIPLE_START) : -len(TRIPLE_END)].split(" ", 2)
+    return subject, predicate, value
+
+
+def leaves(term: Term) -> list[Term]:
+    """The term itself, or all that a triple term is made of. Only an object nests, so the last is the innermost."""
+    if not is_triple(term):
+        return [term]
+    found, start = [], 0
+    while term.startswith(TRIPLE_START, start):
+        middle = term.index(" ", start + len(TRIPLE_START))
+        end = term.index(" ", middle + 1)
+        found += [term[start + len(TRIPLE_START) : middle], term[middle + 1 : end]]
+        start = end + 1
+    return [*found, term[start : len(term) - len(TRIPLE_END) * len(found) // 2]]
+
+
+def map_leaves(term: Term, change: Callable[[Term], Term]) -> Term:
+    *nodes, innermost = map(change, leaves(term))
+    opened = (
+        f"{TRIPLE_START}{subject} {predicate} "
+        for subject, predicate in zip(nodes[::2], nodes[1::2], strict=True)
+    )
+    return "".join(opened) + innermost + TRIPLE_END * (len(nodes) // 2)
+
+
+def has_blank(term: Term) -> bool:
+    """Whether it is a blank node, or a triple term with one inside."""
+    return any(map(is_blank, leaves(term))) if is_triple(term) else is_blank(term)
+
+
+def map_blanks(term: Term, change: Callable[[Term], Term]) -> Term:
+    return map_leaves(term, lambda leaf: change(leaf) if is_blank(leaf) else leaf)
 
 
 def is_blank(term: Term) -> bool:
@@ -117,7 +180,9 @@ def split_literal(term: Term) -> tuple[str, Term, str | None]:
 
 
 def text_of(term: Term) -> str:
-    """An IRI's characters, a literal's lexical form, or a blank node's label."""
+    """An IRI's characters, a literal's lexical form, or a blank node's label. A triple term is its own text."""
+    if is_triple(term):
+        return term
     if is_literal(term):
         return unescape(term[1 : term.rindex('"')])
     return term[1:-1] if is_iri(term) else term[2:]
@@ -146,6 +211,8 @@ def _unescaped(match: re.Match[str]) -> str:
 
 def abbreviate(term: Term, prefixes: dict[str, str]) -> str:
     """The term as Turtle and SPARQL write it when these prefixes are declared."""
+    if is_triple(term):
+        return map_leaves(term, lambda leaf: abbreviate(leaf, prefixes))
     if is_iri(term):
         for prefix, base in prefixes.items():
             if term.startswith(base, 1) and _LOCAL_NAME.fullmatch(local := term[len(base) + 1 : -1]):

@@ -197,10 +197,10 @@ class Clause:
         """Columns of the head's triples. A blank predicate is kept, as OWL needs; a literal one is not."""
         for each in head if table.height else ():
             columns = [self.entities.of(table[slot]) for slot in each]
-            is_literal = self.dictionary.starts_with(columns[0], '"')
+            is_legal = self.dictionary.are_resources(columns[0])
             if isinstance(each[1], str):
-                is_literal |= self.dictionary.starts_with(columns[1], '"')
-            yield [column[~is_literal] for column in columns] if is_literal.any() else columns
+                is_legal &= self.dictionary.are_resources(columns[1])
+            yield columns if is_legal.all() else [column[is_legal] for column in columns]
 
     def premises_of(self, table: Table, row: int) -> list[Triple]:
         written = self.written or self

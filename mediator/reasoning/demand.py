@@ -19,6 +19,7 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.rdf import frames
+from mediator.rdf.columns import iris, resources
 from mediator.rdf.frames import TRIPLE, Frame
 from mediator.rdf.terms import Term
 from mediator.reasoning.clauses import Clause
@@ -100,11 +101,9 @@ class Recursion:
             ]
             rows = pl.DataFrame(known) if known else frames.unit()
             if shape[0]:
-                rows = rows.filter(~pl.col("subject").str.starts_with('"'))
+                rows = rows.filter(resources(pl.col("subject")))
             if shape[1]:
-                rows = rows.filter(
-                    pl.col("predicate").str.starts_with("<"), ~pl.col("predicate").is_in(self.complete)
-                )
+                rows = rows.filter(iris(pl.col("predicate")), ~pl.col("predicate").is_in(self.complete))
             for place, predicate in enumerate(self.inputs):
                 own = rows.filter(pl.col("predicate") == predicate) if predicate and shape[1] else rows
                 if own.height:

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from mediator import algebra as al
-from mediator.algebra.build import call, union, where
+from mediator.algebra.build import call, can_be_subject, union, where
 from mediator.algebra.correlate import is_join_safe
 from mediator.algebra.scope import certain, makes_blank, mentioned, variables
 from mediator.algebra.signatures import SKOLEM
 from mediator.algebra.walk import operands, rename
-from mediator.rdf.terms import is_blank, is_iri, is_literal, literal
+from mediator.rdf.terms import is_blank, is_iri, is_resource, literal
 
 
 def derive(goal: al.Pattern, head: al.Pattern, body: al.Op, rule: str, row: Sequence[str]) -> al.Op:
@@ -66,11 +66,11 @@ def _well_formed(triple: Sequence[al.Node], body: al.Op) -> Iterator[al.Expressi
         made.add(al.Var(top.variable))
         top = top.input
     if (
-        is_literal(subject)
+        not is_resource(subject)
         if isinstance(subject, str)
         else subject not in made and not any(subject in each.nodes[:2] for each in required)
     ):
-        yield call("!", call("ISLITERAL", subject))
+        yield can_be_subject(subject)
     if (
         not is_iri(predicate)
         if isinstance(predicate, str)

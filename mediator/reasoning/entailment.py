@@ -20,10 +20,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mediator import algebra as al
-from mediator.algebra.build import call, join, union, where
+from mediator.algebra.build import can_be_subject, join, union, where
 from mediator.algebra.unify import Ambiguous, match, unify
 from mediator.algebra.walk import substitute
-from mediator.rdf.terms import RDF, is_blank, is_iri, is_literal
+from mediator.rdf.terms import RDF, is_blank, is_iri, is_resource
 from mediator.reasoning.schema import Schema
 from mediator.runtime import budget
 from mediator.store.joins import solve
@@ -44,7 +44,7 @@ class _Instance:
 
 @dataclass(frozen=True)
 class _Way:
-    """A pattern whose matches are the goal's, if the variables `resources` are not literals."""
+    """A pattern whose matches are the goal's, if the variables `resources` can be subjects."""
 
     pattern: al.Pattern
     resources: frozenset[str]
@@ -95,7 +95,7 @@ class Entailment:
     ) -> al.Op:
         """Any of `implying` would answer the goal above by itself, so no derivation from one is needed."""
         budget.check()
-        if _is_about_a_literal(goal):
+        if _has_illegal_subject(goal):
             return al.NOTHING
         if self._is_open(goal):
             return self._fixpoint(goal)
@@ -130,7 +130,7 @@ class Entailment:
                     continue
                 (premise,) = _with_new_variables(instance.body, names)
                 new = _Way(premise, way.resources | _subject(premise))
-                if not _is_about_a_literal(premise) and premise not in implying and new.key(own) not in seen:
+                if not _has_illegal_subject(premise) and premise not in implying and new.key(own) not in seen:
                     seen.add(new.key(own))
                     ways.append(new)
                     self._rules[instance.name] = None
@@ -152,7 +152,7 @@ class Entailment:
                 elif not is_blank(str(pattern.object if is_membership else pattern.predicate)):
                     found.append(pattern)  # no request could name a blank node
             unproven = way.resources.intersection(pattern.variables) - _subject(pattern)
-            branches += [where(each, _not_literal(unproven)) for each in found]
+            branches += [where(each, _as_subjects(unproven)) for each in found]
         for subject, kinds in classes.items():
             kind = al.fresh("class")
             table = al.Values((kind.name,), tuple((str(each),) for each in kinds))
@@ -178,7 +178,7 @@ class Entailment:
         if unified is None:
             return None
         names, values = unified
-        if any(name in way.resources and is_literal(str(term)) for name, term in values.items()):
+        if any(name in way.resources and not is_resource(str(term)) for name, term in values.items()):
             return None
         premises = _with_new_variables(instance.body or (), names)
         if not implying.isdisjoint(premises) and not values:
@@ -191,7 +191,7 @@ class Entailment:
             *tables, *(self._unfolded(each, still_implying, (*within, instance)) for each in premises)
         )
         subjects = frozenset[str]().union(*map(_subject, premises))
-        return where(body, _not_literal(way.resources.intersection(way.pattern.variables) - subjects))
+        return where(body, _as_subjects(way.resources.intersection(way.pattern.variables) - subjects))
 
     def _specialised(self, goal: al.Pattern) -> list[_Instance]:
         key = str(goal.predicate), str(goal.object) if goal.predicate == RDF.type else None
@@ -231,8 +231,8 @@ def _specialise(schema: Schema, predicate: str, kind: str | None) -> Iterator[_I
                     yield _Instance(clause.name, pattern(head, table, row), body)
 
 
-def _is_about_a_literal(pattern: al.Pattern) -> bool:
-    return isinstance(pattern.subject, str) and is_literal(pattern.subject)
+def _has_illegal_subject(pattern: al.Pattern) -> bool:
+    return isinstance(pattern.subject, str) and not is_resource(pattern.subject)
 
 
 def _with_new_variables(premises: Sequence[al.Pattern], names: Mapping[str, al.Node]) -> list[al.Pattern]:
@@ -245,5 +245,5 @@ def _subject(pattern: al.Pattern) -> frozenset[str]:
     return frozenset([pattern.subject.name] if isinstance(pattern.subject, al.Var) else [])
 
 
-def _not_literal(names: frozenset[str]) -> list[al.Expression]:
-    return [call("!", call("ISLITERAL", al.Var(name))) for name in sorted(names)]
+def _as_subjects(names: frozenset[str]) -> list[al.Expression]:
+    return [can_be_subject(al.Var(name)) for name in sorted(names)]

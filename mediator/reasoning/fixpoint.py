@@ -127,7 +127,7 @@ def links(program: Program, triples: Triples, entities: Entities) -> tuple[Ids, 
     """The owl:sameAs pairs among triples under representatives that are still apart. A literal is no name."""
     relation = None if program.same_as is None else triples.relations.get(entities.of_one(program.same_as))
     ones, _, others = Triples({0: relation} if relation else {}).columns()
-    is_link = (ones != others) & ~program.dictionary.starts_with(others, '"')
+    is_link = (ones != others) & program.dictionary.are_resources(others)
     return ones[is_link], others[is_link]
 
 

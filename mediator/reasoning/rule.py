@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 from mediator import algebra as al
+from mediator.algebra.modifiers import peel, stack
+from mediator.algebra.scope import variables
+from mediator.algebra.signatures import SKOLEM
 from mediator.errors import ConfigError, QueryError
 from mediator.languages.parse import parse
 from mediator.rdf.prefixes import Declarations
-from mediator.rdf.terms import is_blank
+from mediator.rdf.terms import is_blank, literal
 
 _ENTRY = re.compile(r"^([\w\-]+):(.*?)=>(.*?)(?=^\S|\Z)", re.MULTILINE | re.DOTALL)
 
@@ -55,7 +58,19 @@ def read_rule(
     head = tuple(
         al.Pattern(numbered(each.subject), each.predicate, numbered(each.object)) for each in query.template
     )
-    return Rule(name, head, query.pattern, query.dataset)
+    return Rule(name, head, _with_lasting_blanks(query.pattern, name), query.dataset)
+
+
+def _with_lasting_blanks(body: al.Op, name: str) -> al.Op:
+    """A template's blank node inside a triple term is made in the body. It must be the same in every evaluation."""
+    steps, rows = peel(body, al.Extend)
+    row = [al.Var(each) for each in variables(rows)]
+    for i, step in enumerate(steps):
+        if al.is_hidden(step.variable) and step.expression == al.Call("BNODE"):
+            steps[i] = replace(
+                step, expression=al.Call(SKOLEM, (literal(name), literal(f"nested {i}"), *row))
+            )
+    return stack(steps, rows)
 
 
 @cache

@@ -116,6 +116,9 @@ class Sail(ABC):
     #: False if it has no named graphs; it then never sees a pattern with a `graph`.
     has_named_graphs: bool = False
 
+    #: False if it has no triple terms; it is then never asked for one, nor to compute a function of SPARQL 1.2.
+    has_triple_terms: bool = False
+
     #: Changes whenever its triples do, and is the same in every process. None if it cannot tell.
     version: str | None = None
 

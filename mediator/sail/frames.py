@@ -4,7 +4,7 @@ A frame without columns still has a height, which Polars' own `select` and `uniq
 """
 
 from mediator.functions.steps import apply
-from mediator.rdf.columns import map_where, texts
+from mediator.rdf.columns import map_where, texts, with_blanks
 from mediator.rdf.compatible import join, narrow
 from mediator.rdf.frames import (
     TRIPLE,
@@ -39,4 +39,5 @@ __all__ = [
     "texts",
     "unify",
     "unit",
+    "with_blanks",
 ]

@@ -38,6 +38,7 @@ class Replicas(Sail):
         super().__init__(settings, context)
         self._copies, self._first = [_Copy(each) for each in copies], copies[0]
         self.has_named_graphs, self.endpoint = self._first.has_named_graphs, self._first.endpoint
+        self.has_triple_terms = self._first.has_triple_terms
         self.batch_size, self.is_portable = self._first.batch_size, self._first.is_portable
         self.is_remote = self._first.is_remote
 

@@ -15,8 +15,12 @@ from mediator.rdf.terms import (
     is_language_tag,
     is_literal,
     is_string,
+    is_triple,
+    leaves,
     split_literal,
+    split_triple,
     text_of,
+    triple,
     unescape,
 )
 
@@ -35,7 +39,11 @@ __all__ = [
     "is_language_tag",
     "is_literal",
     "is_string",
+    "is_triple",
+    "leaves",
     "split_literal",
+    "split_triple",
     "text_of",
+    "triple",
     "unescape",
 ]

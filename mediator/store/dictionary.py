@@ -46,7 +46,9 @@ class _Layers:
         start, end = len(self.terms), len(self.terms) + len(new)
         if end > len(self.initials):
             self.initials = np.concatenate([self.initials, np.zeros(end, np.uint8)])
-        self.initials[start:end] = np.frombuffer("".join([term[0] for term in new]).encode(), np.uint8)
+        self.initials[start:end] = np.frombuffer(
+            "".join([term[2] if term[:2] == "<<" else term[0] for term in new]).encode(), np.uint8
+        )
         self.terms = _in_few_chunks(pl.concat([self.terms, pl.Series(new, dtype=pl.String)]))
         # The numbers come last, so that a reader never meets one without its term.
         self.ids.update(zip(new, range(len(self.table) + start, len(self.table) + end), strict=True))
@@ -165,13 +167,18 @@ class Dictionary:
         return [[part[i] for part in parts] for i in range(len(Parsed._fields))]
 
     def starts_with(self, numbers: Ids, initial: str) -> npt.NDArray[np.bool_]:
-        """Which are IRIs (`<`), literals (`"`) or blank nodes (`_`)."""
+        """Which are IRIs (`<`), literals (`"`), blank nodes (`_`) or triple terms (`(`)."""
         layers = self._layers
         if not (first := len(layers.table)):
             return np.equal(layers.initials[numbers], ord(initial))
         initials, is_later = layers.table.initials[np.minimum(numbers, first - 1)], numbers >= first
         initials[is_later] = layers.initials[numbers[is_later] - first]
         return np.equal(initials, ord(initial))
+
+    def are_resources(self, numbers: Ids) -> npt.NDArray[np.bool_]:
+        """Which can be subjects."""
+        is_iri = self.starts_with(numbers, "<")
+        return is_iri if is_iri.all() else is_iri | self.starts_with(numbers, "_")
 
     @property
     def overlay_size(self) -> int:

@@ -22,6 +22,7 @@ class StoredTriples(Sail):
     """It has the settings and the context of `owner`, whose snapshot it is."""
 
     sorts_as_mediator = True
+    has_triple_terms = True
 
     def __init__(
         self, owner: Sail, triples: Triples, dictionary: Dictionary, entities: Entities = NO_ENTITIES

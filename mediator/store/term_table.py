@@ -4,7 +4,7 @@ The terms `<a>` and `"bc"` are kept as
 
     text      <a>"bc"     their UTF-8, one after the other
     offsets   0 3 7       where each starts, and where the last ends
-    initials  < "         the first byte of each
+    initials  < "         the first byte of each, but ( for a triple term
     index     hash << 32 | number, sorted
 
 A term is found by binary search for its hash, and then compared with each term that has that hash. The hash is
@@ -124,9 +124,10 @@ class TermTable:
         ends = lengths.cumsum()
         entries = np.sort(_index_keys(listed) | np.arange(len(self), len(self) + len(listed)))
         index = np.insert(self.index, self.index.searchsorted(entries), entries) if listed else self.index
+        initials = np.where(terms.str.starts_with("<<").to_numpy(), np.uint8(ord("(")), text[ends - lengths])
         return [
             [self.text, text],
             [self.offsets, ends + len(self.text)],
-            [self.initials, text[ends - lengths]],
+            [self.initials, initials],
             [index],
         ]

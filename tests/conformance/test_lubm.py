@@ -139,6 +139,5 @@ def test_three_vocabularies_mapped_back(tmp_path):
             for federation, text in ((mapped, through), (direct, by_hand))
         )
         assert sorted(rows_of(one[1])) == sorted(rows_of(other[1])) != []
-        assert sum(each.statistics.requests for each in one) <= 2 * sum(
-            each.statistics.requests for each in other
-        )
+        # Each of the two patterns goes to each of the three sources once, and nothing else is asked.
+        assert [each.statistics.requests for each in one] == [6, 6]

@@ -1,4 +1,4 @@
-"""The W3C's tests of SPARQL 1.0 and 1.1 queries, results and federation."""
+"""The W3C's tests of SPARQL 1.0, 1.1 and 1.2 queries, results and federation."""
 
 import csv
 import io
@@ -20,6 +20,7 @@ MANIFESTS = [
     "sparql10/manifest-syntax.ttl",
     "sparql10/manifest-evaluation.ttl",
     *(f"sparql11/manifest-sparql11-{part}.ttl" for part in ("query", "results", "fed")),
+    "sparql12/manifest.ttl",
 ]
 
 EXCEPTIONS = {}
@@ -29,7 +30,7 @@ def of_kind(pattern):
     return cases("w3c", manifests.select(MANIFESTS, lambda entry: re.search(pattern, entry.kind), EXCEPTIONS))
 
 
-@pytest.mark.parametrize("entry", of_kind("Syntax"))
+@pytest.mark.parametrize("entry", of_kind("tiveSyntax"))
 def test_syntax(entry):
     data("w3c")
     file = entry.one("action")

@@ -1,4 +1,4 @@
-"""The W3C's tests of SPARQL 1.1 Update."""
+"""The W3C's tests of SPARQL Update."""
 
 import pytest
 
@@ -8,11 +8,17 @@ from tests.support import manifests
 from tests.support.outside import cases, data
 from tests.support.rows import assert_same, read_file, rows_of
 
+MANIFESTS = ["sparql11/manifest-sparql11-update.ttl", "sparql12/manifest.ttl"]
+
+
+def is_query(entry):
+    return entry.one("action").term.endswith(".rq>")
+
 
 def of_kind(word):
     return cases(
         "w3c",
-        manifests.select(["sparql11/manifest-sparql11-update.ttl"], lambda entry: word in entry.kind, {}),
+        manifests.select(MANIFESTS, lambda entry: word in entry.kind and not is_query(entry), {}),
     )
 
 

@@ -7,7 +7,7 @@ from urllib.request import url2pathname
 import pyoxigraph as ox
 import pytest
 
-from tests.support.rows import read_file
+from tests.support.rows import read_file, spelling
 
 _RESULTS = {
     ".srx": ox.QueryResultsFormat.XML,
@@ -64,7 +64,10 @@ class Node:
 def entries(manifest):
     for node in Node.in_file(manifest):
         for included in node.members("include"):
-            yield from entries(included.path)
+            if (
+                "rdf11/rdf-" not in included.text
+            ):  # the suites of RDF 1.2 name those of 1.1, which lie elsewhere
+                yield from entries(included.path)
         for entry in node.members("entries"):
             entry.name = f"{manifest.parent.name}/{local_name(entry.term)}"
             yield entry
@@ -92,7 +95,7 @@ def solutions(data, format):
     if isinstance(found, ox.QueryBoolean):
         return bool(found)
     names = [each.value for each in found.variables]
-    return names, [tuple(None if row[name] is None else str(row[name]) for name in names) for row in found]
+    return names, [tuple(spelling(row[name]) for name in names) for row in found]
 
 
 def expected_solutions(path):

@@ -4,7 +4,7 @@ import os
 
 import pyoxigraph as ox
 
-from tests.support.rows import assert_same, nquads, rows_by_value, rows_of
+from tests.support.rows import assert_same, nquads, rows_by_value, rows_of, spelling
 
 
 def seeds(count):
@@ -24,7 +24,7 @@ def assert_agrees(result, store, sparql, context=""):
         assert bool(result) is bool(expected), context
         return
     names = [each.value for each in expected.variables]
-    rows = [tuple(None if row[name] is None else str(row[name]) for name in names) for row in expected]
+    rows = [tuple(spelling(row[name]) for name in names) for row in expected]
     assert_same(
         rows_by_value(rows_of(result, names), names, sparql), rows_by_value(rows, names, sparql), context
     )

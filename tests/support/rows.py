@@ -14,6 +14,7 @@ _NUMBER = re.compile(rf'"([^"]*)"\^\^<{XSD}(integer|decimal|double|float)>')
 _DECIMAL = r"[+-]?(\d+\.?\d*|\.\d+)"
 _FLOATING = _DECIMAL + r"([eE][+-]?\d+)?|[+-]?INF|NaN"
 _LEXICAL_FORMS = {"integer": r"[+-]?\d+", "decimal": _DECIMAL, "float": _FLOATING, "double": _FLOATING}
+_PARTS = re.compile(r'"(?:[^"\\]|\\.)*"\S*|\S+')  # of a triple term
 _IRI_OR_STRING = re.compile(r"""<[^<>\s]*>|"[^"\n]*"|'[^'\n]*'""")
 _DEFINITION = re.compile(r"(.*)\bAS\s+[?$](\w+)\s*", re.IGNORECASE | re.DOTALL)
 _TURTLE_PREFIXES = f"""PREFIX : <{EX}> PREFIX ex: <{EX}> PREFIX xsd: <{XSD}> PREFIX owl: <http://www.w3.org/2002/07/owl#>
@@ -25,11 +26,21 @@ def spelled(quads, graph=None):
     def name(quad):
         return graph if isinstance(quad.graph_name, ox.DefaultGraph) else str(quad.graph_name)
 
-    return [(str(each.subject), str(each.predicate), str(each.object), name(each)) for each in quads]
+    return [(str(each.subject), str(each.predicate), spelling(each.object), name(each)) for each in quads]
+
+
+def spelling(term):
+    """Of one of Oxigraph's terms, or None."""
+    return None if term is None else f"<<( {term} )>>" if isinstance(term, ox.Triple) else str(term)
+
+
+def blanks_in(term):
+    return [part for part in _PARTS.findall(term) if part[0] == "_"] if term and term[0] != '"' else []
 
 
 def read_file(path, graph=None):
-    format = ox.RdfFormat.RDF_XML if path.suffix in (".rdf", ".owl") else ox.RdfFormat.TRIG
+    formats = {".rdf": ox.RdfFormat.RDF_XML, ".owl": ox.RdfFormat.RDF_XML, ".nq": ox.RdfFormat.N_QUADS}
+    format = formats.get(path.suffix, ox.RdfFormat.TRIG)
     return spelled(
         ox.parse(path=path, format=format, base_iri=path.as_uri(), rename_blank_nodes=True, lenient=True),
         graph,
@@ -58,7 +69,7 @@ def deal(quads, count, random, overlap=0.2):
             blank = homes[blank]
         return blank
 
-    blanks = [[term for term in quad if term and term.startswith("_:")] for quad in quads]
+    blanks = [[blank for term in quad for blank in blanks_in(term)] for quad in quads]
     for own in blanks:
         for other in own[1:]:
             homes[root(other)] = root(own[0])
@@ -144,11 +155,12 @@ def canonical(rows):
     """Equal for two bags of rows just when they differ in nothing but order and blank node labels."""
     ground, graph = Counter(), ox.Dataset()
     for row, times in Counter(rows).items():
-        if not any(term and term.startswith("_:") for term in row):
+        if not any(map(blanks_in, row)):
             ground[row] = times
             continue
         node = ox.BlankNode()
-        for i, term in enumerate((*row, str(times))):
+        parts = (part for term in row for part in (*_PARTS.findall(term or ""), "|"))
+        for i, term in enumerate((*parts, str(times))):
             value = (
                 ox.BlankNode(term[2:].encode().hex())
                 if term and term.startswith("_:")

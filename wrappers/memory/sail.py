@@ -34,6 +34,7 @@ _log = logging.getLogger("mediator")
 
 class MemorySail(Sail):
     Settings = MemorySettings
+    has_triple_terms = True
     has_named_graphs = tells_changes = True
 
     settings: MemorySettings

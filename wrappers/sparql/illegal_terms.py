@@ -9,6 +9,8 @@ sent as strings, though. So `VALUES ?s { :a <http://e/a b> } ?s :p ?o` goes as
 in one request, which keeps a LIMIT and the blank node labels right. The second branch may cost the server a scan of
 its pattern. Hence a term that SPARQL's grammar allows and only the RFCs forbid, such as `<http://e/100%>` or Wikidata's
 `@zh-classical`, is sent as it is, except to a server that is known to be strict.
+
+A triple term counts as illegal until the server has shown that it reads one. One that does not is taken to hold none.
 """
 
 from collections import Counter
@@ -35,12 +37,16 @@ from mediator.sail.queries import (
     where,
 )
 from mediator.sail.terms import (
+    FALSE,
     RDF,
     is_absolute_iri,
     is_iri,
     is_language_tag,
     is_literal,
+    is_triple,
+    leaves,
     split_literal,
+    split_triple,
     unescape,
 )
 
@@ -52,7 +58,7 @@ def is_grammatical(term: Term) -> bool:
     if is_iri(term):
         return _is_valid_iri(term) or is_absolute_iri(term[1:-1])
     if not is_literal(term):
-        return True
+        return not is_triple(term)
     suffix = term[term.rindex('"') + 1 :]
     if suffix.startswith("@"):
         return is_language_tag(suffix[1:])
@@ -63,7 +69,15 @@ def is_valid(term: Term) -> bool:
     """Whether it is grammatical, and its IRI or language tag also follows RFC 3987 or BCP 47."""
     if is_literal(term):
         return is_grammatical(term) and _is_valid_suffix(term[term.rindex('"') + 1 :])
-    return not is_iri(term) or _is_valid_iri(term)
+    return _is_valid_iri(term) if is_iri(term) else not is_triple(term)
+
+
+def with_triple_terms(is_legal: IsLegal) -> IsLegal:
+    return lambda term: all(map(is_legal, leaves(term)))
+
+
+def holds_triple_term(op: al.Op) -> bool:
+    return first_illegal(op, lambda term: not is_triple(term)) is not None
 
 
 @lru_cache(maxsize=8192)  # the same bindings go to many sources
@@ -118,20 +132,23 @@ def _steps(path: al.PropertyPath | None) -> Iterator[Term]:
         yield path
 
 
-def avoiding(op: al.Op, is_legal: IsLegal, makes_any_iri: bool = False) -> al.Op:
+def avoiding(
+    op: al.Op, is_legal: IsLegal, makes_any_iri: bool = False, has_triple_terms: bool = False
+) -> al.Op:
     """The same subquery, with tests in place of the illegal terms that patterns must match.
 
     `makes_any_iri` says that the server's IRI() checks nothing, which lets it use an index.
     """
     if first_illegal(op, is_legal) is None:
         return op
-    return rewrite(op, _Avoider(is_legal, makes_any_iri).changed)
+    return rewrite(op, _Avoider(is_legal, makes_any_iri, has_triple_terms).changed)
 
 
 @dataclass(frozen=True)
 class _Avoider:
     is_legal: IsLegal
     makes_any_iri: bool
+    has_triple_terms: bool
 
     def changed(self, op: al.Op) -> al.Op:
         if isinstance(op, al.Pattern):
@@ -176,14 +193,22 @@ class _Avoider:
             given: al.Op = al.Values(tuple(known), (tuple(known.values()),)) if known else al.UNIT
             times[row] += 1  # a row that stands twice must match twice, so in two branches
             test = all_of(self._is(al.Var(name), term) for name, term in illegal.items())
-            tests.setdefault((given, frozenset(illegal), times[row]), []).append(test)
+            if test != FALSE:
+                tests.setdefault((given, frozenset(illegal), times[row]), []).append(test)
         if legal:
             yield join(al.Values(values.variables, tuple(legal)), rest)
         for (given, _, _), alternatives in tests.items():
             yield al.Filter(join(given, rest), any_of(alternatives))
 
-    def _is(self, variable: al.Var, term: Term) -> al.Expression:
+    def _is(self, variable: al.Expression, term: Term) -> al.Expression:
         """True just where the variable has this term."""
+        if is_triple(term):
+            parts = zip(("SUBJECT", "PREDICATE", "OBJECT"), split_triple(term), strict=True)
+            return (
+                all_of(self._is(call(name, variable), part) for name, part in parts)
+                if self.has_triple_terms
+                else FALSE
+            )
         text = call("STR", variable)
         if is_iri(term):
             spelling = literal(unescape(term[1:-1]))

@@ -294,5 +294,5 @@ def _is_result(reply: Reply) -> bool:
 
 def _blank_nodes(frame: Frame) -> pl.Series:
     terms = [each for each in frame.get_columns() if each.dtype == pl.String]
-    found = [each.filter(each.str.starts_with("_")) for each in terms]
+    found = [each.filter(frames.with_blanks(each)) for each in terms]
     return pl.concat(found) if found else pl.Series(dtype=pl.String)

@@ -14,7 +14,7 @@ from mediator.sail import Context, Declined, Estimate, Frame, Sail, Term, frames
 from mediator.sail.queries import has_path, is_duplicate_free, restrict, variables, walk
 from mediator.sail.running import work
 from mediator.sail.sparql import Given, is_verbatim, write_select
-from mediator.sail.terms import integer
+from mediator.sail.terms import XSD, integer, triple
 
 from ..http import Interrupted, Unavailable, public
 from . import dialects, illegal_terms, paging, paths, versions, virtuoso
@@ -30,6 +30,7 @@ _MOST_INLINE_VALUES = 1_000  # more go as bindings, in batches
 _MOST_INLINE_BY_GET = 50
 _QUICK, _SLOW = 1.0, 8.0  # seconds for a batch
 _CEILING_AGE = 600  # seconds for which batches stay below a size that failed, which may have been an accident
+_TRIPLE_TERM = triple(XSD.anyURI, XSD.anyURI, XSD.anyURI)
 _ANY_TRIPLE = al.Pattern(al.Var("s"), al.Var("p"), al.Var("o"))
 
 
@@ -37,6 +38,7 @@ class EndpointSail(Sail):
     Settings = EndpointSettings
     stable_blank_nodes = False
     has_named_graphs = True
+    has_triple_terms = True
     is_portable = True
 
     settings: EndpointSettings
@@ -54,6 +56,7 @@ class EndpointSail(Sail):
         self._shrinking = asyncio.Lock()
         self._takes_values: bool | None = None
         self._failures = virtuoso.Failures()
+        self._has_triple_terms: bool | None = None  # until it has been asked
         self._is_strict = False  # whether it has refused a term that only the RFCs forbid
 
     async def stop(self) -> None:
@@ -104,7 +107,7 @@ class EndpointSail(Sail):
                 try:
                     async with aclosing(self._rows_of(found, given)) as batches:
                         async for batch in batches:
-                            has_blanks = has_blanks or any(each.str.starts_with("_").any() for each in batch)
+                            has_blanks = has_blanks or any(frames.with_blanks(each).any() for each in batch)
                             yield batch
                     break
                 except Interrupted:
@@ -243,6 +246,12 @@ class EndpointSail(Sail):
         except Refused:
             return False
 
+    async def _echoes(self, term: Term) -> bool:
+        try:
+            return (await self._connection.select(al.Values(("v",), ((term,),)))).frame.rows() == [(term,)]
+        except Refused:
+            return False
+
     # One subquery
 
     async def _solve(self, query: al.Op) -> Frame:
@@ -268,7 +277,11 @@ class EndpointSail(Sail):
     def _in_dialect(self, query: al.Op) -> al.Op:
         server = self._connection
         dialect = Dialect(
-            server.is_virtuoso, server.is_oxigraph, self._is_strict, self._takes_values is not False
+            server.is_virtuoso,
+            server.is_oxigraph,
+            self._is_strict,
+            self._takes_values is not False,
+            bool(self._has_triple_terms),
         )
         # Most sources are probed with the same query, and it is a long one.
         sent, illegal = (_remembered if is_learning() else _in_dialect)(query, dialect)
@@ -277,6 +290,8 @@ class EndpointSail(Sail):
         return sent
 
     async def _send(self, query: al.Op) -> Frame:
+        if self._has_triple_terms is None and illegal_terms.holds_triple_term(query):
+            self._has_triple_terms = await self._echoes(_TRIPLE_TERM)
         was_virtuoso, was_strict = self._connection.is_virtuoso, self._is_strict
         sent = self._in_dialect(query)
         try:
@@ -320,6 +335,7 @@ class EndpointSail(Sail):
     async def rebuild(self) -> str | None:
         self._connection.replies.clear()
         self._repeats.forget()
+        self._has_triple_terms = None
         self._failures = virtuoso.Failures()
         return None
 
@@ -330,13 +346,17 @@ class Dialect:
     is_oxigraph: bool
     is_strict: bool
     takes_values: bool
+    has_triple_terms: bool
 
 
 def _in_dialect(query: al.Op, dialect: Dialect) -> tuple[al.Op, Term | None]:
     """And a term in it that cannot be written, if any."""
     is_strict = dialect.is_oxigraph or dialect.is_strict
-    is_legal = illegal_terms.is_valid if is_strict else illegal_terms.is_grammatical
-    sent = illegal_terms.avoiding(query, is_legal, makes_any_iri=dialect.is_virtuoso)
+    is_legal: illegal_terms.IsLegal = illegal_terms.is_valid if is_strict else illegal_terms.is_grammatical
+    is_grammatical: illegal_terms.IsLegal = illegal_terms.is_grammatical
+    if dialect.has_triple_terms or is_verbatim(query):
+        is_legal, is_grammatical = map(illegal_terms.with_triple_terms, (is_legal, is_grammatical))
+    sent = illegal_terms.avoiding(query, is_legal, dialect.is_virtuoso, dialect.has_triple_terms)
     if not is_verbatim(query):
         if dialect.is_virtuoso:
             sent = dialects.with_both_strings(virtuoso.written_for(sent))
@@ -344,7 +364,7 @@ def _in_dialect(query: al.Op, dialect: Dialect) -> tuple[al.Op, Term | None]:
             sent = paths.with_no_steps(sent)
         sent = dialects.in_blocks(sent) if dialect.is_oxigraph else sent
     sent = sent if dialect.takes_values else dialects.without_values(sent)
-    return sent, illegal_terms.first_illegal(sent, illegal_terms.is_grammatical)
+    return sent, illegal_terms.first_illegal(sent, is_grammatical)
 
 
 _remembered = lru_cache(maxsize=32)(_in_dialect)

@@ -17,7 +17,7 @@ _LONGEST = 60  # characters
 def kind_of(term: Term) -> str:
     if is_iri(term) or is_blank(term):
         return "an IRI" if is_iri(term) else "a blank node"
-    return _KINDS.get(split_literal(term)[1], "a value")
+    return _KINDS.get(split_literal(term)[1], "a value") if is_literal(term) else "a triple term"
 
 
 def value_shown(enquiry: Enquiry, term: Term) -> str:

@@ -15,7 +15,7 @@ from mediator.execution.hints import Hints
 from mediator.execution.reachable import connected
 from mediator.execution.run import Run
 from mediator.optimizer.cost import expected
-from mediator.rdf import frames
+from mediator.rdf import columns, frames
 from mediator.rdf.batches import Stream
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import is_iri
@@ -107,4 +107,4 @@ async def _ahead(op: al.Closure, nodes: pl.Series, is_forward: bool, source: str
         with run.calling(source):
             reply = await run.sails[source].inspect(al.Slice(al.Distinct(everything), 0, _MOST_AHEAD))
     terms = pl.Series(dtype=pl.String) if reply is None else reply[reached.name].drop_nulls()
-    return terms.filter(terms.str.starts_with("<"))
+    return terms.filter(columns.iris(terms))

@@ -70,7 +70,7 @@ def parse(terms: pl.Series) -> Parsed:
     parsed = Parsed.unread(len(terms))
     is_iri, is_literal, is_closed = (
         each.fill_null(False).to_numpy()
-        for each in (terms.str.starts_with("<"), terms.str.starts_with('"'), terms.str.ends_with(">"))
+        for each in (columns.iris(terms), terms.str.starts_with('"'), terms.str.ends_with(">"))
     )
     parsed.kinds[:] = Kind.OTHER
     parsed.kinds[is_iri] = Kind.IRI

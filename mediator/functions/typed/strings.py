@@ -29,21 +29,30 @@ def text(column: Column) -> Values:
     values = column.all_values()
     if values and values.kind in (Kind.STRING, Kind.IRI):
         return Values(Kind.STRING, values.data)
-    return Values(Kind.STRING, null_unless(~columns.blanks(column.terms), columns.texts(column.terms)))
+    has_text = ~(columns.blanks(column.terms) | columns.triples(column.terms))
+    return Values(Kind.STRING, null_unless(has_text, columns.texts(column.terms)))
 
 
 def language(column: Column) -> Values:
     values = column.all_values()
     if values and values.kind == Kind.STRING:
-        return Values(Kind.STRING, values.details).only(column.is_bound)
+        return _unless_directed(Values(Kind.STRING, values.details).only(column.is_bound), values.details)
     _, suffixes = columns.literal_parts(column.terms)
-    return Values(Kind.STRING, suffixes.str.strip_prefix("@").set(suffixes.str.starts_with("^"), ""))
+    tags = suffixes.str.strip_prefix("@").set(suffixes.str.starts_with("^"), "")
+    return _unless_directed(Values(Kind.STRING, tags), tags)
+
+
+def _unless_directed(values: Values, tags: pl.Series) -> Values:
+    """Literals with a base direction are rare, and left to the definition."""
+    return values.only(~tags.str.contains("--", literal=True))
 
 
 def datatype(column: Column) -> Values:
     _, suffixes = columns.literal_parts(column.terms)
     names = suffixes.str.strip_prefix("^^<").str.strip_suffix(">").set(suffixes == "", XSD.string[1:-1])
-    return Values(Kind.IRI, names.set(suffixes.str.starts_with("@"), RDF.langString[1:-1]))
+    return _unless_directed(
+        Values(Kind.IRI, names.set(suffixes.str.starts_with("@"), RDF.langString[1:-1])), suffixes
+    )
 
 
 def length(column: Column) -> Values:

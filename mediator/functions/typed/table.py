@@ -14,6 +14,7 @@ from mediator.functions.typed.columns import Column, Text
 from mediator.functions.typed.numbers import Undecided
 from mediator.functions.typed.spelling import terms_of
 from mediator.functions.typed.values import MOMENTS, NUMBERS, SECOND, Kind, Values, repeated
+from mediator.rdf.columns import resources
 from mediator.rdf.terms import XSD, Term
 
 
@@ -30,7 +31,7 @@ def _on_values(function: Callable[..., Values]) -> Callable[..., Values]:
 def _compared(operator: str, one: Column, other: Column) -> Values:
     holds, left, right = OPERATORS[operator], one.values, other.values
     if operator in ("=", "!=") and not (left and right and _are_alike(left, right)):
-        # What is no literal, or has a language, equals only itself.
+        # An IRI, a blank node or a string with a language equals only itself.
         is_decided = _is_unlike_any_other(one.terms) | _is_unlike_any_other(other.terms)
         return Values(Kind.BOOLEAN, holds(one.terms, other.terms)).only(is_decided)
     if not (left and right and _are_alike(left, right)):
@@ -55,7 +56,7 @@ def _are_alike(left: Values, right: Values) -> bool:
 
 
 def _is_unlike_any_other(terms: pl.Series) -> pl.Series:
-    return ~terms.str.starts_with('"') | ~(terms.str.ends_with('"') | terms.str.ends_with(">"))
+    return resources(terms) | ~(terms.str.ends_with('"') | terms.str.ends_with(">"))
 
 
 def _plus(left: Values, right: Values | None = None) -> Values:

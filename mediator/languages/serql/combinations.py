@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mediator import algebra as al
-from mediator.algebra.build import call, join, union, where
+from mediator.algebra.build import call, can_be_subject, join, union, where
 from mediator.algebra.scope import certain, mentioned
 from mediator.algebra.walk import rename, substitute
 from mediator.languages.modifiers import modified
@@ -98,9 +98,7 @@ def as_table(
         for i in reversed(range(len(nodes) - 1)):
             value = call("IF", call("=", index, integer(i)), nodes[i], value)
         op = al.Extend(op, column.name, value)
-    op = where(
-        op, (call("!", call("ISLITERAL", columns[0])), call("ISIRI", columns[1]), call("BOUND", columns[2]))
-    )
+    op = where(op, (can_be_subject(columns[0]), call("ISIRI", columns[1]), call("BOUND", columns[2])))
     names = [column.name for column in columns]
     return al.Query(
         "SELECT", modified(op, order, names, True, offset, limit), tuple(zip("spo", names, strict=True))

@@ -50,7 +50,7 @@ class Expressions:
                 return tokens.by_iri(parts[0].children[0], self.prologue.iri(parts[0]), arguments)
             case "aggregate":
                 return self._aggregate(tree)
-        return self.prologue.node(tree)
+        return self.prologue.value(tree)
 
     def _aggregate(self, tree: Syntax) -> al.Var:
         name, distinct, given, separator = tree.children

@@ -13,6 +13,7 @@ from mediator.languages import tokens
 from mediator.languages.modifiers import Aggregates, modified
 from mediator.languages.sparql.expressions import Expressions
 from mediator.languages.sparql.nodes import Prologue, Triples, template
+from mediator.languages.sparql.triple_terms import TripleTerms
 from mediator.languages.syntax import Misplaced, Syntax
 from mediator.runtime import budget
 
@@ -43,11 +44,16 @@ class Patterns:
     blanks: dict[str, tuple[al.Var, object]] = field(default_factory=dict)
 
     def query(self, tree: Syntax, values: Syntax | None) -> al.Query:
-        parts, triples = tree.children, tuple[al.Pattern, ...]()
+        parts, triples, made = tree.children, tuple[al.Pattern, ...](), TripleTerms()
         if tree.data == "construct_where":
             clauses, given, modifiers = parts
-            triples = template(given, self.prologue)
-            op = join(*template(given, self.prologue, lambda label: self._blank(label, given)))
+            triples, sought = template(given, self.prologue, made), TripleTerms()
+            op = join(
+                *map(
+                    sought.matching,
+                    template(given, self.prologue, sought, lambda label: self._blank(label, given)),
+                )
+            )
         else:
             clauses, group, modifiers = parts[-3:]
             op = self.group(group) if group else al.UNIT
@@ -58,9 +64,10 @@ class Patterns:
         else:
             op = self._solutions(op, None, modifiers, values)
         if tree.data == "construct":
-            triples = template(parts[0], self.prologue)
+            triples = template(parts[0], self.prologue, made)
         elif form == "DESCRIBE":
             op, columns = self._described(op, parts[0].children)
+        triples, op = made.filling(triples, op)
         graphs = dataset(clauses.children, self.prologue)
         return al.Query(form, op, tuple((name, name) for name in columns), triples, graphs)
 
@@ -95,7 +102,7 @@ class Patterns:
                 case "triples":
                     triples = Triples(self.prologue, lambda label: self._blank(label, block[0]))
                     triples.add(element)
-                    op = join(op, *triples.found)
+                    op = join(op, *map(triples.terms.matching, triples.found))
                 case "filter":
                     conditions.append(read(parts[0]))
                 case "optional":
@@ -139,10 +146,13 @@ class Patterns:
                 raise Misplaced(
                     row if cells else tree, f"a row has {len(cells)} values for {len(names)} variables"
                 )
-            rows.append(
-                tuple(None if isinstance(each, Token) else str(self.prologue.node(each)) for each in cells)
-            )
+            rows.append(tuple(None if isinstance(each, Token) else self._datum(each) for each in cells))
         return al.Values(names, tuple(rows))
+
+    def _datum(self, tree: Syntax) -> str:
+        if not isinstance(value := self.prologue.value(tree), str):
+            raise Misplaced(tree, "VALUES holds no variables")
+        return value
 
     def _solutions(self, op: al.Op, head: Syntax | None, modifiers: Syntax, values: Syntax | None) -> al.Op:
         clauses = {clause.data: clause.children for clause in modifiers.children}

@@ -10,6 +10,7 @@ from mediator.algebra.build import join
 from mediator.algebra.updates import Load, Modify, Operation
 from mediator.languages.sparql.nodes import Prologue, template
 from mediator.languages.sparql.translate import Patterns, dataset
+from mediator.languages.sparql.triple_terms import TripleTerms
 from mediator.languages.syntax import Misplaced, Syntax
 from mediator.rdf.terms import UNNAMED_GRAPH, Term
 from mediator.runtime import budget
@@ -40,19 +41,18 @@ def _tokens(tree: Syntax, kind: str) -> Iterator[Token]:
             yield token
 
 
-def _as_pattern(quads: tuple[al.Pattern, ...]) -> al.Op:
-    return join(
-        *(each if each.graph is None else al.Graph(replace(each, graph=None), each.graph) for each in quads)
-    )
+def _as_pattern(quads: tuple[al.Pattern, ...], terms: TripleTerms) -> al.Op:
+    triples = ((terms.matching(replace(each, graph=None)), each.graph) for each in quads)
+    return join(*(each if graph is None else al.Graph(each, graph) for each, graph in triples))
 
 
 def _clear(graph: al.Node) -> Modify:
     quads = (replace(_ANY, graph=graph),)
-    return Modify(delete=quads, pattern=_as_pattern(quads))
+    return Modify(delete=quads, pattern=_as_pattern(quads, TripleTerms()))
 
 
 def _operation(tree: Syntax, prologue: Prologue) -> list[Operation]:
-    parts = tree.children
+    parts, terms = tree.children, TripleTerms(is_data=tree.data.endswith("_data"))
 
     def graph(name: Syntax | Token) -> Term:
         return UNNAMED_GRAPH if isinstance(name, Token) else prologue.iri(name)
@@ -63,7 +63,7 @@ def _operation(tree: Syntax, prologue: Prologue) -> list[Operation]:
                 label or quads, "a blank node cannot be deleted by name; match it with a variable"
             )
 
-        return template(quads, prologue, refuse)
+        return template(quads, prologue, terms, refuse)
 
     if tree.data in ("insert_data", "delete_data"):
         for variable in _tokens(tree, "VAR"):
@@ -87,21 +87,22 @@ def _operation(tree: Syntax, prologue: Prologue) -> list[Operation]:
             }
             return [] if source == target else list(steps[parts[0].type])
         case "insert_data":
-            return [Modify(insert=template(parts[0], prologue))]
+            return [Modify(insert=template(parts[0], prologue, terms))]
         case "delete_data":
             return [Modify(delete=deleted(parts[0]))]
         case "delete_where":
             quads = deleted(parts[0])
-            return [Modify(delete=quads, pattern=_as_pattern(quads))]
+            return [Modify(quads, (), terms.filling(quads, _as_pattern(quads, terms))[1])]
     clauses = {each.data: each.children[0] for each in parts[:-1]}
     default = prologue.iri(clauses["with"]) if "with" in clauses else None
     delete, insert = (
         tuple(each if each.graph else replace(each, graph=default) for each in quads)
         for quads in (
             deleted(clauses["delete"]) if "delete" in clauses else (),
-            template(clauses["insert"], prologue) if "insert" in clauses else (),
+            template(clauses["insert"], prologue, terms) if "insert" in clauses else (),
         )
     )
     using = dataset([each for each in parts if each.data == "using"], prologue)
     graphs = using or (al.Dataset((default,), None) if default else None)
-    return [Modify(delete, insert, Patterns(prologue).group(parts[-1]), graphs)]
+    insert, pattern = terms.filling(insert, Patterns(prologue).group(parts[-1]))
+    return [Modify(delete, insert, pattern, graphs)]

@@ -7,7 +7,7 @@ from mediator import algebra as al
 from mediator.algebra.build import conjuncts
 from mediator.algebra.scope import certain, mentioned, used_by, variables
 from mediator.algebra.signatures import OPERATORS, RESOLVE
-from mediator.rdf.terms import FALSE, TRUE, XSD, Term, abbreviate, is_blank, literal
+from mediator.rdf.terms import FALSE, TRUE, XSD, Term, abbreviate, is_blank, is_triple, literal, map_leaves
 
 _NAME = re.compile(r"[A-Za-z0-9_]+")
 _WHOLE_NUMBER = re.compile(r'"(0|[1-9][0-9]{0,17})"\^\^<[^<>]*>')
@@ -88,6 +88,8 @@ class _Writer:
             return "?" + self.name(node.name)
         if node is None:
             return "UNDEF"
+        if is_triple(node):
+            return map_leaves(node, self.node)
         if node.endswith(XSD.integer) and (number := _WHOLE_NUMBER.fullmatch(node)):
             return number[1]
         if not self.prefixes or is_blank(node):

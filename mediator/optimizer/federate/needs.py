@@ -13,9 +13,9 @@ from typing import NamedTuple, TypeAlias
 
 from mediator import algebra as al
 from mediator.algebra.scope import variables
-from mediator.algebra.signatures import CASTS, MORE_CASTS
+from mediator.algebra.signatures import CASTS, MORE_CASTS, NEWER_FUNCTIONS
 from mediator.algebra.walk import operands, walk
-from mediator.catalog.abilities import ON_PATTERNS, Example, kind_of, on_times
+from mediator.catalog.abilities import OF_SPARQL_12, ON_PATTERNS, Example, kind_of, on_times
 from mediator.functions import moments
 from mediator.functions.regex_syntax import BackReference, translate
 from mediator.functions.values import plain_string
@@ -130,6 +130,8 @@ class Needs:
         own, inside = frozenset[Example](), [NUMBER if function in _ON_NUMBERS else ANY] * count
         if function in ("REGEX", "REPLACE"):
             own = _of_pattern(part)
+        elif function in NEWER_FUNCTIONS:
+            own = OF_SPARQL_12
         elif function in ("=", "IN"):
             listed = {self.kinds(each): each for each in part.arguments[1:]}
             own = own.union(*(self._of_equality(part.arguments[0], each) for each in listed.values()))

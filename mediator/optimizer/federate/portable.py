@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from mediator import algebra as al
 from mediator.algebra.correlate import is_join_safe
 from mediator.algebra.scope import variables
+from mediator.algebra.signatures import NEWER_FUNCTIONS
 from mediator.algebra.walk import expressions, nested, operands, subexpressions, walk
-from mediator.rdf.terms import is_blank
+from mediator.rdf.terms import has_blank, is_triple
 from mediator.runtime import budget
 from mediator.sail.contract import Sail
 
@@ -23,16 +24,16 @@ def _is_portable(op: al.Op) -> bool:
             return False
         case al.Closure() | al.Path():
             return op.path is not None and not any(
-                isinstance(end, str) and is_blank(end) for end in (op.subject, op.object)
+                isinstance(end, str) and has_blank(end) for end in (op.subject, op.object)
             )
         case al.Slice():
             return op.per is None
         case al.Minus():
             return not op.context
         case al.Values():
-            return not any(term and is_blank(term) for row in op.rows for term in row)
+            return not any(term and has_blank(term) for row in op.rows for term in row)
     for part in (part for expression in expressions(op) for part in subexpressions(expression)):
-        if isinstance(part, str) and is_blank(part):
+        if isinstance(part, str) and has_blank(part):
             return False
         if isinstance(part, al.Call) and (part.function.startswith("#") or part.function == "BNODE"):
             return False
@@ -44,7 +45,24 @@ def _is_portable(op: al.Op) -> bool:
 
 def is_accepted(op: al.Op, routes: Iterable[al.Route], sails: Mapping[str, Sail]) -> bool:
     """Whether every source on the routes can be sent it."""
-    return is_portable(op) and all(sails[route.source].accepts(op) for route in routes)
+    asked = [sails[route.source] for route in routes]
+    if not all(each.has_triple_terms for each in asked) and any(map(_needs_sparql_12, walk(op))):
+        return False
+    return is_portable(op) and all(each.accepts(op) for each in asked)
+
+
+def _needs_sparql_12(op: al.Op) -> bool:
+    parts: list[object] = [part for each in expressions(op) for part in subexpressions(each)]
+    if isinstance(op, al.Pattern | al.Path | al.Closure):
+        parts += [op.subject, op.object]
+    elif isinstance(op, al.Values):
+        parts += [term for row in op.rows for term in row]
+    return any(
+        is_triple(each)
+        if isinstance(each, str)
+        else isinstance(each, al.Call) and each.function in NEWER_FUNCTIONS
+        for each in parts
+    )
 
 
 def most_of(

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from mediator import algebra as al
-from mediator.algebra.build import call
+from mediator.algebra.build import call, can_be_subject
 from mediator.algebra.scope import certain, is_duplicate_free, is_volatile, used_by, variables
 from mediator.algebra.walk import expressions, nested, patterns, rewrite, walk
 from mediator.optimizer.federate.portable import is_accepted
@@ -116,7 +116,10 @@ def _never_literals(query: al.Op) -> set[al.Node]:
 
 
 def _kind_and_value(value: al.Expression) -> list[al.Expression]:
-    """Two keys that every server sorts alike. The kinds are resources, strings, numbers, and each other datatype."""
+    """Two keys that every server sorts alike.
+
+    The kinds are resources, strings, numbers, each other datatype, and triple terms.
+    """
     resource, string, number = literal("0"), literal("1"), literal("2")
     is_literal, datatype = call("ISLITERAL", value), call("DATATYPE", value)
     has_language = call("!=", call("LANG", value), literal(""))
@@ -125,5 +128,6 @@ def _kind_and_value(value: al.Expression) -> list[al.Expression]:
     for base, derived in _DERIVED.items():
         primitive = call("IF", call("IN", datatype, *derived), literal(base[1:-1]), primitive)
     kind_of_literal = call("IF", call("ISNUMERIC", value), number, call("IF", is_string, string, primitive))
-    kind = call("COALESCE", call("IF", is_literal, kind_of_literal, resource), resource)
+    kind_of_other = call("IF", can_be_subject(value), resource, literal("~"))
+    kind = call("COALESCE", call("IF", is_literal, kind_of_literal, kind_of_other), resource)
     return [kind, call("IF", call("&&", is_literal, has_language), call("STR", value), value)]

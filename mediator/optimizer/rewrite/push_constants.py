@@ -7,7 +7,7 @@ from types import MappingProxyType
 from mediator import algebra as al
 from mediator.algebra.build import join
 from mediator.algebra.walk import map_nested, map_operands, operands, substitute
-from mediator.rdf.terms import Term, is_blank
+from mediator.rdf.terms import Term, has_blank
 from mediator.runtime import budget
 
 
@@ -15,7 +15,7 @@ def constants(op: al.Op) -> dict[str, Term]:
     """The variables that have one and the same value in every solution."""
     match op:
         case al.Values(names, (row,)):
-            return {name: term for name, term in zip(names, row, strict=True) if term and not is_blank(term)}
+            return {name: term for name, term in zip(names, row, strict=True) if term and not has_blank(term)}
         case al.Join():
             return {name: term for each in op.operands for name, term in constants(each).items()}
         case al.Project():

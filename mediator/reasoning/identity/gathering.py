@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import polars as pl
 
 from mediator import algebra as al
-from mediator.algebra.build import call, union, where
+from mediator.algebra.build import call, can_be_subject, union, where
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import OWL, RDFS, Term, is_iri
@@ -101,7 +101,7 @@ class Gathering:
     def _pattern(self, source: str, predicates: Sequence[Term]) -> al.Op:
         stated = union(*(al.Pattern(_ONE, each, _OTHER) for each in predicates))
         is_named = [call("ISIRI", _ONE), call("ISIRI", _OTHER)]
-        return where(stated, is_named if source in self.remote else [call("!", call("ISLITERAL", _OTHER))])
+        return where(stated, is_named if source in self.remote else [can_be_subject(_OTHER)])
 
     def _as_links(self, rows: Frame, source: str) -> Frame:
         return frames.project(rows, LINK[:2]).with_columns(origin=pl.lit(f"source {source}"))

@@ -11,6 +11,7 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.rdf import frames
+from mediator.rdf.columns import resources
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import OWL, RDF, XSD, Term, abbreviate, is_iri
 from mediator.reasoning.identity.names import LINK, Key, Names, Policy, no_links
@@ -73,9 +74,7 @@ def _links(key: Key, matches: Mapping[al.Pattern, Frame], names: Names, policy: 
     ignored = [names.representative(each) for each in policy.ignore_values]
     table, columns = pl.DataFrame(), [f"value{i}" for i in range(len(key.properties))]
     for predicate, column in zip(key.properties, columns, strict=True):
-        pairs = rows(predicate, OBJECT).filter(
-            ~pl.col(value).is_in(ignored), ~pl.col(thing).str.starts_with('"')
-        )
+        pairs = rows(predicate, OBJECT).filter(~pl.col(value).is_in(ignored), resources(pl.col(thing)))
         for kind, place in ((key.kind, SUBJECT.name), (key.value_kind, OBJECT.name)):
             if kind:
                 pairs = pairs.filter(pl.col(place).is_in(rows(RDF.type, kind)[SUBJECT.name].implode()))

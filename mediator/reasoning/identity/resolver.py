@@ -16,7 +16,7 @@ import polars as pl
 from mediator.rdf import domains
 from mediator.rdf.domains import Domain
 from mediator.rdf.frames import Frame
-from mediator.rdf.terms import Term, is_iri, is_literal
+from mediator.rdf.terms import Term, is_iri, is_resource
 from mediator.reasoning.identity.names import Names, Policy, no_links
 
 _MOST_DOMAINS = 10_000
@@ -109,7 +109,7 @@ class Identity:
             return
         async with self._lock:
             gathered, found, seen = self.links.names, no_links(), set[Term]()
-            reached = {each for each in terms if not is_literal(each) and each not in self._learnt}
+            reached = {each for each in terms if is_resource(each) and each not in self._learnt}
             names = Names()
             while new := {name for each in reached for name in gathered.all_of(each)} - seen:
                 seen |= new
