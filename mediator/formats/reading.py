@@ -16,7 +16,7 @@ from mediator.formats.files import SQLITE, unpacked
 from mediator.formats.names import GRAPH_FORMATS, format_of, is_oil
 from mediator.rdf import columns, frames
 from mediator.rdf.frames import QUAD, TRIPLE, Frame
-from mediator.rdf.terms import map_blanks
+from mediator.rdf.terms import RDF, Term, literal, map_blanks, map_leaves, text_of
 from mediator.rdf.text import counted, decode, marked_encoding
 
 T = TypeVar("T")
@@ -83,6 +83,7 @@ class Reader:
             stream.seek(0)
             try:
                 parts = lines.of_quads(ox.parse(stream, GRAPH_FORMATS[candidate], base_iri=self.base))
+                parts = map(_with_canonical_xml, parts) if candidate == "rdfxml" else parts
                 is_stand_in = candidate == "trig" and candidates[0] in ("nt", "nq")
                 return converted(_without_triple_terms(parts) if is_stand_in else parts)
             except SyntaxError as error:
@@ -133,6 +134,25 @@ class Reader:
                     map_blanks(old, relabelled)
                 chunk = chunk.with_columns(columns.map_labels(column, relabelled))
         return chunk
+
+
+def _with_canonical_xml(quads: Frame) -> Frame:
+    """The parser repeats all the document's namespaces in a literal of `parseType="Literal"`, used or not."""
+    from xml.etree import ElementTree
+
+    def canonical(term: Term) -> Term:
+        if not (term.endswith(f'"^^{RDF.XMLLiteral}') and " xmlns:" in term):
+            return term
+        try:
+            whole = ElementTree.canonicalize(f"<all>{text_of(term)}</all>", with_comments=True)
+        except ElementTree.ParseError:
+            return term
+        return literal(whole.removeprefix("<all>").removesuffix("</all>"), RDF.XMLLiteral)
+
+    has_xml = quads["object"].str.contains(RDF.XMLLiteral, literal=True)
+    return quads.with_columns(
+        columns.map_where(quads["object"], has_xml, lambda each: map_leaves(each, canonical))
+    )
 
 
 def _without_triple_terms(parts: Iterator[Frame]) -> Iterator[Frame]:

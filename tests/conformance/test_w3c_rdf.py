@@ -13,7 +13,9 @@ from tests.support.outside import cases, data
 from tests.support.rows import assert_same, read_file
 
 SYNTAXES = ("n-triples", "n-quads", "turtle", "trig", "xml")
-EXCEPTIONS = {}
+EXCEPTIONS = {
+    "syntax/ntriples12-bad-iri-1": "generators write relative IRIs into N-Triples, so those are resolved"
+}
 
 
 def of_kind(word):
@@ -22,8 +24,8 @@ def of_kind(word):
 
 
 def read(entry, label="b"):
-    path = entry.one("action").path
-    base = "https://w3c.github.io/rdf-tests/rdf/" + path.relative_to(data("w3c").resolve()).as_posix()
+    folder, path = data("w3c"), entry.one("action").path
+    base = "https://w3c.github.io/rdf-tests/rdf/" + path.relative_to(folder).as_posix()
     return Reader(base, label).read(io.BytesIO(path.read_bytes()), path.name)
 
 

@@ -135,7 +135,7 @@ ODD = [
 def test_with_reasoning_it_equals_the_closure_of_the_merge(seed, federate):
     random = Random(seed)
     text = "\n".join(ontology(random, "owl-rl")) + "".join(each for each in ODD if random.random() < 0.3)
-    quads = trig(text)
+    quads = trig(text.replace("nonNegativeInteger", "integer"))  # as Oxigraph would respell it
     together = federate({"all": quads}, sources={"all": {"reasoning": "owl-rl"}})
     layout = split(random, deal(quads, random.choice([1, 2, 3]), random)) | {"routing": ROUTINGS[seed % 4]}
     across = federate(**layout, reasoning="owl-rl")

@@ -24,7 +24,8 @@ PREFIX rdf: <http://www.w3.org/1999/02/22-rdf-syntax-ns#> PREFIX rdfs: <http://w
 
 def spelled(quads, graph=None):
     def name(quad):
-        return graph if isinstance(quad.graph_name, ox.DefaultGraph) else str(quad.graph_name)
+        is_named = isinstance(quad, ox.Quad) and not isinstance(quad.graph_name, ox.DefaultGraph)
+        return str(quad.graph_name) if is_named else graph
 
     return [(str(each.subject), str(each.predicate), spelling(each.object), name(each)) for each in quads]
 
