@@ -15,8 +15,7 @@ from mediator.engine.preparation import Options, time_asked_for
 from mediator.errors import DataError, QueryError
 from mediator.rdf import frames
 from mediator.rdf.frames import QUAD, Frame
-from mediator.rdf.terms import is_iri, is_resource
-from mediator.rdf.terms import Term
+from mediator.rdf.terms import Term, is_iri, is_resource
 from mediator.rdf.text import read_text
 
 #: A query or an update: the text itself, or the path of its file.

@@ -103,6 +103,7 @@ class ServerSettings(Table):
     max_upload_mb: PositiveFloat = 1024
     max_running: PositiveInt = 32
     max_queued: NonNegativeInt = 256
+    transaction_timeout: PositiveFloat = Field(default=60, repr=False)
     max_subscriptions: NonNegativeInt = 100
 
 

@@ -61,7 +61,9 @@ async def read_statements(
 
 async def count_statements(engine: Engine, options: Options, graphs: Sequence[Term] = ()) -> int:
     """How many quads `read_statements` would give. An endpoint is asked for counts, not for its triples."""
-    merge = await Merge(engine, options).snapshot(options.infer)
+    merge = (
+        Merge(engine, options) if options.snapshots else await Merge(engine, options).snapshot(options.infer)
+    )
 
     async def count(rows: al.Op) -> int:
         # Not COUNT(*), which Virtuoso makes 1 for a graph outside the dataset.

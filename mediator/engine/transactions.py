@@ -21,6 +21,7 @@ from mediator.engine.results import Result
 from mediator.engine.statements import as_quads, in_graphs
 from mediator.errors import DataError, QueryTimeout, SourceError, UpdateError
 from mediator.execution.blanks import unscoped
+from mediator.formats.binary_rdf import as_nquads
 from mediator.formats.contexts import Contexts
 from mediator.formats.files import stamps
 from mediator.formats.names import GRAPH_FORMATS
@@ -66,7 +67,8 @@ class Writing:
         with blaming(store):
             return Writing(engine, store, await sail.begin())
 
-    def _reading(self, options: Options) -> Options:
+    def reading(self, options: Options) -> Options:
+        """For a query that sees this store alone, with the changes so far."""
         return replace(
             options,
             scope=(self._store,),
@@ -75,7 +77,7 @@ class Writing:
         )
 
     async def query(self, query: al.Query, options: Options) -> Result:
-        return await self._engine.query(query, self._reading(options))
+        return await self._engine.query(query, self.reading(options))
 
     @asynccontextmanager
     async def _budget(self, seconds: float = math.inf, max_rows: float = math.inf) -> AsyncIterator[None]:
@@ -149,7 +151,7 @@ class Writing:
         templates = operation.delete, operation.insert
         used = await work(sum(map(len, templates)), _variables, operation)
         query = al.Query("SELECT", al.Project(operation.pattern, used), dataset=operation.dataset)
-        outcome = await self._engine.solve(query, self._reading(options))
+        outcome = await self._engine.solve(query, self.reading(options))
         solutions = self._engine.sources.detached(outcome.rows)
         # The quads are counted before any is made, so a template that makes too many costs nothing.
         rows = solutions.height * sum(map(len, templates))
@@ -158,7 +160,7 @@ class Writing:
 
     async def clear(self, pattern: al.Pattern, graphs: Sequence[Term]) -> None:
         rows = await solve(
-            Merge(self._engine, self._reading(Options(infer=False))), in_graphs(pattern, graphs)
+            Merge(self._engine, self.reading(Options(infer=False))), in_graphs(pattern, graphs)
         )
         await self.change(removed=as_quads(pattern, rows))
 
@@ -202,10 +204,14 @@ class Writing:
             else:
                 await self._change(added=await asyncio.to_thread(whole))
 
-    async def commit(self) -> Changes:
+    async def prepare(self) -> None:
+        """Raises UpdateError, and rolls back, if it cannot be committed."""
         if self._is_spoilt:
             await self.rollback()
             raise UpdateError("an update in this transaction failed, so nothing was committed")
+
+    async def commit(self) -> Changes:
+        await self.prepare()
         try:
             with blaming(self._store), budget.exempt():
                 return await self._writer.commit()
@@ -237,19 +243,31 @@ def _variables(operation: Modify) -> tuple[str, ...]:
     )
 
 
-async def read_upload(engine: Engine, data: bytes, base: str | None, format: str) -> Frame:
-    """The quads of a request's body, within the pool and without a deadline."""
+async def read_upload(
+    engine: Engine, data: bytes, base: str | None, format: str, keeps_labels: bool = False
+) -> Frame:
+    """The quads of a request's body, within the pool and without a deadline. `format` may also be "binary"."""
+
+    def read() -> Frame:
+        reader = Reader(base, None) if keeps_labels else _reader(base)
+        if format == "binary":
+            return _read(reader, io.BytesIO(as_nquads(data, "the request")), "the request", "nq")
+        return _read(reader, io.BytesIO(data), "the request", format)
+
     async with budget.spending(math.inf, engine.pool):
-        return await asyncio.to_thread(read_quads, io.BytesIO(data), "the request", base, None, format)
+        return await asyncio.to_thread(read)
 
 
 def read_quads(
     data: IO[bytes], name: str, base: str | None, graph: Term | None, format: str | None = None
 ) -> Frame:
     """With new blank nodes. `graph`, if given, takes the triples that have none."""
+    return _placed(_read(_reader(base), data, name, format), graph)
+
+
+def _read(reader: Reader, data: IO[bytes], name: str, format: str | None) -> Frame:
     with data, budget.holding(f"reading {name}") as held:
-        chunks = _reader(base).chunks(data, name, lambda chunk: _charged(chunk, held), format)
-    return _placed(frames.concat(chunks, QUAD), graph)
+        return frames.concat(reader.chunks(data, name, lambda chunk: _charged(chunk, held), format), QUAD)
 
 
 def _read_files(

@@ -12,15 +12,15 @@ from mediator.api.standing import Standing
 from mediator.engine.engine import Engine
 from mediator.errors import MediatorError
 from mediator.runtime.tasks import together
-from mediator.server import guards, repositories, sparql, subscribing, workbench
+from mediator.server import graph_store, guards, repositories, sparql, subscribing, transactions, workbench
 from mediator.server.metrics import Metrics
 from mediator.server.requests import ENGINE
 
 _LONGEST_URL = 65_536
 
 
-def application(engine: Engine, is_local: bool) -> web.Application:
-    """`is_local` says that only this machine can connect."""
+def application(engine: Engine, is_local: bool, is_alone: bool = True) -> web.Application:
+    """`is_local` says that only this machine can connect, and `is_alone` that no other process shares the port."""
     settings, metrics = engine.config.server, Metrics()
     app = web.Application(
         middlewares=[
@@ -34,12 +34,17 @@ def application(engine: Engine, is_local: bool) -> web.Application:
     app[subscribing.STANDING], app[subscribing.SUBSCRIBERS] = Standing(engine), set()
     app.cleanup_ctx.append(subscribing.lifetime)
     app.on_shutdown.append(subscribing.end_all)
+    if is_alone:
+        app[transactions.OPEN] = {}
+    app.on_shutdown.append(transactions.roll_all_back)
     app.on_response_prepare.append(guards.add_headers)
     app.add_routes(
         [
             *sparql.routes,
             *subscribing.routes,
             *repositories.routes,
+            *graph_store.routes,
+            *transactions.routes,
             *workbench.routes,
             web.get("/metrics", metrics.show),
         ]
@@ -72,14 +77,18 @@ def stop_signal() -> asyncio.Event:
 
 
 async def serve_on(
-    engine: Engine, listener: socket.socket, ready: Callable[[], None], stop: asyncio.Event
+    engine: Engine,
+    listener: socket.socket,
+    ready: Callable[[], None],
+    stop: asyncio.Event,
+    is_alone: bool = True,
 ) -> None:
     """Requests that have begun when it stops get their time to finish."""
     await together(map(engine.sources.started, engine.sources.sails))
     await engine.parse("ASK {}")  # so that no client waits for the grammar to load
     await asyncio.to_thread(engine.sources.prefixes)  # nor for the files' prefixes
     runner = web.AppRunner(
-        application(engine, guards.is_loopback(listener.getsockname()[0])),
+        application(engine, guards.is_loopback(listener.getsockname()[0]), is_alone),
         handler_cancellation=True,
         access_log=None,
         max_line_size=_LONGEST_URL,

@@ -22,6 +22,7 @@ from mediator.errors import (
     SourceError,
     UpdateError,
 )
+from mediator.server import transactions
 from mediator.server.requests import ENGINE
 from mediator.server.workbench import FILES
 
@@ -97,9 +98,19 @@ def _unauthorized(action: str) -> web.HTTPException:
     )
 
 
+def _route(request: web.Request) -> str:
+    resource = request.match_info.route.resource
+    return resource.canonical if resource else request.path
+
+
 def _is_write(request: web.Request) -> bool:
-    is_to_data = request.path.endswith("/statements") or request.path.startswith("/streams/")
-    return request.method in ("POST", "PUT", "DELETE") and is_to_data
+    route = _route(request)
+    is_for_writes = (
+        route.endswith("/statements")
+        or "/rdf-graphs/" in route
+        or route.startswith((transactions.BEGINNING, "/streams/"))
+    )
+    return request.method in ("POST", "PUT", "DELETE") and is_for_writes
 
 
 def access(settings: ServerSettings, is_local: bool) -> Middleware:
@@ -135,7 +146,8 @@ def queue(settings: ServerSettings) -> Middleware:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         nonlocal admitted
-        if request.path in _NEVER_QUEUED:
+        # Writers that wait for a transaction may fill the queue, and it must still be able to end.
+        if request.path in _NEVER_QUEUED or _route(request) == transactions.ROUTE:
             return await handler(request)
         if admitted >= settings.max_running + settings.max_queued:
             raise web.HTTPServiceUnavailable(
@@ -163,5 +175,5 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
         response.headers["Access-Control-Allow-Methods"] = "GET, POST, PUT, DELETE"
         response.headers["Access-Control-Allow-Headers"] = "Accept, Authorization, Content-Type"
         response.headers["Access-Control-Expose-Headers"] = (
-            "Mediator-Error, Mediator-Missing, Mediator-Knowledge-Age, Mediator-Notes, Mediator-Answer"
+            "Mediator-Error, Mediator-Missing, Mediator-Knowledge-Age, Mediator-Notes, Mediator-Answer, Location"
         )

@@ -21,6 +21,7 @@ ENGINE = web.AppKey("engine", Engine)
 
 FORM = "application/x-www-form-urlencoded"
 _IN_FULL = re.compile(r'<.*>|".*[">]', re.DOTALL)  # a term that needs no prefix
+_RELATIVE_IRI = re.compile(r"<[\w./#%\-]{0,200}>")
 _NO_VALUES = "()"
 _DIRECT = {"application/sparql-query": "query", "application/sparql-update": "update"}
 
@@ -47,8 +48,10 @@ async def upload(request: web.Request) -> bytes:
 async def parameters(request: web.Request, is_upload: bool = False) -> MultiDict[str]:
     """Those of the URL, with those of a form; a query or update that is the body counts as one."""
     found = MultiDict(request.query)
-    if request.method != "POST":
+    if request.method != "POST" and not (request.method == "PUT" and request.body_exists):
         return found
+    if request.content_type in _DIRECT and (request.charset or "").lower().startswith(("utf-16", "utf-32")):
+        raise web.HTTPUnsupportedMediaType(text="a query or an update is sent in UTF-8\n")
     if request.content_type not in (FORM, *_DIRECT):
         raise web.HTTPUnsupportedMediaType(text=f"expected one of {', '.join((FORM, *_DIRECT))}\n")
     most = request.app[ENGINE].config.server.max_query_kb * 1024
@@ -131,10 +134,18 @@ def prefixes(given: MultiDict[str]) -> dict[str, str]:
     return {name: base for name, _, base in (each.partition("=") for each in given.getall("prefix", []))}
 
 
-async def query(given: MultiDict[str], engine: Engine) -> tuple[al.Query, Options]:
+def base(request: web.Request, given: MultiDict[str], text: str) -> str | None:
+    """The service's own URL serves only a text with a relative IRI, since a base keeps IRI() from going to sources."""
+    own = str(request.url.with_query(None))
+    return given.get("baseURI") or (own if _RELATIVE_IRI.search(text) and is_absolute_iri(own) else None)
+
+
+async def query(request: web.Request, given: MultiDict[str]) -> tuple[al.Query, Options]:
     if "update" in given:
         raise QueryError("an update goes to /repositories/NAME/statements")
-    text, language, base = one(given, "query"), given.get("queryLn"), given.get("baseURI")
-    parsed, chosen = await engine.read(text, options(given, engine), language, base, prefixes(given))
+    engine, text, language = request.app[ENGINE], one(given, "query"), given.get("queryLn")
+    parsed, chosen = await engine.read(
+        text, options(given, engine), language, base(request, given, text), prefixes(given)
+    )
     graphs = dataset(given, ("default-graph-uri", "named-graph-uri"))
     return replace(parsed, dataset=graphs or parsed.dataset), chosen

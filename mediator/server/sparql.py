@@ -1,9 +1,11 @@
 """The federation's own routes: the SPARQL 1.1 Protocol, plans and sources."""
 
-from dataclasses import asdict, replace
+from collections.abc import Callable
+from dataclasses import asdict
 
 from aiohttp import web
 
+from mediator.engine.preparation import Options
 from mediator.engine.reports import all_reports
 from mediator.formats.writing import write_graph
 from mediator.rdf import frames
@@ -22,12 +24,14 @@ _FORMATS = (
 routes = web.RouteTableDef()
 
 
-async def answer(request: web.Request, scope: tuple[str, ...] | None) -> web.StreamResponse:
+async def answer(
+    request: web.Request, narrowed: Callable[[Options], Options] = lambda options: options
+) -> web.StreamResponse:
     engine, given = request.app[ENGINE], await requests.parameters(request)
-    query, options = await requests.query(given, engine)
+    query, options = await requests.query(request, given)
     media_type, format = negotiate(request, offered_for(query.form), given.get("format"))
     # Only at its end is it known what a partial answer lacks, and that must be in a header.
-    async with engine.stream(query, replace(options, scope=scope), options.allow_partial) as found:
+    async with engine.stream(query, narrowed(options), options.allow_partial) as found:
         return await send_answer(request, found, media_type, format)
 
 
@@ -37,7 +41,7 @@ async def answer(request: web.Request, scope: tuple[str, ...] | None) -> web.Str
 @routes.post("/query")
 async def sparql(request: web.Request) -> web.StreamResponse:
     return await (
-        _description(request) if request.method != "POST" and not request.query else answer(request, None)
+        _description(request) if request.method != "POST" and not request.query else answer(request)
     )
 
 
@@ -61,7 +65,7 @@ async def _description(request: web.Request) -> web.StreamResponse:
 @routes.post("/explain")
 async def explain(request: web.Request) -> web.Response:
     engine, given = request.app[ENGINE], await requests.parameters(request)
-    query, options = await requests.query(given, engine)
+    query, options = await requests.query(request, given)
     return web.json_response(await engine.explain(query, options, requests.flag(given, "analyze", False)))
 
 

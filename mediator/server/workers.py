@@ -30,7 +30,7 @@ def _work(config: Configuration, listener: socket.socket, report: Connection) ->
         assert parent
         asyncio.get_running_loop().add_reader(parent.sentinel, stop.set)
         try:
-            await app.serve_on(engine, listener, lambda: report.send(None), stop)
+            await app.serve_on(engine, listener, lambda: report.send(None), stop, is_alone=False)
         finally:
             await engine.close()
 

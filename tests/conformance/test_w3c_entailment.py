@@ -1,4 +1,4 @@
-"""The RDFS tests among the SPARQL entailment tests, and the RDF semantics tests without datatypes."""
+"""The SPARQL entailment tests, and the RDF semantics tests without datatypes."""
 
 import pytest
 
@@ -7,26 +7,47 @@ from tests.support import manifests
 from tests.support.outside import cases, data
 from tests.support.rows import read_file
 
-EXCEPTIONS = {}
+_BEYOND_THE_RULES = [
+    "paper-sparqldl-Q2",
+    "paper-sparqldl-Q3",
+    *(f"parent{number}" for number in range(4, 9)),
+    *(f"simple{number}" for number in range(1, 9)),
+    "sparqldl-10",
+    "sparqldl-11",
+]
+_HIDES_CLASSES_WITHOUT_A_NAME = ["parent9", "parent10", "sparqldl-12"]
+EXCEPTIONS = {
+    **{
+        f"entailment/{name}": "needs the Direct Semantics: the answer follows by no rule of OWL 2 RL"
+        for name in _BEYOND_THE_RULES
+    },
+    **{
+        f"entailment/{name}": "the Direct Semantics hides classes that are blank nodes; we return them too"
+        for name in _HIDES_CLASSES_WITHOUT_A_NAME
+    },
+}
 
 
-def under_rdfs(entry):
-    return any(
-        manifests.local_name(each.term) == "RDFS" for each in entry.one("action").members("entailmentRegime")
-    )
+# Of the regimes that a case holds under, the first here is taken.
+REASONING = {"RDFS": "rdfs", "RDF": "rdfs", "D": "none", "OWL-RDF-Based": "owl-rl", "OWL-Direct": "owl-rl"}
+
+
+def reasoning_for(entry):
+    regimes = {manifests.local_name(each.term) for each in entry.one("action").members("entailmentRegime")}
+    return next((reasoning for regime, reasoning in REASONING.items() if regime in regimes), None)
 
 
 @pytest.mark.parametrize(
-    "entry", cases("w3c", manifests.select(["sparql11/entailment/manifest.ttl"], under_rdfs, EXCEPTIONS))
+    "entry", cases("w3c", manifests.select(["sparql11/entailment/manifest.ttl"], reasoning_for, EXCEPTIONS))
 )
-def test_sparql_under_rdfs(entry, federate):
+def test_sparql_under_entailment(entry, federate):
     data("w3c")
     action = entry.one("action")
     quads, text = (
         [quad for each in action.all("data") for quad in read_file(each.path)],
         action.one("query").path.read_text(),
     )
-    result = federate({"store": quads}, sources={"store": {"reasoning": "rdfs"}}).query(
+    result = federate({"store": quads}, sources={"store": {"reasoning": reasoning_for(entry)}}).query(
         text, base=action.one("query").text
     )
     check(result, entry.one("result").path, entry, text, lambda term: term)
