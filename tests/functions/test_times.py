@@ -152,7 +152,7 @@ def test_a_server_is_asked_once_and_only_when_a_query_needs_it(endpoints, imitat
             assert "FILTER" in server.queries[-1]
             return len(server.queries)
 
-        assert requests("?a * 2 - ?a > 5 || ?a < dateTime'2020-01-01T00:00:00Z'") == 1
+        assert requests("?a * 2 - ?a > 5 || ?a > dateTime'2020-01-01T00:00:00Z'") == 1
         assert requests("?a > date'2020-01-01'") == 2
         assert requests("?a > gYear'2020'") == 1
 

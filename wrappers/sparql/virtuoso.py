@@ -126,9 +126,7 @@ def _reads_bound_variables(op: al.Op) -> bool:
                 return name in bound
             case al.Exists(pattern):
                 return in_scope.intersection(variables(pattern)) <= bound
-            case al.Call("&&", (al.Call("BOUND", (guarded,)), al.Call("ISBLANK", (tested,)))) if (
-                guarded == tested
-            ):
+            case al.Call("&&", (al.Call("BOUND", (guarded,)), test)) if _tests_kind_of(guarded, test):
                 return True
             case al.Call("!", (al.Call(function),)) if function in _ORDERINGS:
                 return False  # what has no order is not less, to it, where it should be an error
@@ -141,6 +139,15 @@ def _reads_bound_variables(op: al.Op) -> bool:
         return True
 
     return all(map(is_safe, computed))
+
+
+def _tests_kind_of(value: al.Expression, test: al.Expression) -> bool:
+    match test:
+        case al.Call("ISBLANK" | "ISIRI" | "ISLITERAL", (tested,)):
+            return tested == value
+        case al.Call("!" | "||", arguments):
+            return all(_tests_kind_of(value, each) for each in arguments)
+    return False
 
 
 def written_for(query: al.Op) -> al.Op:
