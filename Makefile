@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo serve test lint bench editor
+.PHONY: demo serve test lint bench bench-quick editor
 
 demo: .venv/installed-base
 	@$(BIN)/python demos/run.py moons
@@ -25,23 +25,10 @@ lint: .venv/installed-lint
 	PYTHONPATH=. $(BIN)/lint-imports
 
 bench: .venv/installed-test .venv/installed-bench
-	$(BIN)/python -m benchmarks.stores
-	$(BIN)/python -m benchmarks.business
-	$(BIN)/python -m benchmarks.durable
-	$(BIN)/python -m benchmarks.identity
-	$(BIN)/python -m benchmarks.startup
-	$(BIN)/python -m benchmarks.mixed
-	$(BIN)/python -m benchmarks.keyword
-	$(BIN)/python -m benchmarks.tables
-	$(BIN)/python -m benchmarks.description_logic
-	$(BIN)/python -m benchmarks.large_join
-	$(BIN)/python -m benchmarks.streams
-	$(BIN)/python -m benchmarks.large_inputs
-	$(BIN)/python -m benchmarks.reasoning
-	$(BIN)/python -m benchmarks.soak
-	$(BIN)/python -m benchmarks.standing
-	$(BIN)/python -m benchmarks.scaling
-	$(BIN)/python -m benchmarks.federation
+	$(BIN)/python -m benchmarks
+
+bench-quick: .venv/installed-test .venv/installed-bench
+	$(BIN)/python -m benchmarks --quick
 
 .PRECIOUS: .venv/installed-%
 

@@ -15,9 +15,14 @@ import pyoxigraph as ox
 
 from benchmarks import engines
 from benchmarks.federation import serving
-from benchmarks.harness import best_of, cached, duration, isolated, publish, table
+from benchmarks.harness import RUNS, best_of, cached, duration, headline, isolated, publish, table
 from tests.support import business
 
+_HEADLINES = {
+    "store": "20 business queries, in a store",
+    "by-kind": "The same, an endpoint for each kind of thing",
+    "by-subject": "The same, things dealt over three endpoints",
+}
 _VALUE = re.compile(r'<(.*)>|"(.*)"(?:@[\w-]+|\^\^<.*>)?')
 
 
@@ -68,7 +73,7 @@ def ours(sources, queries):
     answers = {}
     with Mediator(sources) as federation:
         for name, text in queries.items():
-            seconds, (frame, totals) = best_of(engines.RUNS, ask, text)
+            seconds, (frame, totals) = best_of(RUNS, ask, text)
             is_remote = any(each["type"] == "sparql" for each in sources.values())
             note = f" ({totals.requests}; {totals.fetched_rows:,})" if is_remote else ""
             answers[name] = Answer(seconds, rows_of(frame), note)
@@ -82,7 +87,7 @@ def in_maplib(file, queries):
     model.read(str(file), format="ntriples")
     for name, text in queries.items():
         try:
-            seconds, frame = best_of(engines.RUNS, model.query, text)
+            seconds, frame = best_of(RUNS, model.query, text)
             answers[name] = Answer(seconds, rows_of(frame))
         except KeyboardInterrupt:
             raise
@@ -95,7 +100,7 @@ def _from_tsv(ask, queries):
     """The time is that of getting the reply as TSV, unparsed."""
     from mediator.formats.replies import read_results
 
-    timings = {name: best_of(engines.RUNS, ask, text) for name, text in queries.items()}
+    timings = {name: best_of(RUNS, ask, text) for name, text in queries.items()}
     return {
         name: Answer(seconds, rows_of(read_results(reply, "tsv")))
         for name, (seconds, reply) in timings.items()
@@ -109,7 +114,7 @@ def in_pyoxigraph(file, queries):
 
 
 def compared(answers):
-    """A table of engines' answers, of which the first are Oxigraph's and the last ours."""
+    """A table of the answers, Oxigraph's first and ours last; and for each engine, our seconds and its own."""
     expected, *_, own = answers.values()
     right = {
         engine: {name for name, each in given.items() if agree(each.rows, expected[name].rows)}
@@ -135,7 +140,8 @@ def compared(answers):
         f"{total(own, names) / total(answers[engine], names):.2f}" if names else ""
         for engine, names in right.items()
     )
-    return table(("Query", "Rows", *answers), [*rows, ("mediator's ratio on those", "", *ratios)])
+    seconds = {engine: (total(own, names), total(answers[engine], names)) for engine, names in right.items()}
+    return table(("Query", "Rows", *answers), [*rows, ("mediator's ratio on those", "", *ratios)]), seconds
 
 
 def whole(scale):
@@ -181,13 +187,15 @@ def main():
         parser.error(f"no such part: {', '.join(unknown)}")
     queries = {name: business.QUERIES[name] for name in given.only or business.QUERIES}
     for part in given.parts or known:
-        text = compared(
+        text, seconds = compared(
             in_a_store(given.scale, queries)
             if part == "store"
             else over_endpoints(part, given.scale, queries)
         )
         if given.scale == 1 and not given.only:
             publish(f"business {part}", text)
+            for other in seconds.keys() - {"mediator"}:
+                headline(_HEADLINES[part], other, *seconds[other])
         else:
             print(f"\n{part}\n{text}", flush=True)
 

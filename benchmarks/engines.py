@@ -1,4 +1,8 @@
-"""Running a workload's queries on each engine. Each gives a `Figures` for each query, and its peak memory."""
+"""Running a workload on each engine, under the same rules.
+
+A workload is a list of passes, each a dict of queries. An engine is a function that starts afresh, runs each pass once,
+and gives a `Figures` for each query of each pass, and its peak memory. `best_of_runs` calls it several times.
+"""
 
 import hashlib
 import http.client
@@ -12,21 +16,51 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
-from benchmarks.harness import best_of, cached, timed
+from benchmarks.harness import RUNS, cached, isolated, timed
 from tests.support.servers import running
 
-RUNS = 3
+LIMIT = 20  # seconds for a query
+TIME_OUT, ERROR = "time-out", "error"
 
 
 @dataclass
 class Figures:
-    """`seconds` is None if it did not finish. `digest` stands for the bag of rows."""
+    """`digest` stands for the bag of rows. With a `failure` there are no `seconds`."""
 
-    seconds: float | None
+    seconds: float | None = None
     rows: int = 0
     requests: int = 0
     bytes: int = 0
     digest: str | None = None
+    failure: str | None = None
+
+
+def best_of_runs(engine, passes):
+    """Each query's best time in each pass, and the peak memory. A query that failed is not run again."""
+    best, failed, peak = [{} for _ in passes], {}, 0
+    for _ in range(RUNS):
+        left = [{name: text for name, text in each.items() if name not in failed} for each in passes]
+        results, megabytes = engine(left)
+        peak = max(peak, megabytes)
+        for kept, figures in zip(best, results, strict=True):
+            for name, new in figures.items():
+                if new.failure:
+                    failed[name] = new
+                elif old := kept.get(name):
+                    assert (new.rows, new.digest) == (old.rows, old.digest), f"{name} has two answers"
+                if not new.failure and new.seconds < kept.setdefault(name, new).seconds:
+                    kept[name] = new
+    return [{name: kept.get(name) or failed[name] for name in passes[0]} for kept in best], peak
+
+
+def _each_once(ask, passes):
+    results, failed = [{} for _ in passes], set()
+    for figures, queries in zip(results, passes, strict=True):
+        for name, text in queries.items():
+            if name not in failed:
+                figures[name] = ask(text)
+                failed |= {name} if figures[name].failure else set()
+    return results
 
 
 def digest(frame):
@@ -45,63 +79,52 @@ def reply_of(url, text):
     return connection.getresponse().read()
 
 
-def single_store(url, queries):
-    """The time to receive the reply as TSV, without parsing it."""
+def one_oxigraph(url, passes):
+    """The time is that of receiving the reply as TSV, unparsed."""
     from mediator.formats.replies import read_results
 
-    figures = {}
-    for name, text in queries.items():
-        seconds, reply = best_of(RUNS, reply_of, url, text)
+    def ask(text):
+        seconds, reply = timed(reply_of, url, text)
         frame = read_results(reply, "tsv")
-        figures[name] = Figures(seconds, frame.height, 1, len(reply), digest(frame))
-    return figures
+        return Figures(seconds, frame.height, 1, len(reply), digest(frame))
+
+    return _each_once(ask, passes), 0
 
 
-def ours(sources, queries, limit, settings):
-    """Also the seconds and requests that summaries took. No probe or reply is remembered between runs."""
-    from mediator import Mediator, QueryTimeout
-    from mediator.sail.requests import logging_to
-
-    figures, sent = {}, []
-    with Mediator(sources, timeout=limit, max_staleness=0, **settings) as federation:
-        with logging_to(sent, ""):
-            summaries = (
-                (timed(federation.refresh)[0], len(sent)) if settings["routing"] == "summary" else None
-            )
-        for name, text in queries.items():
-            try:
-                figures[name] = _figures(*best_of(RUNS, federation.query, text))
-            except QueryTimeout:
-                figures[name] = Figures(None)
-    return figures, summaries
-
-
-def _figures(seconds, result):
-    totals = result.statistics
-    return Figures(
-        seconds, len(result), totals.requests, totals.fetched_bytes, digest(result.to_polars(terms=True))
-    )
-
-
-def by_default(urls, passes, limit, settings=None):
-    """One fresh federation that is given the URLs alone, and runs each pass of queries once.
-
-    It remembers what it learns of the sources, as it would for a user, but reuses no reply.
-    """
-    from mediator import Mediator, QueryTimeout
-
-    def once(text):
-        try:
-            return _figures(*timed(federation.query, text))
-        except QueryTimeout:
-            return Figures(None)
+def _federation(urls, settings):
+    """It remembers what it learns of the sources, as it would for a user, but reuses no reply."""
+    from mediator import Mediator
 
     sources = {name: {"type": "sparql", "url": url, "cache_mb": 0} for name, url in urls.items()}
-    with Mediator(sources, timeout=limit, **settings or {}) as federation:
-        federation.query(
-            "ASK {}", infer=False
-        )  # loads the grammar, as a server does when it starts; it asks no source
-        return [{name: once(text) for name, text in queries.items()} for queries in passes]
+    return Mediator(sources, timeout=LIMIT, **settings)
+
+
+def _our_passes(urls, settings, passes):
+    from mediator import QueryTimeout
+
+    def ask(text):
+        try:
+            seconds, result = timed(federation.query, text)
+        except QueryTimeout:
+            return Figures(failure=TIME_OUT)
+        totals, rows = result.statistics, result.to_polars(terms=True)
+        return Figures(seconds, len(result), totals.requests, totals.fetched_bytes, digest(rows))
+
+    with _federation(urls, settings) as federation:
+        federation.query("ASK {}", infer=False)  # loads the grammar, as a server does, and asks no source
+        return _each_once(ask, passes)
+
+
+def ours(urls, settings, passes):
+    return isolated(_our_passes, urls, settings, passes)
+
+
+def summarise(urls, settings):
+    """The seconds and requests that it takes to write summaries into the folder `state`."""
+    from mediator.sail.requests import logging_to
+
+    with _federation(urls, settings) as federation, logging_to(sent := [], ""):
+        return timed(federation.refresh)[0], len(sent)
 
 
 def _install_comunica(folder):
@@ -111,47 +134,36 @@ def _install_comunica(folder):
     )
 
 
-def comunica(urls, queries, limit):
-    """One warm process, replaced only after a query that ran out of time. A quick query is run twice."""
+def comunica(urls, passes):
+    """Its process is replaced after a failure, since a query that ran out of time cannot be stopped."""
     modules = cached("comunica", _install_comunica) / "node_modules"
-    command = [
-        modules / ".bin" / "node",
-        "--max-old-space-size=8192",
-        Path(__file__).with_name("comunica.cjs"),
-    ]
-    figures, peak, process = {}, 0, None
+    command = [modules / ".bin/node", "--max-old-space-size=8192", Path(__file__).with_name("comunica.cjs")]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "bufsize": 0}
+    process, peak = None, 0
 
-    def ask(text, seconds, urls=urls):
+    def last_report(text, urls, seconds):
         process.stdin.write(json.dumps({"query": text, "urls": urls}).encode() + b"\n")
         end, report = time.monotonic() + seconds, {}
-        while (
-            not report.keys() & {"seconds", "error"}
-            and select.select([process.stdout], [], [], max(end - time.monotonic(), 0))[0]
-        ):
+        while not report.keys() & {"seconds", "error"}:
+            if not select.select([process.stdout], [], [], max(end - time.monotonic(), 0))[0]:
+                break
             report = json.loads(process.stdout.readline() or '{"error": "it ended"}')
         return report
 
+    def ask(text):
+        nonlocal process, peak
+        if process is None:
+            environment = os.environ | {"NODE_PATH": str(modules)}
+            process = stack.enter_context(running(command, env=environment, **pipes))
+            assert "seconds" in last_report("SELECT * {}", [], 120)  # loads it, and asks no source
+        report = last_report(text, list(urls.values()), LIMIT)
+        peak = max(peak, report.get("megabytes", 0))
+        counts = [report.get(key, 0) for key in ("rows", "requests", "bytes")]
+        if report.get("seconds", LIMIT) < LIMIT:
+            return Figures(report["seconds"], *counts)
+        stack.close()
+        process = None
+        return Figures(None, *counts, failure=ERROR if "error" in report else TIME_OUT)
+
     with ExitStack() as stack:
-        for name, text in queries.items():
-            if process is None:
-                pipes = {
-                    "stdin": subprocess.PIPE,
-                    "stdout": subprocess.PIPE,
-                    "stderr": subprocess.DEVNULL,
-                    "bufsize": 0,
-                }
-                process = stack.enter_context(
-                    running(command, env=os.environ | {"NODE_PATH": str(modules)}, **pipes)
-                )
-                assert "seconds" in ask("SELECT * { <urn:warm> <urn:up> ?o }", 120, urls[:10])
-            report = ask(text, limit)
-            if report.get("seconds", limit) < limit / 5:
-                report = min(report, ask(text, limit), key=lambda each: each.get("seconds", limit))
-            figures[name] = Figures(
-                report.get("seconds"), *(report.get(key, 0) for key in ("rows", "requests", "bytes"))
-            )
-            peak = max(peak, report.get("megabytes", 0))
-            if "seconds" not in report:
-                stack.close()
-                process = None
-    return figures, peak
+        return _each_once(ask, passes), peak

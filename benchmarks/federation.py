@@ -1,26 +1,24 @@
-"""Federations of endpoints: mediator by default and under other routings, Comunica, and one Oxigraph that holds everything.
+"""Federations of endpoints: mediator by default and with summaries, Comunica, and one Oxigraph that holds everything.
 
 python -m benchmarks.federation [--no-comunica] [WORKLOAD]...
 """
 
-import json
 import statistics
 import sys
+import tempfile
+from collections import Counter
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import pyoxigraph as ox
 
 from benchmarks import data, engines
-from benchmarks.chart import draw
 from benchmarks.delay import delayed
-from benchmarks.harness import DOCS, WORK, cached, duration, isolated, peak_megabytes, publish, table
+from benchmarks.harness import cached, duration, headline, isolated, peak_megabytes, publish, table
 from tests.support import lubm, servers, shop
 from tests.support.many import shop_endpoints
 
-SINGLE = "one Oxigraph"
-FIRST, AGAIN, OTHER = "mediator, first pass", "mediator, second pass", "mediator, other constants"
-ROUTINGS = {"mediator, summaries": "summary", "mediator, flooding": "flood"}
-LIMIT, SHORT_LIMIT = 30, 5  # seconds for a query; the short one is Comunica's beyond the first workload
+SINGLE, DEFAULT, PREPARED, COMUNICA = "one Oxigraph", "mediator", "mediator, with summaries", "Comunica"
 
 
 @contextmanager
@@ -37,11 +35,11 @@ def lubm_files(split):
 
 @contextmanager
 def lubm_workload(split, delay=0):
-    """The endpoints by name, the single store's server and URL, and the queries."""
+    """The endpoints by name, the single store's server and URL, and the passes."""
     with serving([data.closure(data.TEN, "owl-rl"), *lubm_files(split)]) as started, ExitStack() as stack:
         urls = [each.url for each in started]
         single, *urls = stack.enter_context(delayed(urls, delay)) if delay else urls
-        yield {f"u{i}": url for i, url in enumerate(urls)}, started[0], single, lubm.queries("rq")
+        yield {f"u{i}": url for i, url in enumerate(urls)}, started[0], single, [lubm.queries("rq")] * 2
 
 
 @contextmanager
@@ -53,7 +51,7 @@ def shop_workload(count):
         )
 
     with serving([cached(f"shop-{count}.nt", write)]) as (single,), shop_endpoints(count) as urls:
-        yield urls, single, single.url, shop.QUERIES
+        yield urls, single, single.url, [shop.QUERIES, shop.with_other_constants()]
 
 
 WORKLOADS = {
@@ -63,104 +61,99 @@ WORKLOADS = {
     "lubm-by-predicate": lambda: lubm_workload("by-predicate"),
     "shop-20": lambda: shop_workload(20),
     "shop-200": lambda: shop_workload(200),
+    "shop-1000": lambda: shop_workload(1000),
+}
+HEADLINES = {
+    "lubm": "LUBM's 14 queries, ten endpoints",
+    "lubm-at-random": "The same, triples dealt at random",
+    "shop-200": "A shop's 12 queries, 200 endpoints",
+    "shop-1000": "The same, 1,000 endpoints",
 }
 
 
-def require_right(engine, figures, expected):
-    wrong = [name for name, each in figures.items() if each.seconds and each.digest != expected[name].digest]
-    assert not wrong, f"{engine} is wrong on {wrong}"
+def is_right(figures, expected):
+    """Only Comunica has no digest, so its rows are counted."""
+    return not figures.failure and figures.rows == expected.rows and figures.digest in (None, expected.digest)
 
 
-def by_default(urls, single, queries, expected):
-    """The best of several fresh processes. The shop's second pass asks the same about other products."""
-    is_shop = queries is shop.QUERIES
-    later = shop.with_other_constants() if is_shop else queries
-    runs = [isolated(engines.by_default, urls, [queries, later], LIMIT) for _ in range(engines.RUNS)]
-    passes = (
-        (FIRST, expected),
-        (OTHER if is_shop else AGAIN, engines.single_store(single, later) if is_shop else expected),
-    )
-    results = {}
-    for i, (engine, right) in enumerate(passes):
-        for figures, _ in runs:
-            require_right(engine, figures[i], right)
-        best = {
-            name: min((each[i][name] for each, _ in runs), key=lambda x: x.seconds or LIMIT) for name in right
-        }
-        results[engine] = best, max(peak for _, peak in runs), LIMIT
-    return results
-
-
-def measure(workload, with_comunica):
-    """For each engine: its figures by query, its peak memory, and its time limit."""
-    with WORKLOADS[workload]() as (urls, server, single, queries):
-        expected = engines.single_store(single, queries)
-        results = {SINGLE: (expected, peak_megabytes(server.pid), LIMIT)}
-        results |= by_default(urls, single, queries, expected)
-        for engine, routing in ROUTINGS.items():
-            (figures, summaries), peak = isolated(engines.ours, urls, queries, LIMIT, {"routing": routing})
-            require_right(engine, figures, expected)
-            results[engine] = figures, peak, LIMIT
-            if summaries:
-                cost = f"{duration(summaries[0])} and {summaries[1]:,} requests"
+def measure(workload, settings=None, with_comunica=True):
+    """For each engine, its figures by pass and query, and its peak memory. Also what the summaries cost."""
+    settings = settings or {}
+    with workload as (urls, server, single, passes), tempfile.TemporaryDirectory() as state:
+        expected, _ = engines.best_of_runs(partial(engines.one_oxigraph, single), passes)
+        results = {SINGLE: (expected, peak_megabytes(server.pid))}
+        results[DEFAULT] = engines.best_of_runs(partial(engines.ours, urls, settings), passes)
+        prepared = settings | {"routing": "summary", "state": state}
+        (seconds, requests), _ = isolated(engines.summarise, urls, prepared)
+        results[PREPARED] = engines.best_of_runs(partial(engines.ours, urls, prepared), passes)
         if with_comunica:
-            limit = LIMIT if workload == "lubm" else SHORT_LIMIT
-            results["Comunica"] = *engines.comunica(list(urls.values()), queries, limit), limit
-    return results, cost
+            results[COMUNICA] = engines.best_of_runs(partial(engines.comunica, urls), passes)
+    for engine in (DEFAULT, PREPARED):
+        for figures, right in zip(results[engine][0], expected, strict=True):
+            wrong = [name for name, x in figures.items() if not x.failure and not is_right(x, right[name])]
+            assert not wrong, f"{engine} is wrong on {wrong}"
+    return results, f"The summaries took {duration(seconds)} and {requests:,} requests."
+
+
+def total(figures):
+    """The seconds of a pass, or what failed in it."""
+    failures = Counter(each.failure for each in figures.values() if each.failure)
+    counted = [f"{count} {failure}{'s' * (count > 1)}" for failure, count in failures.items()]
+    return ", ".join(counted) or sum(each.seconds for each in figures.values())
 
 
 def totals(results):
-    expected = results[SINGLE][0]
-    base = sum(each.seconds for each in expected.values())
-    for engine, (figures, peak, limit) in results.items():
-        done = {name: each for name, each in figures.items() if each.seconds}
-        seconds, over = (
-            sum(each.seconds or limit for each in figures.values()),
-            "> " * (len(done) < len(figures)),
+    def time_and_ratio(figures, expected):
+        seconds = total(figures)
+        return (
+            seconds if isinstance(seconds, str) else f"{duration(seconds)} ({seconds / total(expected):.2f})"
         )
-        requests = [each.requests for each in figures.values()]
-        yield (
+
+    def median_requests(figures):
+        counts = [each.requests for each in figures.values()]
+        at_least = "≥ " * any(each.failure for each in figures.values())
+        return f"{at_least}{statistics.median(counts):,.0f}"
+
+    expected = results[SINGLE][0]
+    rows = [
+        (
             engine,
-            f"{sum(engine == OTHER or each.rows == expected[name].rows for name, each in done.items())} of {len(figures)}",
-            over + duration(seconds),
-            f"{over}{seconds / base:.2f}",
-            f"{statistics.median(requests):,.0f} / {over}{max(requests):,}",
-            f"{over}{sum(each.bytes for each in figures.values()) / 1e6:.1f}",
+            f"{sum(is_right(passes[0][name], each) for name, each in expected[0].items())} of {len(expected[0])}",
+            *map(time_and_ratio, passes, expected),
+            " / ".join(map(median_requests, passes)),
             f"{peak:.0f}",
         )
+        for engine, (passes, peak) in results.items()
+    ]
+    return table(("Engine", "Right", "First pass", "Second pass", "Requests", "Peak MB"), rows)
 
 
 def by_query(results):
     def cell(engine, name):
-        each, limit = results[engine][0][name], results[engine][2]
-        time = duration(each.seconds) if each.seconds else f"> {limit} s"
+        each = results[engine][0][0][name]
+        time = each.failure or duration(each.seconds)
         return time if engine == SINGLE else f"{time} ({each.requests:,})"
 
-    shown = [engine for engine in results if engine not in ("mediator, flooding", OTHER)]
     rows = (
-        (name, f"{each.rows:,}", *(cell(engine, name) for engine in shown))
-        for name, each in results[SINGLE][0].items()
+        (name, f"{each.rows:,}", *(cell(engine, name) for engine in results))
+        for name, each in results[SINGLE][0][0].items()
     )
-    return table(("Query", "Rows", *shown), rows)
+    return table(("Query", "Rows", *results), rows)
+
+
+def report(section, results, cost):
+    details = f"<details><summary>The first pass by query, with its requests</summary>\n\n{by_query(results)}\n\n</details>"
+    publish(section, f"{totals(results)}\n\n{cost}\n\n{details}")
 
 
 def main(arguments):
-    kept = WORK / "totals.json"
-    chart = json.loads(kept.read_text()) if kept.exists() else {}
-    for workload in [each for each in arguments if each != "--no-comunica"] or WORKLOADS:
-        results, cost = measure(workload, "--no-comunica" not in arguments)
-        headings = "Engine", "Right", "Time", "Ratio", "Requests, median / most", "MB fetched", "Peak MB"
-        publish(workload, f"{table(headings, totals(results))}\n\nThe summaries took {cost}.")
-        publish(f"{workload} by query", by_query(results))
-        chart[workload] = {
-            engine: (
-                sum(each.seconds or limit for each in figures.values()),
-                all(each.seconds for each in figures.values()),
-            )
-            for engine, (figures, _, limit) in results.items()
-        }
-        kept.write_text(json.dumps(chart))
-    (DOCS / "benchmarks.svg").write_text(draw({name: chart[name] for name in WORKLOADS if name in chart}))
+    for name in [each for each in arguments if each != "--no-comunica"] or WORKLOADS:
+        results, cost = measure(WORKLOADS[name](), with_comunica="--no-comunica" not in arguments)
+        report(name, results, cost)
+        first = {engine: total(passes[0]) for engine, (passes, _) in results.items()}
+        for other in (SINGLE, COMUNICA) if name in HEADLINES else ():
+            if other in first and not isinstance(first[DEFAULT], str):
+                headline(HEADLINES[name], other, first[DEFAULT], first[other])
 
 
 if __name__ == "__main__":

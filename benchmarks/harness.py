@@ -1,6 +1,7 @@
 """Measuring in a fresh process, and writing the figures into the docs."""
 
 import multiprocessing
+import os
 import re
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -10,6 +11,8 @@ from tests.support.outside import ROOT
 
 WORK = ROOT / ".bench"
 DOCS = ROOT / "docs"
+IS_QUICK = "MEDIATOR_BENCH_QUICK" in os.environ  # then figures are only printed
+RUNS = 3  # of which each engine gets its best
 
 
 def timed(function, *arguments):
@@ -57,8 +60,20 @@ def publish(section, text, page="benchmarks.md"):
     print(f"\n{section}\n{text}", flush=True)
     start, end, file = f"<!-- {section} -->", f"<!-- /{section} -->", DOCS / page
     before, _, rest = file.read_text().partition(start)
-    if rest:
+    if rest and not IS_QUICK:
         file.write_text(f"{before}{start}\n{text}\n{end}{rest.partition(end)[2]}")
+
+
+def headline(workload, other, ours, theirs, show=duration):
+    """Fill in its row of the page's first table. `theirs` is text where there is no figure to divide by."""
+    key, file = f"| {workload} | {other} |", DOCS / "benchmarks.md"
+    figures = (theirs, "") if isinstance(theirs, str) else (show(theirs), f"{ours / theirs:.2f}")
+    row = f"{key} {show(ours)} | {' | '.join(figures)} |"
+    print(row, flush=True)
+    lines = file.read_text().splitlines()
+    assert any(line.startswith(key) for line in lines), f"{file} has no row {key}"
+    if not IS_QUICK:
+        file.write_text("".join((row if line.startswith(key) else line) + "\n" for line in lines))
 
 
 def cached(name, make):

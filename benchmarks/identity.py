@@ -8,10 +8,11 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from random import Random
 
 from benchmarks import engines
-from benchmarks.harness import WORK, best_of, cached, duration, isolated, publish, table, timed
+from benchmarks.harness import WORK, best_of, cached, duration, publish, table, timed
 from tests.support import shop
 from tests.support.many import shop_endpoints
 
@@ -46,9 +47,8 @@ def in_a_store():
 def in_the_shop():
     def totals(urls, queries, settings):
         passes = [queries, shop.with_other_constants(queries)]
-        runs = [isolated(engines.by_default, urls, passes, 60, settings)[0] for _ in range(engines.RUNS)]
-        for one_pass in zip(*runs, strict=True):
-            best = min(one_pass, key=lambda figures: sum(each.seconds for each in figures.values())).values()
+        for figures in engines.best_of_runs(partial(engines.ours, urls, settings), passes)[0]:
+            best = figures.values()
             yield sum(x.seconds for x in best), sum(x.requests for x in best), [x.rows for x in best]
 
     rows = []

@@ -10,30 +10,26 @@ QUERY = (
 )
 
 
-def answer(urls, routing, text):
+def answer(urls, text):
     from mediator import Mediator
 
-    with Mediator(urls, prefixes={"ub": UB}, routing=routing) as mediator:
-        if routing == "summary":
-            mediator.refresh()
+    with Mediator(urls, prefixes={"ub": UB}) as mediator:
         result = mediator.query(text)
         assert sum(chunk.count(b"\n") for chunk in result._chunks("tsv")) == len(result) + 1
         return result.statistics
 
 
 def rows():
-    for split, routing in (("by-university", "summary"), ("at-random", "probe")):
+    for split in ("by-university", "at-random"):
         with federation.serving(federation.lubm_files(split)) as started:
             urls = {f"u{i}": each.url for i, each in enumerate(started)}
-            (whole, peak), (first, _) = (
-                isolated(answer, urls, routing, QUERY + end) for end in ("", " LIMIT 10")
-            )
+            (whole, peak), (first, _) = (isolated(answer, urls, QUERY + end) for end in ("", " LIMIT 10"))
         fetched = f"{first.fetched_rows:,} ({first.fetched_rows / whole.fetched_rows:.2%} of those for all)"
-        yield f"{split}, {routing}", f"{whole.rows:,}", duration(whole.seconds), f"{peak:.0f}", fetched
+        yield split, f"{whole.rows:,}", duration(whole.seconds), f"{peak:.0f}", fetched
 
 
 if __name__ == "__main__":
     publish(
         "large join",
-        table(("Split, routing", "Rows", "Time", "Peak MB", "Rows fetched with `LIMIT 10`"), rows()),
+        table(("Split", "Rows", "Time", "Peak MB", "Rows fetched with `LIMIT 10`"), rows()),
     )

@@ -5,7 +5,7 @@ import statistics
 import subprocess
 import sys
 
-from benchmarks.harness import WORK, duration, publish, table, timed
+from benchmarks.harness import WORK, duration, headline, publish, table, timed
 from tests.support.outside import ROOT
 
 RUNS = 15
@@ -34,6 +34,8 @@ def main():
         )
         for i, name in enumerate(COMMANDS)
     ]
+    imports, query, _ = map(min, zip(*rounds, strict=True))
+    headline("A small query from the command line", "importing Polars and NumPy", query, imports)
     publish("startup", table(["Command", "Best time", "Ratio of the best", "Median ratio"], rows))
 
 

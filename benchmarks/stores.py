@@ -3,20 +3,19 @@
 import asyncio
 import gzip
 import statistics
+from functools import partial
 from pathlib import Path
 
 from benchmarks import data
-from benchmarks.harness import best_of, cached, duration, isolated, publish, table, timed
+from benchmarks.harness import RUNS, best_of, cached, duration, headline, isolated, publish, table, timed
 from tests.support import lubm, wordnet
 from tests.support.rows import nquads
 
-RUNS, LOADS = 3, 5
 
-
-def our_load(source):
+def our_load(file, reasoning):
     from mediator import Mediator
 
-    with Mediator({"all": source}) as federation:
+    with Mediator({"all": {"type": "memory", "files": [str(file)], "reasoning": reasoning}}) as federation:
         federation.query("ASK {}")
         return timed(federation.query, "ASK { ?s ?p ?o }")[0]
 
@@ -32,26 +31,33 @@ def unpacked(file):
     return gzip.decompress(Path(file).read_bytes())
 
 
-def as_turtle(path):
-    universities = lubm.files(data.TEN, with_ontology=False)
+def as_turtle(path, universities=data.TEN):
     with path.open("wb") as out:
         out.write(b"@base <http://example.org/> .\n" + data.closure((), "none").read_bytes())
-        out.writelines(unpacked(each) for each in universities)
+        out.writelines(unpacked(each) for each in lubm.files(universities, with_ontology=False))
 
 
 def loading():
     # In turns, so that a slow minute of the machine does not fall on one of them.
     kinds = ("none", "rdfs", "owl-rl")
-    rounds = [[isolated(our_load, lubm.store(data.TEN, each)) for each in kinds] for _ in range(LOADS)]
-    (load, reason), their_peak = isolated(their_closure, cached("lubm/all.ttl", as_turtle))
+    file = cached("lubm/all.ttl", as_turtle)
+    rounds, theirs = [], []
+    for _ in range(RUNS):
+        rounds.append([isolated(our_load, file, each) for each in kinds])
+        theirs.append(isolated(their_closure, file))
+    (load, reason), their_peak = min(theirs, key=lambda each: sum(each[0]))
     small, closing = (
-        min(isolated(our_load, lubm.store([0], "owl-rl")) for _ in range(LOADS)),
+        min(
+            isolated(our_load, cached("lubm/one.ttl", partial(as_turtle, universities=[0])), "owl-rl")
+            for _ in range(RUNS)
+        ),
         isolated(our_writes, lubm.store(data.TEN, "owl-rl", writable=True), [])[0][0],
     )
     (plain, _), (rdfs, rdfs_peak), (owl, owl_peak) = map(min, zip(*rounds, strict=True))
     sizes = [
         sum(unpacked(each).count(b"\n") for each in lubm.files(which, False)) for which in ([0], data.TEN)
     ]
+    headline("Loading 1.3 million triples, with OWL 2 RL", "`reasonable`", owl, load + reason)
     return [
         (
             "Load and RDFS closure; `reasonable` only loading",
