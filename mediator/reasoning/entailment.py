@@ -12,6 +12,9 @@ It works backwards from the goal, in three steps:
 3. `_by_rule` turns an instance with several premises into their join, and unfolds each of those in turn.
 
 What is recursive, or asks for any class or predicate, goes to a fixpoint instead.
+
+A class is often implied by a property beside it: in `?x a :Person; :teaches ?y` it adds nothing, and `_needed` leaves it
+out. Only classes lean on their neighbours, and only on properties, so no two patterns can lean on each other.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -55,6 +58,15 @@ class _Way:
         shape = tuple(None if isinstance(node, al.Var) and node.name not in own else node for node in nodes)
         return shape, tuple(isinstance(node, al.Var) and node.name in self.resources for node in nodes)
 
+    def follows_from(self, known: al.Pattern, own: Collection[str], subjects: Collection[str]) -> bool:
+        """Whether each match of `known` is one of this way. The variables `subjects` are no literals."""
+        values = match(self.pattern.nodes, known.nodes, {name: al.Var(name) for name in own})
+        return values is not None and all(
+            node.name in subjects if isinstance(node, al.Var) else is_resource(node)
+            for name, node in values.items()
+            if name in self.resources
+        )
+
 
 class _Recursive(Exception):
     """The goal at this depth needs a rule inside itself."""
@@ -71,14 +83,38 @@ class Entailment:
     _instances: dict[tuple[al.Node, al.Node | None], list[_Instance]] = field(default_factory=dict)
     _size: int = 0
 
-    def matches(self, goal: al.Pattern) -> al.Op:
-        if goal.scope is not None:  # one source's own answer
-            return goal
+    def joined(self, goals: Sequence[al.Pattern]) -> al.Op:
+        properties = _properties(goals)
+        needed, resources = self._needed(goals, properties)
+        for goal in goals:
+            if goal not in needed:
+                self.steps.setdefault(goal, []).append("the patterns beside it")
+        return where(join(*(self._matches(each, properties) for each in needed)), _as_subjects(resources))
+
+    def _matches(self, goal: al.Pattern, beside: tuple[al.Pattern, ...]) -> al.Op:
         self._rules, self._size = {}, 0
-        op = self._unfolded(goal, frozenset(), ())
+        op = self._unfolded(goal, frozenset(), (), beside)
         if op != goal:
             self.steps.setdefault(goal, []).extend(self._rules or ["the schema"])
         return op
+
+    def _needed(
+        self, goals: Sequence[al.Pattern], properties: Sequence[al.Pattern]
+    ) -> tuple[list[al.Pattern], frozenset[str]]:
+        """Those that the properties do not imply, and the variables that must then be tested for being subjects."""
+        needed, resources = list(goals), frozenset[str]()
+        for goal in goals:
+            if goal.predicate != RDF.type or self._is_open(goal) or _has_illegal_subject(goal):
+                continue
+            others = [each for each in needed if each != goal]
+            is_bound = others and set(goal.variables) <= {name for x in others for name in x.variables}
+            neighbours = [each for each in properties if goal.subject in each.nodes]
+            if is_bound and neighbours:
+                subjects = _subjects([goal, *others, *properties])
+                ways, _ = self._ways(goal, frozenset())
+                if any(way.follows_from(x, goal.variables, subjects) for way in ways for x in neighbours):
+                    needed, resources = others, resources | _subject(goal)
+        return needed, resources - _subjects(needed)
 
     def _is_open(self, goal: al.Pattern) -> bool:
         """Whether any rule might give a match, so that there is no end to unfolding it."""
@@ -91,10 +127,18 @@ class Entailment:
         return al.Fixpoint(goal, (triple,), triple.variables, self.schema.recursion)
 
     def _unfolded(
-        self, goal: al.Pattern, implying: frozenset[al.Pattern], within: tuple[_Instance, ...]
+        self,
+        goal: al.Pattern,
+        implying: frozenset[al.Pattern],
+        within: tuple[_Instance, ...],
+        beside: tuple[al.Pattern, ...],
     ) -> al.Op:
-        """Any of `implying` would answer the goal above by itself, so no derivation from one is needed."""
+        """Any of `implying` would answer the goal above by itself, so no derivation from one is needed.
+
+        The result will be joined with the properties `beside`, and may have rows too many where those have none.
+        """
         budget.check()
+        beside = beside if goal.predicate == RDF.type else ()
         if _has_illegal_subject(goal):
             return al.NOTHING
         if self._is_open(goal):
@@ -106,7 +150,7 @@ class Entailment:
             for way, instance in others:
                 if instance.body is None:
                     raise _Recursive(len(within))
-                if branch := self._by_rule(way, instance, implying, within):
+                if branch := self._by_rule(way, instance, implying, within, beside):
                     branches.append(branch)
                     self._rules[instance.name] = None
         except _Recursive as recursion:
@@ -168,7 +212,12 @@ class Entailment:
         return [al.Values(pattern.variables, rows)] if known.height else []
 
     def _by_rule(
-        self, way: _Way, instance: _Instance, implying: frozenset[al.Pattern], within: tuple[_Instance, ...]
+        self,
+        way: _Way,
+        instance: _Instance,
+        implying: frozenset[al.Pattern],
+        within: tuple[_Instance, ...],
+        beside: tuple[al.Pattern, ...],
     ) -> al.Op | None:
         """The matches of the way's pattern that this rule derives; None if it adds none."""
         try:
@@ -187,11 +236,11 @@ class Entailment:
             raise _Recursive(within.index(instance))
         tables = (al.Values((name,), ((str(term),),)) for name, term in values.items())
         still_implying = frozenset[al.Pattern]() if values else implying
-        body = join(
-            *tables, *(self._unfolded(each, still_implying, (*within, instance)) for each in premises)
-        )
-        subjects = frozenset[str]().union(*map(_subject, premises))
-        return where(body, _as_subjects(way.resources.intersection(way.pattern.variables) - subjects))
+        beside = (*beside, *_properties(premises))
+        needed, resources = self._needed(premises, beside)
+        parts = (self._unfolded(each, still_implying, (*within, instance), beside) for each in needed)
+        resources |= way.resources.intersection(way.pattern.variables) - _subjects(needed)
+        return where(join(*tables, *parts), _as_subjects(resources))
 
     def _specialised(self, goal: al.Pattern) -> list[_Instance]:
         key = str(goal.predicate), str(goal.object) if goal.predicate == RDF.type else None
@@ -243,6 +292,14 @@ def _with_new_variables(premises: Sequence[al.Pattern], names: Mapping[str, al.N
 
 def _subject(pattern: al.Pattern) -> frozenset[str]:
     return frozenset([pattern.subject.name] if isinstance(pattern.subject, al.Var) else [])
+
+
+def _subjects(patterns: Sequence[al.Pattern]) -> frozenset[str]:
+    return frozenset[str]().union(*map(_subject, patterns))
+
+
+def _properties(patterns: Sequence[al.Pattern]) -> tuple[al.Pattern, ...]:
+    return tuple(each for each in patterns if isinstance(each.predicate, str) and each.predicate != RDF.type)
 
 
 def _as_subjects(names: frozenset[str]) -> list[al.Expression]:

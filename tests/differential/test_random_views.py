@@ -202,6 +202,36 @@ def test_reasoning_across_sources_equals_the_closure_of_the_merge(seed, reasonin
         assert_same(found, expected, f"{text}\n{query}")
 
 
+@pytest.mark.parametrize("seed", seeds(12))
+def test_a_class_beside_the_properties_that_may_imply_it(seed, federate):
+    random = Random(f"{seed} beside")
+    statements = [*ontology(random, "owl-rl", with_equality=False)]
+    for each in PROPERTIES:
+        statements += [
+            f"{each} rdfs:{random.choice(['domain', 'range'])} {random.choice(KINDS)} .",
+            f'{random.choice(THINGS)} {each} "text", {random.choice(THINGS)} .',
+        ]
+    quads = trig(text := "\n".join(statements))
+    together = federate({"all": quads}, sources={"all": {"reasoning": "owl-rl"}})
+    across = federate(dict(zip("ab", deal(quads, 2, random), strict=True)), reasoning="owl-rl")
+    for _ in range(8):
+        other = random.choice(["?c", "?c", '"text"', random.choice(THINGS)])
+        classes = (f"{name} a {random.choice(KINDS)}" for name in random.choices(["?a", "?b"], k=2))
+        links = [f"?a {random.choice(PROPERTIES)} ?b", f"?b {random.choice(PROPERTIES)} {other}"]
+        query = f"SELECT * {{ {' . '.join([*classes, *links[: random.randint(1, 2)]])} }}"
+        assert_same(rows_of(across.query(query)), rows_of(together.query(query)), f"{text}\n{query}")
+
+
+def test_an_implied_class_is_not_asked_for(federate):
+    schema = ":teaches rdfs:domain :Person . :Student rdfs:subClassOf :Person ."
+    people = ":ada :teaches :logic . :bob a :Student ."
+    federation = federate({"schema": schema}, {"people": people}, reasoning="rdfs")
+    text = "SELECT ?x { ?x a :Person; :teaches ?y }"
+    assert rows_of(federation.query(text)) == [(f"<{EX}ada>",)]
+    assert ":Student" not in federation.explain(text)
+    assert ":Student" in federation.explain("SELECT ?x { ?x a :Person }")
+
+
 def test_reasoning_composes_with_views_and_follows_writes(federate):
     federation = federate(
         {"schema": ":Student rdfs:subClassOf :Person ."},

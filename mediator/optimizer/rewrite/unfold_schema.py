@@ -3,7 +3,7 @@
 from mediator import algebra as al
 from mediator.reasoning.entailment import Entailment
 from mediator.reasoning.schema import Schema
-from mediator.reasoning.unfolding import unfold
+from mediator.reasoning.unfolding import unfold_joins
 
 
 def unfold_schema(op: al.Op, schema: Schema | None, steps: dict[al.Pattern, list[str]]) -> al.Op:
@@ -18,4 +18,7 @@ def unfold_schema(op: al.Op, schema: Schema | None, steps: dict[al.Pattern, list
           ?x rdf:type :Pet
           ?x rdf:type :Cat
     """
-    return unfold(op, Entailment(schema, steps).matches) if schema else op
+    if schema is None:
+        return op
+    entailment = Entailment(schema, steps)
+    return unfold_joins(op, lambda patterns, _: entailment.joined(patterns))
