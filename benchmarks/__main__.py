@@ -5,7 +5,18 @@ import subprocess
 import sys
 
 ALL = [
-    *("federation", "reasoning", "large_join", "mixed", "soak", "business", "identity", "description_logic", "tables", "standing"),
+    *(
+        "federation",
+        "reasoning",
+        "large_join",
+        "mixed",
+        "soak",
+        "business",
+        "identity",
+        "description_logic",
+        "tables",
+        "standing",
+    ),
     *("startup", "keyword", "stores", "durable", "large_inputs", "streams", "scaling"),
 ]
 QUICK = [

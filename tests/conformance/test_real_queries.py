@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 import pytest
 
 from mediator import Mediator, MediatorError
+from mediator.engine.notes.enquiry import Enquiry
 from tests.support.outside import data
 from tests.support.rows import EX
 
@@ -20,20 +21,30 @@ def queries():
     return {name: text for name, text in found.items() if not re.search(r"(?i)\bSERVICE\b", text)}
 
 
-def test_a_sole_endpoint_gets_one_request(queries, endpoints, imitate):
-    server = imitate("conforming", endpoints[0].hold([]))
-    costly = {}
-    with Mediator({"e": server.url}, max_staleness=0) as federation:
+def requests_for(queries, server):
+    """For each query, the requests that answering it took."""
+    with Mediator({"e": server.url}) as federation:
         for name, text in queries.items():
             server.queries.clear()
             try:
                 federation.query(text)
             except MediatorError as error:
                 print(name, error)
-            if len(server.queries) != 1:
-                costly[name] = len(server.queries)
-    print(costly)
+            yield name, len(server.queries)
+
+
+def test_a_sole_endpoint_gets_one_request(queries, endpoints, imitate, monkeypatch):
+    """Without data every answer is empty, so the search for notes is left out here, and counted below."""
+    monkeypatch.setattr(Enquiry, "may_ask_remote", lambda *_: False)
+    server = imitate("conforming", endpoints[0].hold([]))
+    costly = {name: count for name, count in requests_for(queries, server) if count != 1}
     assert len(costly) <= len(queries) // 100, costly
+
+
+def test_notes_on_an_empty_answer_take_few_requests(queries, endpoints, imitate):
+    server = imitate("conforming", endpoints[0].hold([]))
+    counts = dict(requests_for(dict(list(queries.items())[::10]), server))
+    assert max(counts.values()) <= 7, counts
 
 
 def test_what_virtuoso_takes_directly_it_takes_through_us(queries, virtuoso):

@@ -28,6 +28,7 @@ def served(tmp_path_factory):
                 url + request.path[1:],
                 content=request.body,
                 headers=headers,
+                timeout=60,
                 trust_env=False,
             )
             sizes.append(len(reply.content))

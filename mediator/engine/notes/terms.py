@@ -26,9 +26,13 @@ async def unknown_terms(enquiry: Enquiry) -> AsyncIterator[str]:
     goals = dict.fromkeys(
         (goal, site) for op, site in enquiry.parts for goal in _goals(op) if goal not in matched
     )
-    for goal, site in list(goals)[:_MOST_SUSPECTS]:
-        if await _is_lacking(enquiry, goal, site):
-            yield await _note(enquiry, goal, site)
+    suspects = list(goals)[:_MOST_SUSPECTS]
+    for site in dict.fromkeys(site for _, site in suspects):
+        # Each step asks about all its goals at once, since it costs an endpoint a request.
+        lacking = await _lacking(enquiry, [goal for goal, place in suspects if place == site], site)
+        respelled = await _certain(enquiry, [each for goal in lacking for each in _respelled(goal)], site)
+        for goal in lacking:
+            yield await _note(enquiry, goal, site, respelled)
 
 
 def _goals(op: al.Op) -> Iterator[al.Pattern]:
@@ -60,15 +64,24 @@ def _matched(enquiry: Enquiry) -> set[al.Pattern]:
     }
 
 
-async def _is_lacking(enquiry: Enquiry, goal: al.Pattern, site: Site) -> bool:
-    scoped = replace(goal, scope=tuple(enquiry.readable(site)))
-    if await enquiry.preparation.derives(scoped if site.source or enquiry.options.scope else goal):
-        return False
-    if await _holds_at_other_times(enquiry, goal, site):
-        return False
+async def _lacking(enquiry: Enquiry, goals: Sequence[al.Pattern], site: Site) -> list[al.Pattern]:
     is_in_graphs = site.graph is not None or enquiry.query.dataset is not None
-    (holders,) = await _holders(enquiry, [replace(scoped, graph=_G) if is_in_graphs else scoped], site)
-    return not holders
+    asked = {}
+    for goal in goals:
+        scoped = replace(goal, scope=tuple(enquiry.readable(site)))
+        is_derived = await enquiry.preparation.derives(
+            scoped if site.source or enquiry.options.scope else goal
+        )
+        if not is_derived and not await _holds_at_other_times(enquiry, goal, site):
+            asked[goal] = replace(scoped, graph=_G) if is_in_graphs else scoped
+    found = await _holders(enquiry, list(asked.values()), site)
+    return [goal for goal, holders in zip(asked, found, strict=True) if not holders]
+
+
+def _respelled(goal: al.Pattern) -> dict[al.Pattern, Term]:
+    if isinstance(goal.object, str):
+        return {replace(goal, object=each): each for each in respellings(goal.object)}
+    return {replace(goal, predicate=each): each for each in respellings(str(goal.predicate))}
 
 
 async def _holds_at_other_times(enquiry: Enquiry, goal: al.Pattern, site: Site) -> bool:
@@ -117,7 +130,8 @@ async def _certain(enquiry: Enquiry, goals: Sequence[al.Pattern], site: Site) ->
     ]
 
 
-async def _note(enquiry: Enquiry, goal: al.Pattern, site: Site) -> str:
+async def _note(enquiry: Enquiry, goal: al.Pattern, site: Site, respelled: Sequence[al.Pattern]) -> str:
+    """`respelled` are the goals in another spelling that some source has."""
     is_class = isinstance(goal.object, str)
     term = str(goal.object if is_class else goal.predicate)
     sources, readable = enquiry.engine.sources, enquiry.readable(site)
@@ -133,7 +147,7 @@ async def _note(enquiry: Enquiry, goal: al.Pattern, site: Site) -> str:
         lacking = f"no {'visible ' * has_hidden}source has {what}"
     local = replace(enquiry, is_empty=False)  # which troubles no remote source
     if site.graph is not None or enquiry.query.dataset is not None:
-        return f"{lacking} in a named graph{await _advice(enquiry, goal, term, site)}"
+        return f"{lacking} in a named graph{await _advice(enquiry, goal, term, site, respelled)}"
     if await _certain(local, [replace(goal, graph=_G)], site):
         return f"{lacking} outside named graphs; put the pattern inside GRAPH ?g {{ … }}"
     has_endpoint = any(sources.sails[name].endpoint for name in readable if name in sources.sails)
@@ -142,16 +156,15 @@ async def _note(enquiry: Enquiry, goal: al.Pattern, site: Site) -> str:
     if not enquiry.preparation.reasons and enquiry.options.infer and await _certain(local, [below], site):
         kinds = "subclasses" if is_class else "subproperties"
         return f"{lacking}; its {kinds} count only with reasoning, as in --reasoning rdfs"
-    return lacking + await _advice(enquiry, goal, term, site)
+    return lacking + await _advice(enquiry, goal, term, site, respelled)
 
 
-async def _advice(enquiry: Enquiry, goal: al.Pattern, term: Term, site: Site) -> str:
+async def _advice(
+    enquiry: Enquiry, goal: al.Pattern, term: Term, site: Site, respelled: Sequence[al.Pattern]
+) -> str:
     is_class = isinstance(goal.object, str)
-    others = {
-        replace(goal, object=each) if is_class else replace(goal, predicate=each): each
-        for each in respellings(term)
-    }
-    known = [others[each] for each in await _certain(enquiry, list(others), site)]
+    others = _respelled(goal)
+    known = [spelling for each, spelling in others.items() if each in respelled]
     if not known:
         found = await together(_terms_of(enquiry, name, is_class, site) for name in enquiry.readable(site))
         known = [each for own in found for each in own]
