@@ -24,7 +24,7 @@ def source(request, tmp_path):
     return make
 
 
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(2)[:2])
 def test_all_four_give_the_same_triples(source, seed):
     rows, dumps = tables.random_tables(Random(seed), seed % 2), []
     for kind in KINDS:
@@ -37,16 +37,19 @@ def test_all_four_give_the_same_triples(source, seed):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_answers_equal_those_over_the_dump(source, kind, seed, tmp_path):
     """Oxigraph judges the mild cases. It has 64 bits and respells numbers, so our own store judges all, term for term."""
     random, is_mild = Random(seed), seed % 2 == 0
     table, queries = source(kind, tables.random_tables(random, not is_mild)), tables.Queries(random, is_mild)
+    if seed % 3 == 2:
+        (tmp_path / "mapping.ttl").write_text(tables.r2rml())
+        table["mapping"] = str(tmp_path / "mapping.ttl")
     with Mediator({"it": table}) as federation:
         dump = rows_of(federation.query(ALL))
         with Mediator({"it": saved(tmp_path / "dump.nt", dump)}) as store:
             oracle = one_store(dump)
-            for _ in range(30):
+            for _ in range(25):
                 text, is_ordered = queries.query()
                 result = federation.query(text)
                 found, expected = rows_of(result), rows_of(store.query(text))

@@ -77,6 +77,12 @@ def run(page, text):
     page.keyboard.press("Control+Enter")
 
 
+def test_rql_has_a_switch(page):
+    page.get_by_label("RQL").check()
+    run(page, "count(select M from sky:IcyMoon{M})")
+    expect(page.get_by_role("columnheader")).to_contain_text("_1")
+
+
 def test_query(page):
     editor = page.get_by_role("textbox", name="Query")
     expect(editor).to_contain_text("Which spacecraft")

@@ -143,6 +143,7 @@ class Queries:
             f"{self.pick(_TEXT_TESTS)}({self.text(names)}, {self.pick(['', 'a', '%', 'B'])!r})",
             f"STRLEN({self.text(names)}) {sign} 1",
             f"BOUND({any_name})",
+            f"{self.number(names)} {self.pick(['IN', 'NOT IN'])} (1, 7, 0.1, 3.00, 3e0, 100)",
             f"{any_name} IN ('a', 'B', :x)" if not self.is_mild else f"isLiteral({any_name})",
             f"?s {self.pick(['IN', 'NOT IN'])} (<{EX}item/id=1>, <{EX}item/id=03>, <{EX}kind/code=a>)",
         ]
@@ -182,6 +183,7 @@ class Queries:
                 ("?s i:kind ?code . ?k k:code ?code . ?s i:n ?rank . ?k k:rank ?rank .", ["code", "rank"]),
                 ("?note n:about ?id; n:body ?body .", ["body"]),
                 ("?note n:about ?id OPTIONAL { ?note n:body ?body }", ["body"]),
+                ("?s ?other [] .", ["other"]) if self.is_mild else ("?s ?other ?rank .", ["other", "rank"]),
                 ("?s i:label ?body . ?other i:label ?body .", ["body", "other"]),
                 ("{ ?s i:n ?rank } UNION { ?s i:big ?rank }", ["rank"]),
                 ("{ SELECT ?id (COUNT(*) AS ?rank) { ?note n:about ?id } GROUP BY ?id }", ["rank"]),
@@ -229,3 +231,24 @@ class Queries:
             )
             tail += self.pick(["", " LIMIT 3", " LIMIT 2 OFFSET 1", " OFFSET 2"])
         return f"{PREFIXES}SELECT {head} {{ {body} }} {tail}", is_ordered
+
+
+def r2rml():
+    """Much as the Direct Mapping, but rows of `note` are known by their values, and `item` is mapped twice in part."""
+
+    def triples_map(name, table, subject, columns, more=""):
+        values = (
+            f'[ rr:predicate <{EX}{table}#{each}>; rr:objectMap [ rr:column "{each}" ] ]' for each in columns
+        )
+        return f"""<#{name}> rr:logicalTable [ rr:tableName "{table}" ]; rr:subjectMap [ rr:template {subject} ];
+            rr:predicateObjectMap {", ".join(values)} {more} ."""
+
+    reference = f""", [ rr:predicate <{EX}item#ref-kind>; rr:objectMap
+        [ rr:parentTriplesMap <#kind>; rr:joinCondition [ rr:child "kind"; rr:parent "code" ] ] ]"""
+    maps = (
+        triples_map("item", "item", f'"{EX}item/id={{id}}"', COLUMNS["item"], reference),
+        triples_map("again", "item", f'"{EX}item/id={{n}}"', ["big"]),
+        triples_map("kind", "kind", f'"{EX}kind/code={{code}}"', COLUMNS["kind"]),
+        triples_map("note", "note", '"{about}{body}"; rr:termType rr:BlankNode', COLUMNS["note"]),
+    )
+    return "@prefix rr: <http://www.w3.org/ns/r2rml#> .\n" + "\n".join(maps)

@@ -137,3 +137,25 @@ def test_another_database_is_asked_for_no_more_than_it_surely_means(request, mon
     expected = answers()
     monkeypatch.setattr(database, "Postgresql", Dialect)
     assert answers() == expected
+
+
+def test_long_conditions(url):
+    numbers = [str(each) for each in range(49_000, 50_500)]
+    with Mediator({"db": source(url, ["sale"])}, prefixes=PREFIXES) as federation:
+        assert_pushed(
+            federation, f"SELECT ?id {{ ?r s:id ?id FILTER(?id IN ({', '.join(numbers)})) }}", numbers[:1001]
+        )
+        unlike = " && ".join(f"?id != {each}" for each in numbers[1:])
+        assert short(
+            federation.query(f"SELECT ?id {{ ?r s:id ?id FILTER(?id > 48999 && ({unlike} || false)) }}")
+        ) == ["49000"]
+
+
+def test_each_column_is_counted_by_the_database(url):
+    with Mediator({"db": source(url, ["sale"])}, prefixes=PREFIXES) as federation:
+        rows, sent = statements(federation, "SELECT ?p (COUNT(*) AS ?n) { ?s ?p ?o } GROUP BY ?p")
+    assert rows == [
+        f"{each} {1 if each == 'note' else 50000}"
+        for each in ("day", "id", "note", "price", "town", "type", "units")
+    ]
+    assert sum(each.rows for each in sent) == 7

@@ -81,6 +81,11 @@ def compared(operator: str, left: Scalar, right: Scalar, limits: Limits, with_na
     if kind == "decimal":
         for each in numbers:
             fitting(replace(each, kind=kind, scale=max(left.scale, right.scale)), limits)
+    if operator == "=" and not with_nan and right.operator == "value" and kind == left.kind != "double":
+        if left.bound is not None and abs(right.detail) > left.bound:
+            return scalars.FALSE
+        if right.scale <= left.scale:  # as a list, which merges with others
+            return scalars.one_of(left, [Decimal(right.detail) if kind == "decimal" else right.detail])
     found, nans = test(operator, *numbers), [test("nan", each) for each in numbers if _may_be_nan(each)]
     if with_nan and nans:
         return all_of([*map(present, numbers), any_of([found, *nans])])

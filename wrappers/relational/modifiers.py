@@ -68,14 +68,17 @@ def grouped(block: Block, op: al.Group, limits: Limits) -> Block:
     _require_exact(block)
     terms = {name: block.terms[name] for name in op.keys if name in block.terms}
     keys = _keys(block, list(terms.values()))
-    if op.keys and not keys:
-        raise Unsupported  # SQL would give a group even if there is no row
     terms |= {name: _aggregate(each, block, bool(keys), limits) for name, each in op.aggregates}
-    result = Block(tests=block.tests if keys else (), terms=terms)
+    result = Block(
+        tests=block.tests if keys else (), terms={**terms, "#rows": natural(_ROWS)} if not keys else terms
+    )
     outputs = tuple(dict.fromkeys((*keys, *result.outputs)))
-    if not outputs:
-        raise Unsupported
-    return nested(result, Select(block.sources, block.tests, outputs, groups=len(keys)))
+    groups = nested(result, Select(block.sources, block.tests, outputs, groups=len(keys)))
+    if op.keys and not keys:  # all keys are constants, and SQL would give a group even if there is no row
+        groups = groups.where(
+            scalars.test(">", groups.terms["#rows"].scalars[0], scalars.value(0, "integer"))
+        )
+    return replace(groups, terms={name: groups.terms[name] for name in terms})
 
 
 def _aggregate(aggregate: al.Aggregate, block: Block, has_keys: bool, limits: Limits) -> Shape:

@@ -79,8 +79,20 @@ def all_of(tests: Iterable[Scalar]) -> Scalar:
 
 
 def any_of(tests: Iterable[Scalar]) -> Scalar:
-    parts = tuple(dict.fromkeys(each for each in tests if each != FALSE))
+    """Lists of values for one scalar become one list."""
+    lists: dict[Scalar, list[Any]] = {}
+    others = []
+    for each in tests:
+        if each.operator == "in":
+            lists.setdefault(each.operands[0], []).extend(each.detail)
+        elif each != FALSE:
+            others.append(each)
+    parts = tuple(dict.fromkeys([*others, *(one_of(*each) for each in lists.items())]))
     return TRUE if TRUE in parts else parts[0] if len(parts) == 1 else Scalar("or", parts)
+
+
+def size_of(scalar: Scalar) -> int:
+    return 1 + sum(map(size_of, scalar.operands))
 
 
 def present(scalar: Scalar) -> Scalar:

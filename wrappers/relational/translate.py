@@ -30,6 +30,7 @@ from .shapes import Shape, constant, late
 
 _MOST_BLOCKS = 64  # that a join may multiply out to
 _MOST_PAIRS = 2_000  # of blocks that are tried for one join
+_LARGEST_TEST = 900  # operators; SQLite takes an expression 1,000 deep
 _MOST_SOURCES = 24  # in one statement
 _DISTINCT = al.Distinct(al.UNIT)
 
@@ -151,9 +152,7 @@ class Translator:
         left, right = self._plan(op.left), self._plan(op.right)
 
         def condition(both: Block) -> scalars.Scalar:
-            return (
-                scalars.TRUE if op.condition is None else Expressions(both, self.limits).holds(op.condition)
-            )
+            return scalars.TRUE if op.condition is None else self._test(op.condition, both)
 
         def extended(block: Block) -> Block:
             fitting = [each for each in right.blocks if not are_disjoint(block, each)]
@@ -184,15 +183,32 @@ class Translator:
                 return self._set(below)
             case al.Group() if below.is_whole and len(below.blocks) == 1:
                 return named.each(lambda block: modifiers.grouped(block, op, self.limits))
+            case al.Group() if below.is_whole:
+                return self._counted_apart(op, below)
             case al.OrderBy() if below.is_whole:
                 plan = below.each(lambda block: modifiers.ordered(block, op.conditions, self.limits))
                 return plan if len(plan.blocks) < 2 else plan.then(op)
         raise Unsupported
 
+    def _test(self, condition: al.Expression, block: Block) -> scalars.Scalar:
+        found = Expressions(block, self.limits).holds(condition)
+        if sum(map(scalars.size_of, (found, *block.tests))) > _LARGEST_TEST:
+            raise Unsupported
+        return found
+
+    def _counted_apart(self, op: al.Group, below: Plan) -> Plan:
+        """Each block counts its own rows, and the counts are added up here."""
+        if any(each.function != "COUNT" or each.distinct for _, each in op.aggregates):
+            raise Unsupported
+        parts = tuple((f"{name}#part", each) for name, each in op.aggregates)
+        plan = below.each(lambda block: modifiers.grouped(block, replace(op, aggregates=parts), self.limits))
+        sums = tuple((name, al.Aggregate("SUM", al.Var(f"{name}#part"))) for name, _ in op.aggregates)
+        return replace(plan, names=(*op.keys, *dict(parts))).then(replace(op, aggregates=sums))
+
     def _filtered(self, block: Block, conditions: Sequence[al.Expression]) -> Block:
         for condition in conditions:
             try:
-                block = block.where(Expressions(block, self.limits).holds(condition))
+                block = block.where(self._test(condition, block))
             except Unsupported:
                 if (named := named_values(condition)) and named[0] in block.terms:
                     block = block.where(being(block.terms[named[0]], named[1]).test)

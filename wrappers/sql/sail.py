@@ -157,8 +157,8 @@ class SqlSail(RelationalSail):
 
 
 def _costs_little(plan: Plan) -> bool:
-    """Whether it is as good as one that knows what the columns hold, which takes a scan of each to find out."""
-    if plan.is_whole and not any(each.checks for each in plan.blocks):
+    """Whether it is not worth a scan of each column, to find out what that holds."""
+    if plan.is_whole and all(each.select().is_small and not each.checks for each in plan.blocks):
         return True
     return all(map(_is_lookup, plan.all_blocks()))
 
