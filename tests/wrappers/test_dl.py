@@ -214,6 +214,15 @@ def test_a_time_out_ends_the_process():
         assert not reasoners()
 
 
+def test_running_out_of_memory_names_the_key():
+    many = "instance-of it (slot-constraint p min-cardinality 100000)"
+    with (
+        Mediator({"it": store(many, dl={"memory_mb": 32})}) as federation,
+        pytest.raises(SourceError, match=r"dl.memory_mb \(32\)"),
+    ):
+        federation.query("ASK { ?s ?p ?o }")
+
+
 def test_the_error_says_what_to_install(monkeypatch):
     def fails(source, message):
         with Mediator({"zoo": source}) as federation, pytest.raises(ConfigError, match=message):

@@ -2,14 +2,13 @@
 
 import copy
 from collections.abc import AsyncGenerator, AsyncIterator, Sequence
-from contextlib import aclosing
 from pathlib import Path
 
 from mediator import algebra as al
 from mediator.errors import DataError, UpdateError
-from mediator.sail import Changes, Context, Estimate, Frame, Sail, Term, Writer, frames
+from mediator.sail import Changes, Context, Estimate, Frame, Sail, Term, Writer
 from mediator.sail.queries import variables
-from mediator.sail.running import together, work
+from mediator.sail.running import gathered, together, work
 from mediator.sail.sparql import write_pattern
 
 from . import loading
@@ -87,12 +86,9 @@ class DynamoSail(Sail):
         return await self.evaluate(pattern, bindings)
 
     async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
-        found, height = [], 0
-        async with aclosing(self.evaluate_in_batches(query, bindings)) as batches:
-            async for batch in batches:
-                found.append(batch)
-                frames.require_room(height := height + batch.height, self.context.max_rows)
-        return frames.concat(found, variables(query))
+        return await gathered(
+            self.evaluate_in_batches(query, bindings), variables(query), self.context.max_rows
+        )
 
     async def evaluate_in_batches(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
         view, star = await self.snapshot(True), Star.of(query)

@@ -6,7 +6,7 @@ import threading
 import time
 from abc import abstractmethod
 from collections.abc import AsyncGenerator, Callable, Iterator, Sequence
-from contextlib import aclosing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from pydantic import Field
@@ -15,6 +15,7 @@ from mediator import algebra as al
 from mediator.errors import ConfigError
 from mediator.sail import Context, Estimate, Frame, Sail, SourceSettings, Vocabulary, frames
 from mediator.sail.queries import nested, variables, walk
+from mediator.sail.running import gathered
 from mediator.sail.terms import RDF, is_absolute_iri
 
 from .direct import direct_mapping
@@ -145,12 +146,9 @@ class RelationalSail(Sail):
         return await self.evaluate(pattern, bindings)
 
     async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
-        found, height = [], 0
-        async with aclosing(self.evaluate_in_batches(query, bindings)) as batches:
-            async for batch in batches:
-                found.append(batch)
-                frames.require_room(height := height + batch.height, self.context.max_rows)
-        return frames.concat(found, variables(query))
+        return await gathered(
+            self.evaluate_in_batches(query, bindings), variables(query), self.context.max_rows
+        )
 
     async def evaluate_in_batches(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
         await self._follow()

@@ -22,6 +22,7 @@ from . import sqlite_schema
 from .dialect import Dialect, Records, Stored, Writer, fetched
 
 _MOST_PARAMETERS = 200  # of one list; a longer one is sent as JSON
+_SAFE_SHIFT = 10**13  # up to which a float has digits to spare after the point
 _STEPS = 100_000  # of SQLite's machine, between two looks at whether to stop
 _FUNCTIONS = {
     "contains": "instr({0}, {1}) > 0",
@@ -105,11 +106,7 @@ class Sqlite(Dialect):
 
     def column(self, scalar: Scalar, stored: Stored, raw: str) -> str:
         if scalar.kind == "decimal":
-            return (
-                f"CAST(round({raw} * {10**scalar.scale}) AS INTEGER)"
-                if scalar.scale
-                else f"CAST({raw} AS INTEGER)"
-            )
+            return _whole(raw, scalar)
         if scalar.kind == "datetime" and scalar.scale:  # with a space, and without trailing zeros
             spaced = f"replace({raw}, 'T', ' ')"
             return f"CASE WHEN length({raw}) = 19 THEN {spaced} ELSE rtrim(rtrim({spaced}, '0'), '.') END"
@@ -174,6 +171,16 @@ class Sqlite(Dialect):
         if scalar.kind == "boolean":
             return pl.Series(values, dtype=pl.Int64).cast(pl.Boolean)
         return super().series(values, scalar)
+
+
+def _whole(raw: str, decimal: Scalar) -> str:
+    """A cast rounds toward zero. So a number that is first made positive needs no call of round(), which is slower."""
+    if not decimal.scale:
+        return f"CAST({raw} AS INTEGER)"
+    factor = 10**decimal.scale
+    if decimal.bound is None or (shift := decimal.bound * factor) > _SAFE_SHIFT:
+        return f"CAST(round({raw} * {factor}) AS INTEGER)"
+    return f"(CAST({raw} * {factor} + {shift}.5 AS INTEGER) - {shift})"
 
 
 def _kept(value: Any, like: Scalar) -> Any:
