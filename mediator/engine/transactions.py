@@ -1,19 +1,16 @@
 """Writing to one source: SPARQL Update, files and quads, all inside a transaction."""
 
 import asyncio
-import io
-import logging
 import math
-import uuid
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, TypeVar
-from urllib.parse import urlsplit
+from typing import TypeVar
 
 from mediator import algebra as al
 from mediator.algebra.updates import Load, Modify, Operation
+from mediator.engine.documents import charged, new_reader, opened, read_files, read_quads
 from mediator.engine.engine import Engine
 from mediator.engine.merge import Merge
 from mediator.engine.preparation import Options
@@ -21,11 +18,7 @@ from mediator.engine.results import Result
 from mediator.engine.statements import as_quads, in_graphs
 from mediator.errors import DataError, QueryTimeout, SourceError, UpdateError
 from mediator.execution.blanks import unscoped
-from mediator.formats.binary_rdf import as_nquads
 from mediator.formats.contexts import Contexts
-from mediator.formats.files import stamps
-from mediator.formats.names import GRAPH_FORMATS
-from mediator.formats.pipes import name_of
 from mediator.formats.reading import Reader
 from mediator.functions.construct import instantiate
 from mediator.languages.parse import parse_update
@@ -36,16 +29,13 @@ from mediator.rdf.terms import Term
 from mediator.runtime import budget
 from mediator.runtime.tasks import work
 from mediator.sail.blame import blaming
-from mediator.sail.contract import BulkWriter, Context, Writer, solve
+from mediator.sail.contract import BulkWriter, Writer, solve
 from mediator.sail.writes import Changes
 
 T = TypeVar("T")
 
 _NO_QUADS = frames.empty(QUAD)
 _HOLDER = "the write"
-_PIECE = 2**16  # bytes of a document that are read at a time
-
-_log = logging.getLogger("mediator")
 
 
 class Writing:
@@ -170,7 +160,7 @@ class Writing:
             if options.allow_service is not None:
                 raise UpdateError("a server does not LOAD; send the data to /repositories/NAME/statements")
             with budget.paused() if url.startswith("file:") else nullcontext():
-                quads = await asyncio.to_thread(lambda: read_quads(_opened(url), url, url, operation.graph))
+                quads = await asyncio.to_thread(lambda: read_quads(opened(url), url, url, operation.graph))
                 await self._change(added=quads)
         except (DataError, UpdateError):
             budget.check()  # a document that did not come in time is no fault of the document's
@@ -184,14 +174,14 @@ class Writing:
         copies = {url: context.directory / file for url, file in named.items()}
 
         def reader(base: str) -> Reader:
-            return replace(_reader(base), skip_errors=skip_errors, contexts=Contexts(copies))
+            return replace(new_reader(base), skip_errors=skip_errors, contexts=Contexts(copies))
 
         def read(convert: Callable[[Frame], T]) -> list[T]:
-            return _read_files(files, graph, context, reader, convert)
+            return read_files(files, graph, context, reader, convert)
 
         def whole() -> Frame:
             with budget.holding(_HOLDER) as held:
-                return frames.concat(read(lambda chunk: _charged(chunk, held)), QUAD)
+                return frames.concat(read(lambda chunk: charged(chunk, held)), QUAD)
 
         async with self._budget():
             # What a store keeps on disk is not charged to the pool.
@@ -241,100 +231,3 @@ def _variables(operation: Modify) -> tuple[str, ...]:
     return tuple(
         dict.fromkeys(name for each in (*operation.delete, *operation.insert) for name in each.variables)
     )
-
-
-async def read_upload(
-    engine: Engine, data: bytes, base: str | None, format: str, keeps_labels: bool = False
-) -> Frame:
-    """The quads of a request's body, within the pool and without a deadline. `format` may also be "binary"."""
-
-    def read() -> Frame:
-        reader = Reader(base, None) if keeps_labels else _reader(base)
-        if format == "binary":
-            return _read(reader, io.BytesIO(as_nquads(data, "the request")), "the request", "nq")
-        return _read(reader, io.BytesIO(data), "the request", format)
-
-    async with budget.spending(math.inf, engine.pool):
-        return await asyncio.to_thread(read)
-
-
-def read_quads(
-    data: IO[bytes], name: str, base: str | None, graph: Term | None, format: str | None = None
-) -> Frame:
-    """With new blank nodes. `graph`, if given, takes the triples that have none."""
-    return _placed(_read(_reader(base), data, name, format), graph)
-
-
-def _read(reader: Reader, data: IO[bytes], name: str, format: str | None) -> Frame:
-    with data, budget.holding(f"reading {name}") as held:
-        return frames.concat(reader.chunks(data, name, lambda chunk: _charged(chunk, held), format), QUAD)
-
-
-def _read_files(
-    files: Sequence[Path],
-    graph: Term | None,
-    context: Context,
-    new_reader: Callable[[str], Reader],
-    convert: Callable[[Frame], T],
-) -> list[T]:
-    """As `read_quads` does, but each chunk is converted as it is read."""
-    converted: list[T] = []
-    reported = 0  # bytes of the file that is being read
-
-    def take(chunk: Frame) -> T:
-        nonlocal reported
-        advance(data.tell() - reported)
-        reported = data.tell()
-        return convert(_placed(chunk, graph))
-
-    total = sum(size for _, size, _ in stamps(files))
-    with context.progress(f"reading into {context.name}", total) as advance:
-        for file in files:
-            uri, reported = file.resolve().as_uri(), 0
-            reader = new_reader(uri)
-            with _opened(uri) as data:
-                converted += reader.chunks(data, name_of(file), take)
-            for warning in reader.warnings:
-                _log.warning("%s", warning)
-    return converted
-
-
-def _reader(base: str | None) -> Reader:
-    return Reader(base, f"n{uuid.uuid4().hex[:12]}_")
-
-
-def _charged(chunk: Frame, held: budget.Holding) -> Frame:
-    budget.check()
-    held.grow(frames.size(chunk))
-    return chunk
-
-
-def _placed(quads: Frame, graph: Term | None) -> Frame:
-    return quads.with_columns(quads["graph"].fill_null(graph)) if graph else quads
-
-
-def _opened(url: str) -> IO[bytes]:
-    import urllib.request  # here, since it is slow to import and few need it
-    from http.client import HTTPException
-
-    try:
-        if url.startswith("file:"):
-            return Path(urllib.request.url2pathname(urlsplit(url).path)).open("rb")
-        if not url.startswith(("http://", "https://")):
-            raise DataError(f"{url}: only file and http(s) URLs can be loaded")
-        accept = {"Accept": ", ".join(each.media_type for each in GRAPH_FORMATS.values())}
-        request, data = urllib.request.Request(url, headers=accept), io.BytesIO()
-        patience = min(60, max(budget.time_left(), 0.001))
-        with (
-            urllib.request.urlopen(request, timeout=patience) as reply,
-            budget.holding(f"reading {url}") as held,
-        ):
-            while piece := reply.read1(_PIECE):
-                budget.check()
-                held.grow(data.write(piece))
-            if reply.length:
-                raise DataError(f"{url}: cannot be read: the reply ended {reply.length:,} bytes early")
-        data.seek(0)
-        return data
-    except (OSError, ValueError, HTTPException) as error:
-        raise DataError(f"{url}: cannot be read: {getattr(error, 'strerror', None) or error}") from None

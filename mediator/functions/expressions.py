@@ -81,10 +81,6 @@ def _first_bound(options: Sequence[Column]) -> Column:
     return Chosen(first.is_bound, first, second)
 
 
-def truth(expression: al.Expression, frame: Frame) -> pl.Series:
-    return truths(expression, Rows.of(frame))
-
-
 def truths(expression: al.Expression, rows: Rows) -> pl.Series:
     """The effective boolean value."""
     counts = Counter(each.operand for each in _comparisons(expression))

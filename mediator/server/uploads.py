@@ -6,7 +6,7 @@ from email.message import Message
 
 from aiohttp import web
 
-from mediator.engine.transactions import read_upload
+from mediator.engine.documents import read_upload
 from mediator.errors import QueryError
 from mediator.formats import binary_rdf
 from mediator.formats.files import is_packed

@@ -28,11 +28,6 @@ class Message:
     triples: Sequence[Triple] = ()
 
 
-@dataclass(frozen=True)
-class Unreadable:
-    cause: str
-
-
 def read_document(data: IO[bytes], name: str, format: str | None = None, base: str | None = None) -> Frame:
     """Its quads. No other message has its blank nodes."""
     return Reader(base, f"{BLANK_LABEL}{uuid.uuid4().hex[:16]}_").read(data, name, format)

@@ -10,7 +10,8 @@ import pytest
 from mediator import algebra as al
 from mediator.algebra.build import call
 from mediator.functions import comparison
-from mediator.functions.expressions import truth
+from mediator.functions.expressions import truths
+from mediator.functions.typed.columns import Rows
 from mediator.rdf.terms import XSD, integer, literal
 from tests.support.rows import EX
 
@@ -36,6 +37,12 @@ TERMS = [
     *('"a"@en', '"b"@en', '"a"@de', f"<{EX}a>", f"<{EX}b>", "_:a", "_:b"),
 ]
 ROWS = pl.DataFrame({"x": [*TERMS, None, *TERMS[:3]]})
+
+
+def truth(expression, frame):
+    return truths(expression, Rows.of(frame))
+
+
 X = al.Var("x")
 
 
