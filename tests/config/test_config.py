@@ -12,7 +12,10 @@ STORE = '[sources.a]\ntype = "memory"\n'
         (STORE + "files = [“a.ttl”]", "line 3, column 10: “ is a typographic mark"),
         (STORE + "files =\u00a0[]", "line 3, column 8: an invisible no-break space"),
         (STORE + 'files = "a.ttl"', "line 3: sources.a.files: expected a list"),
-        (STORE + 'reasoning = "owl"', "line 3: sources.a.reasoning: expected 'none', 'rdfs' or 'owl-rl'"),
+        (
+            STORE + 'reasoning = "owl"',
+            "line 3: sources.a.reasoning: expected 'none', 'rdfs', 'owl-rl' or 'owl-dl'",
+        ),
         (
             STORE + "[federation]\ntimout = 3",
             "line 4: federation.timout: unknown key; did you mean 'timeout'?",

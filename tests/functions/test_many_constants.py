@@ -10,10 +10,9 @@ import pytest
 from mediator import algebra as al
 from mediator.algebra.build import call
 from mediator.functions import comparison
-from mediator.functions.expressions import truths
-from mediator.functions.typed.columns import Rows
 from mediator.rdf.terms import XSD, integer, literal
 from tests.support.rows import EX
+from tests.support.truth import truth
 
 _LEXICAL = {
     "integer": ["1", "01", "2", "-3", "16777216", "16777217", "9007199254740993", "1" + "0" * 400, "x"],
@@ -37,10 +36,6 @@ TERMS = [
     *('"a"@en', '"b"@en', '"a"@de', f"<{EX}a>", f"<{EX}b>", "_:a", "_:b"),
 ]
 ROWS = pl.DataFrame({"x": [*TERMS, None, *TERMS[:3]]})
-
-
-def truth(expression, frame):
-    return truths(expression, Rows.of(frame))
 
 
 X = al.Var("x")
