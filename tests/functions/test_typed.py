@@ -9,12 +9,13 @@ from mediator import algebra as al
 from mediator.algebra.build import call
 from mediator.algebra.signatures import FUNCTIONS, MORE_CASTS, OPERATORS
 from mediator.functions import calls
-from mediator.functions.expressions import truth, value
+from mediator.functions.expressions import value
 from mediator.functions.steps import apply_all
 from mediator.functions.typed import parsing
 from mediator.functions.typed.table import ON_VALUES
 from mediator.rdf import frames
 from mediator.rdf.terms import XSD, integer, literal
+from tests.support.truth import truth
 
 HEIGHT = 120
 ZONES = ["", "Z", "+00:00", "-00:00", "+05:30", "-14:00", "-00:30"]
