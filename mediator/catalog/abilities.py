@@ -5,13 +5,15 @@ the row without a word, and another answers in days. So a server is first given 
 
     SELECT * { BIND("2020-03-01"^^xsd:date - "2020-02-28"^^xsd:date AS ?v0) … }
 
-They read no data. The answers are a fact about its software, so they outlast `max_staleness`.
+They read no data. The answers are a fact about its software, so they outlast `max_staleness`. A summary keeps them as a
+*record*, which spares a later process the question.
 """
 
+import hashlib
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import polars as pl
 
@@ -24,7 +26,7 @@ from mediator.rdf import frames
 from mediator.rdf.terms import FALSE, TRUE, XSD, Term, integer, is_literal, literal, split_literal
 from mediator.sail.contract import Sail
 
-_LASTS = 3_600  # seconds; a server may be replaced
+SOFTWARE_LASTS = 3_600  # seconds; a server may be replaced
 
 
 @dataclass(frozen=True)
@@ -130,46 +132,89 @@ OF_SPARQL_12 = frozenset(
 )
 
 
+@cache
+def _usual_examples() -> tuple[Example, ...]:
+    return tuple(sorted(frozenset(ON_PATTERNS.values()).union(*on_times().values()), key=repr))
+
+
+async def _examined(sail: Sail, examples: Sequence[Example]) -> dict[Example, bool] | None:
+    """Which of them it gets right; None if it refuses."""
+    query: al.Op = al.UNIT
+    names = [f"v{i}" for i in range(len(examples))]
+    for name, each in zip(names, examples, strict=True):
+        query = al.Extend(query, name, al.Call(each.function, each.arguments))
+    reply = await sail.inspect(query)
+    if reply is None or reply.height != 1:
+        return None
+    answers = zip(examples, frames.project(reply, names).row(0), strict=True)
+    return {each: _is_right(answer, each.value) for each, answer in answers}
+
+
+@cache
+def _stamp() -> str:
+    """It tells the usual examples from those of another release."""
+    return hashlib.sha256(repr(_usual_examples()).encode()).hexdigest()[:12]
+
+
+async def record_of(sail: Sail) -> str | None:
+    """The stamp, and a digit for each of the usual examples: `3fa2…:1101…`."""
+    results = await _examined(sail, _usual_examples())
+    return None if results is None else f"{_stamp()}:{''.join(str(int(each)) for each in results.values())}"
+
+
+@lru_cache(maxsize=32)  # most sources have the same
+def _results_in(record: str) -> Mapping[Example, bool]:
+    stamp, _, digits = record.partition(":")
+    if stamp != _stamp() or len(digits) != len(_usual_examples()):
+        return {}
+    return {each: digit == "1" for each, digit in zip(_usual_examples(), digits, strict=True)}
+
+
 class Abilities:
     def __init__(self) -> None:
-        self._shown = Memory[tuple[str, Example], bool]()
+        self._results: dict[str, list[Fact[Mapping[Example, bool]]]] = {}  # by source, the latest first
         self._refusals = Memory[tuple[str, frozenset[Example]], None]()
 
     def has_shown(self, source: str, examples: Collection[Example]) -> bool:
-        return all((fact := self._known(source, each)) and fact.value for each in examples)
+        return all(self._result(source, each) for each in examples)
 
-    def _known(self, source: str, example: Example) -> Fact[bool] | None:
-        fact = self._shown.latest((source, example))
-        return fact if _is_fresh(fact) else None
+    def _result(self, source: str, example: Example) -> bool | None:
+        for fact in self._results.get(source, ()):
+            if example in fact.value and _is_fresh(fact):
+                return fact.value[example]
+        return None
+
+    def _keep(self, source: str, results: Fact[Mapping[Example, bool]]) -> None:
+        self._results[source] = list(filter(_is_fresh, [results, *self._results.get(source, ())]))
+
+    def recall(self, source: str, record: Fact[str]) -> None:
+        """Unless the source has been asked since."""
+        if all(each.learnt < record.learnt for each in self._results.get(source, ())):
+            self._keep(source, Fact(_results_in(record.value), record.learnt))
 
     async def learn(self, source: str, sail: Sail, needs: Collection[frozenset[Example]]) -> None:
         """One request has all the examples. A server that fails at an error in any is asked a need at a time."""
-        everything = frozenset(ON_PATTERNS.values()).union(*on_times().values())
+        everything = frozenset(_usual_examples())
         for need in needs:
             for question in (everything, need) if need <= everything else (need,):
-                is_open = any(self._known(source, each) is None for each in need)
+                is_open = any(self._result(source, each) is None for each in need)
                 if is_open and not _is_fresh(self._refusals.latest((source, question))):
-                    await self._ask(source, sail, sorted(question, key=repr))
+                    await self._ask(source, sail, question)
 
-    async def _ask(self, source: str, sail: Sail, examples: Sequence[Example]) -> None:
-        query: al.Op = al.UNIT
-        names = [f"v{i}" for i in range(len(examples))]
-        for name, each in zip(names, examples, strict=True):
-            query = al.Extend(query, name, al.Call(each.function, each.arguments))
-        now, reply = time.time(), await sail.inspect(query)
-        if reply is None or reply.height != 1:
-            self._refusals.keep((source, frozenset(examples)), Fact(None, now))
-            return
-        for each, answer in zip(examples, frames.project(reply, names).row(0), strict=True):
-            self._shown.keep((source, each), Fact(_is_right(answer, each.value), now))
+    async def _ask(self, source: str, sail: Sail, examples: frozenset[Example]) -> None:
+        now, results = time.time(), await _examined(sail, sorted(examples, key=repr))
+        if results is None:
+            self._refusals.keep((source, examples), Fact(None, now))
+        else:
+            self._keep(source, Fact(results, now))
 
     def clear(self) -> None:
-        self._shown.clear()
+        self._results.clear()
         self._refusals.clear()
 
 
 def _is_fresh(fact: Fact[object] | None) -> bool:
-    return fact is not None and 0 <= time.time() - fact.learnt < _LASTS
+    return fact is not None and 0 <= time.time() - fact.learnt < SOFTWARE_LASTS
 
 
 def _is_right(answer: Term | None, expected: Term) -> bool:

@@ -85,6 +85,9 @@ class Catalog:
 
     async def learn_abilities(self, source: str, needs: Collection[frozenset[Example]]) -> None:
         """A source that fails has shown nothing. Whether that fails the query is for its fetch to say."""
+        summary = self.knowledge.summaries.latest(source)
+        if summary and summary.abilities:
+            self.knowledge.abilities.recall(source, Fact(summary.abilities, summary.built))
         if source in self.run.sails and source not in self.run.missing:
             with suppress(SourceError), blaming(source), logging_to(self.run.requests, source):
                 await self.knowledge.abilities.learn(source, self.run.sails[source], needs)

@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mediator.catalog import summarise, void
+from mediator.catalog import abilities, summarise, void
 from mediator.catalog.summary import Summary, from_json, to_json
 from mediator.errors import DataError, MediatorError
 from mediator.rdf.text import counted
@@ -25,6 +25,7 @@ from mediator.sail.contract import Sail
 _log = logging.getLogger("mediator")
 
 _LEAST_REST = 60  # seconds before a summary that failed is tried again
+_LEAST_FOR_TRAITS = 5_000  # triples; the replies of a smaller source are cheap whatever its traits
 _AT_ONCE = 8  # sources that are scanned at the same time
 
 
@@ -52,6 +53,8 @@ class Summaries:
                 self._known[source] = written, None
                 summary = from_json(json.loads(gzip.decompress(self._files[source].read_bytes())))
                 self._known[source] = written, summary
+                if 0 <= summary.age < abilities.SOFTWARE_LASTS:
+                    self._sails[source].assume(summary.traits)
         except FileNotFoundError:
             pass
         except (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError) as error:
@@ -130,9 +133,7 @@ class Summaries:
 
         async def finish(name: str, outline: Summary) -> None:
             detailed = await attempt(name, lambda sail: summarise.with_values(sail, outline, shared))
-            outcomes[name] = summary = (
-                replace(detailed, revision=outline.revision) if isinstance(detailed, Summary) else outline
-            )
+            outcomes[name] = summary = detailed if isinstance(detailed, Summary) else outline
             self._known[name] = await asyncio.to_thread(self._save, name, summary), summary
 
         await together(finish(name, each) for name, each in outlines.items())
@@ -158,7 +159,10 @@ async def _outline(sail: Sail) -> Summary:
     if await summarise.is_too_large(sail):
         return await void.estimates(sail)
     revision = await sail.revision()  # first, so that a change in between shows as one
-    return replace(await summarise.outline(sail), revision=revision)
+    outline = await summarise.outline(sail)
+    shown = await abilities.record_of(sail) if sail.endpoint else None
+    traits = await sail.traits() if outline.whole.triples >= _LEAST_FOR_TRAITS else {}
+    return replace(outline, revision=revision, abilities=shown, traits=traits)
 
 
 def _file(state: Path, name: str, sail: Sail) -> Path:

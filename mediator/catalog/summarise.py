@@ -170,4 +170,4 @@ async def with_values(sail: Sail, summary: Summary, shared: Collection[str]) -> 
             values = frozenset(map(domains.fingerprint, _filled(group, _TERM.name)))
             side = Side(side.distinct, (*side.domain[:2], values))
             table[term] = replace(part, objects=side) if place == "objects" else replace(part, subjects=side)
-    return Summary(summary.built, predicates, classes)
+    return replace(summary, predicates=predicates, classes=classes)

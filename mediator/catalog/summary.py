@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -41,6 +41,7 @@ class Summary:
     """Of a source's default graph. `built` is in seconds since the epoch; `revision` is the source's then.
 
     With `is_estimate` the source was too large to read, and this is only what its VoID says, which may be nothing.
+    `abilities` (see abilities.py) and `traits` (see `Sail.traits`) are about its server's software.
     """
 
     built: float
@@ -48,6 +49,8 @@ class Summary:
     classes: Mapping[Term, Partition]
     revision: str | None = None
     is_estimate: bool = False
+    abilities: str | None = None
+    traits: Mapping[str, bool] = field(default_factory=dict)
 
     @property
     def age(self) -> float:
@@ -132,7 +135,8 @@ def to_json(summary: Summary) -> dict[str, Any]:
 
     tables = {"predicates": parts(summary.predicates), "classes": parts(summary.classes)}
     version = _ESTIMATES_VERSION if summary.is_estimate else FORMAT_VERSION
-    return {"version": version, "built": summary.built, "revision": summary.revision, **tables}
+    software = {"abilities": summary.abilities, "traits": dict(summary.traits)}
+    return {"version": version, "built": summary.built, "revision": summary.revision, **software, **tables}
 
 
 def from_json(document: Mapping[str, Any]) -> Summary:
@@ -163,4 +167,6 @@ def from_json(document: Mapping[str, Any]) -> Summary:
         parts(document["classes"]),
         document.get("revision"),
         document["version"] == _ESTIMATES_VERSION,
+        str(document.get("abilities") or "") or None,
+        dict(document.get("traits", {})),
     )

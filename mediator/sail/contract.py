@@ -185,6 +185,13 @@ class Sail(ABC):
         """An estimate for each pattern, or None where it cannot tell."""
         return [None] * len(patterns)
 
+    async def traits(self) -> Mapping[str, bool]:
+        """Find out what its server does right, if that makes large replies cheaper. Its summary keeps the answer."""
+        return {}
+
+    def assume(self, traits: Mapping[str, bool]) -> None:
+        """What `traits` gave within the last hour, perhaps in another process."""
+
     async def inspect(self, query: al.Op) -> Frame | None:
         """The solutions of a small query by which the mediator learns about the data; None if it declines.
 

@@ -84,7 +84,7 @@ def test_virtuoso_and_oxigraph_give_one_summary_of_a_university(virtuoso, endpoi
     url, summaries = endpoints[3].hold(read_file(tmp_path / "university.nt")), []
     for name, source in (("virtuoso", virtuoso.source(EX + "university")), ("oxigraph", url)):
         federate(sources={"big": source}, state=str(tmp_path / name)).refresh()
-        summaries.append(stored(tmp_path / name) | {"built": 0})
+        summaries.append(stored(tmp_path / name) | dict.fromkeys(["built", "abilities", "traits"]))
     assert summaries[0] == summaries[1] and summaries[0]["classes"]
 
 

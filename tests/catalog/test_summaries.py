@@ -11,7 +11,7 @@ from tests.optimizer.test_plans import PORTAL
 from tests.support import shop
 from tests.support.many import shop_endpoints
 from tests.support.oracle import assert_agrees
-from tests.support.rows import short
+from tests.support.rows import short, trig
 
 YEARS = "SELECT * { ?a :year ?y }"
 
@@ -64,3 +64,17 @@ def test_shop_federation():
                 if each.startswith("vendor") and f"c:product{product} ." in text
             ]
             assert federation.query(shop.QUERIES[name]).statistics.requests == len(sellers) + others
+
+
+def test_a_summary_spares_a_later_process_the_tests_of_a_server(endpoints, federate, tmp_path):
+    days = " ".join(f':d{i} :on "2020-01-{i % 28 + 1:02}"^^xsd:date .' for i in range(6_001))
+    urls = {"a": endpoints[0].hold(trig(days)), "b": endpoints[1].hold(trig(":x :p 1 ."))}
+    text = 'SELECT * { ?d :on ?day FILTER(?day > "2019-01-01"^^xsd:date) }'
+
+    def requests():
+        federation = federate(sources=urls, state=str(tmp_path))
+        return [federation.query(text).statistics.requests for _ in range(2)]
+
+    assert sum(requests()) > 2
+    federate(sources=urls, state=str(tmp_path)).refresh()
+    assert requests() == [1, 1]

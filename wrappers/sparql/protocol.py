@@ -149,10 +149,8 @@ class Connection:
             return await self._ask(text)
 
     async def _ask(self, text: str) -> Rows | bool:
-        if self._would_gain_by_tsv and not self._has_checked_tsv:
-            self._has_checked_tsv = True
-            if not self.is_virtuoso and await self._has_sound_tsv(has_json=True):
-                self._format = "tsv"
+        if self._would_gain_by_tsv:
+            await self.try_tsv()
         format = self._format
         try:
             return await self._by_any_method(text, format)
@@ -163,6 +161,19 @@ class Connection:
                 raise
         self._format, self._has_checked_tsv = "tsv" if format == "json" else "json", True
         return await self._by_any_method(text, self._format)
+
+    async def try_tsv(self) -> bool:
+        """Whether replies come as TSV from now on. The server is tested once."""
+        if not self._has_checked_tsv:
+            self._has_checked_tsv = True
+            if not self.is_virtuoso and await self._has_sound_tsv(has_json=True):
+                self._format = "tsv"
+        return self._format == "tsv"
+
+    def settle_format(self, has_sound_tsv: bool) -> None:
+        """By an earlier test, unless the format is settled already."""
+        if not self._has_checked_tsv:
+            self._format, self._has_checked_tsv = "tsv" if has_sound_tsv else "json", True
 
     async def _has_sound_tsv(self, has_json: bool) -> bool:
         with suppress(SourceError), giving_up_at_time_outs(), welcoming_long_replies(False):

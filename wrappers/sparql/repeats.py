@@ -2,29 +2,33 @@
 
 `dialects.as_sets` mends that, at a cost to the server, and asking whether it has named graphs costs a request. Most
 queries need neither. Repeated matches only make rows repeat, so a reply to `SELECT ?s { ?s :p ?o } LIMIT 10` with no
-row twice is right as it is. Only a reply that they may have changed, such as a COUNT, makes us ask.
+row twice is right as it is. Only a reply that they may have changed makes us ask. That is nearly every reply to a COUNT,
+so the question goes along in the same request, as the other branch of a UNION.
 A query whose reply would not tell, such as one with HAVING, is mended unasked: it reads all its matches anyway.
 """
 
 import math
 import re
 import time
+from collections.abc import Awaitable, Callable
 
 from mediator import algebra as al
 from mediator.errors import SourceError
 from mediator.sail import Context, Frame, frames
-from mediator.sail.queries import expressions, is_volatile, peel, walk
+from mediator.sail.queries import expressions, is_volatile, peel, union, variables, walk
 from mediator.sail.sparql import write_select
 from mediator.sail.terms import integer
 
 from ..http import Unavailable
 from ..sharing import Shared
+from .long_replies import LongReply
 from .protocol import Connection, giving_up_at_time_outs
 from .refusals import Refused, TimedOut
 from .settings import EndpointSettings
 
-_ANY_QUAD = al.Pattern(al.Var("s"), al.Var("p"), al.Var("o"), al.Var("g"))
-_ANY_GRAPH = write_select(al.Slice(al.Project(_ANY_QUAD, ("g",)), 0, 1))[0]
+_GRAPH = al.fresh("graph")
+_ANY_QUAD = al.Pattern(al.Var("s"), al.Var("p"), al.Var("o"), _GRAPH)
+_ANY_GRAPH = al.Slice(al.Project(_ANY_QUAD, (_GRAPH.name,)), 0, 1)
 _CAUTION_AGE = 3_600  # seconds for which repeats are guarded against; if that is stale, no answer suffers
 _REFUSAL_AGE = 86_400  # and for which a server is taken to have no GRAPH at all; Wikidata counts our errors
 _ABOUT_GRAPHS = re.compile(r"answered \d+:.*(\bgraph|quads)", re.IGNORECASE)
@@ -86,6 +90,7 @@ class Repeats:
 
     def forget(self) -> None:
         self._may_repeat, self._until = False, -math.inf
+        self._takes_both = True  # a query and the question in one request
 
     @property
     def known(self) -> bool | None:
@@ -97,20 +102,47 @@ class Repeats:
         known = self.known
         return await self._asking.get("", self._ask) if known is None else known
 
+    async def finding_out(self, query: al.Op, send: Callable[[al.Op], Awaitable[Frame]]) -> Frame:
+        """The server's reply to a query that `shows_repeats`. If that counts, they are known afterwards."""
+        is_ordered = any(isinstance(node, al.OrderBy) for node in walk(query))  # which a UNION would undo
+        if not self._takes_both or is_ordered or not _hides_repeats(query):
+            return await send(query)
+        started = time.monotonic()
+        try:
+            with giving_up_at_time_outs():
+                both = await send(union(query, _ANY_GRAPH))
+        except LongReply as long:
+            long.reply.close()  # its last row may yet say that all others are wrong
+            self._takes_both = False
+            return await send(query)
+        except Refused as refusal:
+            reply = await send(query)
+            self._takes_both = False
+            if _has_no_graphs(refusal):
+                self._note(False, started + _REFUSAL_AGE)
+            return reply
+        answer = both.filter(both[_GRAPH.name].is_null())
+        self._note_graphs(answer.height < both.height, started)
+        return frames.project(answer, variables(query))
+
     async def _ask(self) -> bool:
         started = time.monotonic()
         try:
             with giving_up_at_time_outs():
-                has_graphs = bool((await self._connection.table(_ANY_GRAPH)).frame.height)
-            self._may_repeat, seconds = has_graphs, _CAUTION_AGE if has_graphs else self._trust
+                reply = await self._connection.table(write_select(_ANY_GRAPH)[0])
+            self._note_graphs(reply.frame.height > 0, started)
         except Unavailable:
             raise
         except SourceError as error:
-            self._may_repeat, seconds = (
-                (False, _REFUSAL_AGE) if _has_no_graphs(error) else (True, _CAUTION_AGE)
-            )
-        self._until = started + seconds
+            has_none = _has_no_graphs(error)
+            self._note(not has_none, started + (_REFUSAL_AGE if has_none else _CAUTION_AGE))
         return bool(self._may_repeat or self.known)
+
+    def _note_graphs(self, has_graphs: bool, asked: float) -> None:
+        self._note(has_graphs, asked + (_CAUTION_AGE if has_graphs else self._trust))
+
+    def _note(self, may_repeat: bool, until: float) -> None:
+        self._may_repeat, self._until = may_repeat, until
 
 
 def _has_no_graphs(error: SourceError) -> bool:

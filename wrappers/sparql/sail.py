@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import ExitStack, aclosing, closing
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -268,7 +268,7 @@ class EndpointSail(Sail):
         if not dialects.counts_rows(query) or self._repeats.known is False or is_verbatim(query):
             return await self._send(query)
         if not self._repeats.known and shows_repeats(query):
-            frame = await self._send(query)
+            frame = await self._repeats.finding_out(query, self._send)
             is_right = await work(frame.height, is_right_despite_repeats, query, frame)
             if is_right or not await self._repeats.are_possible():
                 return frame
@@ -318,6 +318,13 @@ class EndpointSail(Sail):
             return None
         answer = await self._connection.ask(self.settings.version_query)
         return versions.digest(answer if isinstance(answer, bool) else answer.frame)
+
+    async def traits(self) -> Mapping[str, bool]:
+        return {"sound TSV": await self._connection.try_tsv()}
+
+    def assume(self, traits: Mapping[str, bool]) -> None:
+        if "sound TSV" in traits:
+            self._connection.settle_format(traits["sound TSV"])
 
     async def inspect(self, query: al.Op) -> Frame | None:
         try:

@@ -68,5 +68,12 @@ def test_it_is_asked_once_while_the_answer_holds(
     for text, expected in CAUSE:
         assert short(federation.query(text)) == expected
     assert about_graphs(server) == 1
-    assert len(server.seen) == len(CAUSE) + 1
+    assert len(server.seen) == len(CAUSE) + (dialect == "wikidata")  # which refuses GRAPH
     assert not any("DISTINCT" in each for each in server.queries)
+
+
+def test_a_count_takes_the_question_along(endpoints, imitate, federate):
+    server = imitate("conforming", endpoints[0].hold(trig(ONCE)))
+    federation = federate(sources={"it": server.url})
+    assert short(federation.query("SELECT ?s (COUNT(*) AS ?n) { ?s :p ?o } GROUP BY ?s")) == ["a 2", "b 1"]
+    assert len(server.seen) == about_graphs(server) == 1
