@@ -19,8 +19,10 @@ from mediator.algebra.walk import (
     subexpressions,
     walk,
 )
+from mediator.functions.comparison import OPERATORS as COMPARISONS
 
 __all__ = [
+    "COMPARISONS",
     "all_of",
     "any_of",
     "call",

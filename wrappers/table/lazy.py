@@ -8,6 +8,8 @@ from typing import Any, TypeAlias, cast
 
 import polars as pl
 
+from mediator.sail.queries import COMPARISONS
+
 from ..relational.blocks import Select, Source
 from ..relational.scalars import NUMBERS, Scalar, aliases_in, columns_in, conjuncts
 from ..relational.spelling import lexical
@@ -16,14 +18,6 @@ from .values import MOST_DIGITS
 
 Watch: TypeAlias = Callable[[pl.DataFrame], pl.DataFrame]
 
-_COMPARISONS = {
-    "=": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _TYPES: dict[str, Any] = {
     "double": pl.Float64,
@@ -212,8 +206,8 @@ def expression(scalar: Scalar) -> pl.Expr:
         return pl.col(_name(scalar))
     if name == "value":
         return pl.lit(_constants([scalar.detail], scalar).item(), _type_of(scalar))
-    if name in _COMPARISONS or name == "refers":
-        compared: pl.Expr = _COMPARISONS.get(name, operator.eq)(*_comparable(*scalar.operands))
+    if name in COMPARISONS or name == "refers":
+        compared: pl.Expr = COMPARISONS["=" if name == "refers" else name](*_comparable(*scalar.operands))
         return compared
     operands = list(map(expression, scalar.operands))
     if name in _PLAIN:
