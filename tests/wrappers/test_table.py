@@ -368,3 +368,43 @@ def test_the_deadline_ends_a_huge_join():
         with pytest.raises(QueryTimeout):
             federation.query(text)
         assert short(federation.query("SELECT (MAX(?a) AS ?n) { ?r t:a ?a }", timeout=20)) == ["199999"]
+
+
+@pytest.mark.parametrize(
+    ("texts", "kind", "expected"),
+    [
+        (["€4.00", "€ 12.50", "3"], "decimal", ["4.0", "12.5", "3.0"]),
+        (["$1,200.50", "-$3.25", "$-1.00"], "decimal", ["1200.5", "-3.25", "-1.0"]),
+        (["4,50 €", "1.200,25\u00a0€"], "decimal", ["4.5", "1200.25"]),
+        (["R$ 5", "R$ 1,200,000"], "integer", ["5", "1200000"]),
+        (["CHF 1'200.50", "7.25 CHF"], "decimal", ["1200.5", "7.25"]),
+    ],
+)
+def test_a_column_declared_as_numbers_takes_a_currency_sign(texts, kind, expected):
+    assert column(*texts, types={"x": kind}) == [f"{each}^^{kind}" for each in expected]
+
+
+@pytest.mark.parametrize(
+    ("texts", "message"),
+    [
+        (["€4.00", "5", "$4.00"], r"line 4: '\$4.00' .* another currency sign than '€4.00' in line 2"),
+        (["$1,200", "$3"], "may be 1200 or 1.200; set decimal_mark"),
+        (["1.200 €"], "may be 1.200 or 1200; set decimal_mark"),
+        (["€4.00", "€4 or 5"], "'€4 or 5' in column 'x' is no decimal"),
+    ],
+)
+def test_prices_are_not_guessed_at(texts, message):
+    with pytest.raises(SourceError, match=message):
+        column(*texts, types={"x": "decimal"})
+
+
+def test_prices_in_a_format_with_a_decimal_mark_of_its_own():
+    found = cells('{"id": 1, "x": "4,50 €"}', "staff.jsonl", types={"x": "decimal"})
+    assert '1 x "4.5"^^decimal' in found
+
+
+def test_prices_stay_text_with_a_warning(caplog):
+    assert column("€4.00", "€5") == ["€4.00", "€5"]
+    assert 'set types.x = "decimal"' in caplog.text
+    caplog.clear()
+    assert column("€4.00", types={"x": "text"}) and column("$5 off 2", "free", "$3") and not caplog.text

@@ -14,7 +14,7 @@ import polars as pl
 
 from mediator.errors import DataError
 
-from . import values
+from . import prices, values
 from .cells import Cells, is_figure
 from .settings import TableSettings, TypeName
 
@@ -26,6 +26,7 @@ _CODE = re.compile(
 _PLACEHOLDER = (
     r"^(?i:n/?a|n\.a\.|null|none|nil|nan|-?inf(?:inity)?|unknown|[-?.\u2013\u2014]+|\\N|#[A-Z/0-9]+[!?]?)$"
 )
+_NUMBERS = ("integer", "decimal", "double")
 _CONVENTIONS = {"decimal_mark": (".", ","), "date_order": ("dmy", "mdy")}
 _log = logging.getLogger("mediator")
 
@@ -36,6 +37,7 @@ class Readings:
 
     found: dict[str, pl.Series]
     key: str = ""
+    are_prices: bool = False
 
 
 def typed(table: str, cells: Cells, settings: TableSettings) -> tuple[pl.DataFrame, dict[str, str]]:
@@ -81,20 +83,26 @@ def _readings(texts: pl.Series, told: TypeName | None, cells: Cells, settings: T
     if told == "text" or (not told and (not texts.count() or _CODE.search(texts.name))):
         return as_text
     bare, nearest = (texts.str.strip_chars() if texts.name in cells.are_strings else texts), None
+    are_prices = told in _NUMBERS and prices.has_signs(bare)
+    written, bare = bare, prices.amounts(bare, cells) if are_prices else bare
+    # A price is text that a person wrote, so it need not have the decimal mark of its file's format.
+    mark = None if are_prices else cells.mark
     glance = bare.drop_nulls().head(_GLANCE)
     for key, kind, read in _readers(texts.name, told, cells, settings):
-        given = (cells.mark if key == "decimal_mark" else None) or getattr(settings, key, None)
+        given = (mark if key == "decimal_mark" else None) or getattr(settings, key, None)
         conventions = (given,) if given else _CONVENTIONS.get(key, ("",))
         likely = [each for each in conventions if told or read(glance, each).count()]
         if key == "decimal_mark" and not bare.str.contains("[.,]").any():
             likely, key = likely[:1], ""
         found = {each: read(bare, each) for each in likely}
         if whole := {name: each for name, each in found.items() if each.count() == bare.count()}:
-            return Readings(whole, key)
+            return Readings(whole, key, are_prices)
         for each in found.values():
             nearest = (kind, each) if nearest is None or each.count() > nearest[1].count() else nearest
+    if not told and prices.warn_if_prices(glance, cells):
+        return as_text
     if nearest:
-        _report_misfit(bare, *nearest, told, cells)
+        _report_misfit(written, *nearest, told, cells)
     return as_text
 
 
@@ -161,6 +169,8 @@ def _chosen(
     shown = {name for each in others if each.key == own.key and len(each.found) == 1 for name in each.found}
     if len(shown) == 1:
         return own.found[shown.pop()]
+    if own.are_prices:  # €1.200 is hardly 1.2, whatever the separator suggests
+        return None
     if own.key == "decimal_mark" and likely_mark and not texts.str.contains(",", literal=True).any():
         return own.found[likely_mark]
     return None
