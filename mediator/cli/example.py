@@ -1,8 +1,10 @@
 """A first query for some sources, made from their own triples, so that it has rows."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from urllib.parse import unquote
 
 from mediator import algebra as al
 from mediator.algebra.build import join
@@ -111,10 +113,17 @@ def _patterns(shape: Shape, prefixes: dict[str, str]) -> Iterator[str]:
     names = ["thing", "graph"]
     lines = [f"?thing a {abbreviate(shape.kind, prefixes)} ."] if shape.kind else []
     for predicate in shape.predicates:
-        stem = re.sub(r"\W", "_", re.split("[/#:]", predicate[1:-1])[-1], flags=re.ASCII) or "value"
+        stem = _variable_for(predicate)
         names.append(unused(stem, [each.replace("_", "-") for each in names] + names).replace("-", "_"))
         lines.append(f"?thing {abbreviate(predicate, prefixes)} ?{names[-1]} .")
     yield from ["GRAPH ?graph {", *_indented(lines), "}"] if shape.is_in_graph else lines
+
+
+def _variable_for(predicate: Term) -> str:
+    """`Order_Date` for `…#Order%20Date`."""
+    heading = unquote(re.split("[/#:]", predicate[1:-1])[-1])
+    unaccented = unicodedata.normalize("NFKD", heading).encode("ascii", "ignore").decode()
+    return "_".join(re.findall(r"\w+", unaccented)) or "value"
 
 
 def _indented(lines: list[str]) -> list[str]:

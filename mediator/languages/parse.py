@@ -131,8 +131,10 @@ def _likeliest(errors: Mapping[str, QueryError], text: str) -> QueryError:
     as_sparql = errors["sparql"]
     rest = text.split("\n")[(as_sparql.line or 1) - 1][(as_sparql.column or 1) - 1 :]
     advice = f"As SPARQL it fails at {str(as_sparql).partition(':')[0]}"
-    if (word := re.match(r"[^\W\d]\w*+(?![:(])", rest)) and "a variable" in str(as_sparql):
+    if (word := re.match(r"[^\W\d]\w*+(?!:|\s*\()", rest)) and "a variable" in str(as_sparql):
         advice = f"In SPARQL, a variable starts with a question mark: ?{word[0]}"
+    elif re.search(r"[?$]\w", code_of(text[:_TELLING])):  # SeRQL has no such variables
+        return as_sparql
     return QueryError(f"{error}\nThe text was read as SeRQL. {advice}", error.line, error.column)
 
 

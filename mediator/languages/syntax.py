@@ -1,5 +1,6 @@
 """What the grammars share: building a parser, and errors that point into the text."""
 
+import difflib
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
@@ -51,6 +52,8 @@ _DESCRIPTIONS = {
     "PROPERTY_VARIABLE": "a property variable",
     "_REIFIED": "'<<'",
 }
+_WORD = re.compile(r"(?<![\w?$:@])[^\W\d]\w*+(?!:)")
+_ALIKE = 0.75  # how much of a word must agree with a keyword
 _WIDTH = 100
 _TOKEN_BYTES = 400  # with its share of the tree, beside its text
 _TOKENS_A_CHECK = 256
@@ -125,18 +128,45 @@ def _explained(error: UnexpectedInput, text: str, parser: Lark) -> QueryError:
         {_describe(name, parser) for name in names if name != "INDEX"},
         key=lambda each: (each[0] == "'", each),
     )
+    start, word = _word_at(text, position) if found else (position, "")
+    if keyword := _misspelt(word, text[start:position], choices):
+        return at(text, start, f"found {word!r}; did you mean {keyword}?")
+    if len(found) == 1 and word and start == position:  # the lexer gave up at its first letter
+        found = word
     wanted = " or ".join(filter(None, (", ".join(choices[:-1]), *choices[-1:])))
     shown = repr(found[:40]) if found else "the end of the query"
-    habit = _habit(text[max(0, position - _WIDTH) : position], found, choices)
+    habit = _habit(
+        text[max(0, position - _WIDTH) : position], found, text[position : position + _WIDTH], choices
+    )
     return at(text, position, f"expected {wanted}, found {shown}{habit}")
 
 
-def _habit(before: str, found: str, choices: list[str]) -> str:
-    """Advice where the text looks like SQL or Python."""
+def _word_at(text: str, position: int) -> tuple[int, str]:
+    """The bare word in which the position lies, and where it starts."""
+    nearby = _WORD.finditer(text, max(0, position - _WIDTH), position + _WIDTH)
+    return next(
+        ((each.start(), each[0]) for each in nearby if each.start() <= position < each.end()), (position, "")
+    )
+
+
+def _misspelt(word: str, read: str, choices: list[str]) -> str | None:
+    """The keyword that was meant. The word's start may have been `read` as one, as that of SELECTT is."""
+    keywords = [read.upper()] if read else [each for each in choices if each.isupper()]
+    keywords = [each for each in keywords if each.isalpha()]
+    found = difflib.get_close_matches(word.upper(), keywords, 1, _ALIKE)
+    return found[0] if found and found[0] != word.upper() else None
+
+
+def _habit(before: str, found: str, rest: str, choices: list[str]) -> str:
+    """Advice where the text looks like SQL or Python. `rest` starts with what was `found`."""
     if found == "=" and before.endswith("="):
         return "; compare with a single ="
     if found == "," and "a variable" in choices and "WHERE" in choices:
         return "; columns have no commas between them, and a computed one is written as (… AS ?name)"
+    is_among_columns = "a variable" in choices and re.search(r"\bSELECT\b[^{}]*$", before, re.IGNORECASE)
+    is_computed = found.upper() in ("AS", "+", "-", "*", "/") or re.match(r"[\w:]+\s*\(", rest)
+    if is_among_columns and is_computed and ("WHERE" in choices or "'*'" in choices):
+        return "; a computed column is written as (… AS ?name), as in (SUM(?n) AS ?total)"
     if re.search(r"\b(FILTER|HAVING)\s*$", before, re.IGNORECASE) and "'('" in choices:
         return "; put the condition between ( and )"
     if found.upper() in ("AND", "OR") and "'&&'" in choices:

@@ -1,15 +1,18 @@
 """Prefixes that a text uses but does not declare."""
 
-from collections.abc import Callable, Mapping
+import difflib
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import TypeVar
 
 from mediator.languages.syntax import Misplaced
 from mediator.languages.tokens import Undeclared
 from mediator.rdf.prefixes import WELL_KNOWN_PREFIXES, Declarations
-from mediator.rdf.text import suggestion
 
 T = TypeVar("T")
+
+_ALIKE, _VERY_ALIKE = 0.6, 0.7  # how much of two names must agree
 
 
 def with_prefixes(
@@ -41,7 +44,26 @@ def _namespace(missing: Undeclared, declarations: Declarations) -> str:
         return f"{prefix}:"
     if declarations.failure:
         raise declarations.failure
-    advice = suggestion(prefix, [*missing.known, *declarations.names(), *WELL_KNOWN_PREFIXES])
+    meant = _likely_meant(prefix, sorted({*missing.known, *declarations.names()}))
+    advice = "" if meant is None else f"; did you mean '{meant}'?"
     if missing.token.startswith(("http://", "https://")) or prefix in ("http", "https", "urn", "mailto"):
         advice = "; write an IRI between < and >"
     raise Misplaced(missing.token, f"{missing}{advice or f'; declare it, as in PREFIX {prefix}: <http://…>'}")
+
+
+def _likely_meant(prefix: str, own: Sequence[str]) -> str | None:
+    """One word of a long name stands for it, as `orders` does for a table's `Tea_Orders_2026`.
+
+    There are so many well-known prefixes that most words resemble one, so those must be more alike than the user's `own`.
+    """
+    words = {
+        word.lower(): name for name in own for word in re.findall(r"[A-Z]?[^\W\d_A-Z]{3,}|[A-Z]{3,}", name)
+    }
+    names = {name.lower(): name for name in own}
+    for known, least in (
+        (words | {name: name for name in WELL_KNOWN_PREFIXES} | names, _VERY_ALIKE),
+        (names, _ALIKE),
+    ):
+        if found := difflib.get_close_matches(prefix.lower(), known, 1, least):
+            return known[found[0]]
+    return None

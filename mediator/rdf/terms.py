@@ -63,6 +63,11 @@ _JSON = json.JSONDecoder(strict=False)
 _ABSOLUTE_IRI = re.compile(r'[A-Za-z][A-Za-z0-9+.\-]*:[^\x00-\x20<>"{}|^`\\]*')
 _LANGUAGE_TAG = re.compile(r"[A-Za-z]+(?:-[A-Za-z0-9]+)*")
 _LOCAL_NAME = re.compile(r"(?:\w(?:[\w.\-]*[\w\-])?)?", re.ASCII)
+# What a local name may have in place of a letter. It is slow to compile, and so waits until it is needed.
+_LIKE_A_LETTER = (
+    "%[0-9A-Fa-f]{2}|[\u00c0-\u00d6\u00d8-\u00f6\u00f8-\u02ff\u0370-\u037d\u037f-\u1fff\u2070-\u218f"
+    "\u2c00-\u2fef\u3001-\ud7ff]"
+)
 
 
 def iri(value: str) -> Term:
@@ -209,13 +214,19 @@ def _unescaped(match: re.Match[str]) -> str:
     raise ValueError(f"{match[0]} is not a valid escape")
 
 
+def _is_local_name(text: str) -> bool:
+    if "%" in text or not text.isascii():
+        text = re.sub(_LIKE_A_LETTER, "a", text)
+    return _LOCAL_NAME.fullmatch(text) is not None
+
+
 def abbreviate(term: Term, prefixes: dict[str, str]) -> str:
     """The term as Turtle and SPARQL write it when these prefixes are declared."""
     if is_triple(term):
         return map_leaves(term, lambda leaf: abbreviate(leaf, prefixes))
     if is_iri(term):
         for prefix, base in prefixes.items():
-            if term.startswith(base, 1) and _LOCAL_NAME.fullmatch(local := term[len(base) + 1 : -1]):
+            if term.startswith(base, 1) and _is_local_name(local := term[len(base) + 1 : -1]):
                 return f"{prefix}:{local}"
     elif is_literal(term) and term[-1] == ">":
         start = term.rindex('"') + 3

@@ -12,7 +12,7 @@ import pytest
 from mediator.sail import registry
 from tests.support.commands import mediator
 from tests.support.rows import EX, nquads, trig
-from tests.support.servers import mediator_server
+from tests.support.servers import mediator_server, stand_in
 
 PEOPLE = """@prefix org: <http://example.org/org/> . @prefix f: <http://xmlns.com/foaf/0.1/> .
     org:ada a org:Person; f:name "Ada"; org:salary 5200; org:note "@prefix fake: <urn:fake:> ." ."""
@@ -217,3 +217,53 @@ def test_init_writes_nothing_for_a_source_that_cannot_be_read():
     assert "bad.ttl, line 1" in refusal("init", "people.ttl", "bad.ttl")
     assert not Path("federation.toml").exists()
     assert "mediator init" in refusal("query", NAME)
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("SELCT ?s { ?s ?p ?o }", "column 1: found 'SELCT'; did you mean SELECT?"),
+        ("selectt ?s { ?s ?p ?o }", "column 1: found 'selectt'; did you mean SELECT?"),
+        ("SELECT ?s WHRE { ?s ?p ?o }", "did you mean WHERE?"),
+        ("SELECT ?s { ?s ?p ?o OPTINAL { ?o ?p ?s } }", "did you mean OPTIONAL?"),
+        ("SELECT ?s { ?s ?p ?o FILTR(?o) }", "did you mean FILTER?"),
+        ("SELECT ?s { ?s ?p ?o } LIMT 3", "did you mean LIMIT?"),
+        ("SELECT ?s { ?s ?p banana }", "found 'banana'"),
+        ("SELECT ?n SUM(?q) { ?n ?p ?q } GROUP BY ?n", "(… AS ?name)"),
+        ("SELECT COUNT(*) WHERE { ?n ?p ?q }", "(… AS ?name)"),
+        ("SELECT xsd:integer(?q) { ?n ?p ?q }", "(… AS ?name)"),
+        ("SELECT ?n AS ?m { ?n ?p ?q }", "(… AS ?name)"),
+        ("SELECT ?q * 2 { ?n ?p ?q }", "(… AS ?name)"),
+        ("SELECT * { ?s orders:SKU ?o }", "did you mean 'Tea_Orders_2026'?"),
+        ("SELECT * { ?s order:SKU ?o }", "did you mean 'Tea_Orders_2026'?"),
+        ("SELECT * { ?s tea_orders:SKU ?o }", "did you mean 'Tea_Orders_2026'?"),
+        ("SELECT * { ?s faof:name ?o }", "did you mean 'foaf'?"),
+        ("SELECT * { ?s items:name ?o }", "declare it"),
+    ],
+)
+def test_a_slip_in_the_text_is_named(text, advice):
+    Path("Tea Orders 2026.csv").write_text("SKU\nA1\n")
+    assert advice in refusal("query", "-s", "Tea Orders 2026.csv", text)
+
+
+def test_headings_with_spaces_are_shown_as_a_query_writes_them():
+    Path("Tea Orders.csv").write_text("Order Date,Shipping (€),Qualité\n2026-01-31,4,fine\n")
+    names = ["Tea_Orders:Order%20Date", "Tea_Orders:Shipping%20%28€%29", "Tea_Orders:Qualité"]
+    listed = mediator("sources", "-s", "Tea Orders.csv").out
+    assert mediator("init", "Tea Orders.csv").status == 0
+    assert all(each in listed and each in Path("example.rq").read_text() for each in names)
+    assert answer("-f", "example.rq").split("\n")[0].split() == [
+        "?thing",
+        "?Order_Date",
+        "?Qualite",
+        "?Shipping",
+    ]
+    assert f"did you mean {names[0]}?" in mediator("query", "ASK { ?s Tea_Orders:OrderDate ?o }").err
+
+
+@pytest.mark.parametrize("status", [200, 404])
+def test_a_servers_front_page_is_not_its_endpoint(status):
+    with stand_in(lambda request: (status, {"Content-Type": "text/html"}, b"<html>Hello</html>")) as server:
+        root = "/".join(server.url.split("/")[:3])
+        assert "ends in /sparql or /query" in refusal("query", "-s", root, NAME)
+        assert "ends in" not in refusal("query", "-s", f"{root}/sparql", NAME)

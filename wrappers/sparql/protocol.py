@@ -266,10 +266,13 @@ class Connection:
             raise refusals.of_partial(self.client)
         if reply.status != 200:
             error = refusals.of_status(reply, self.client)
+            if reply.status in (404, 405):
+                raise self.client.failure(error.reason + refusals.path_advice(self._url))
             raise _FormatFailed(error.source, error.reason) if reply.status == 406 else error
         start = _start(reply)
         if "html" in reply.media_type and not start.startswith((b"{", b"?")):
-            raise self.client.failure(f"{public(self._url)} sent an HTML page, not a SPARQL result")
+            advice = refusals.path_advice(self._url)
+            raise self.client.failure(f"{public(self._url)} sent an HTML page, not a SPARQL result{advice}")
         format = "json" if start.startswith(b"{") else "xml" if start.startswith(b"<") else "tsv"
         try:
             result = await work(len(reply.body) // 100, read_results, reply.body, format)

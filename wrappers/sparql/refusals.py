@@ -11,6 +11,7 @@ Such a reply never parses, so the marks are looked for only in one that did not.
 import json
 import re
 from contextlib import suppress
+from urllib.parse import urlsplit
 
 from mediator.errors import SourceError
 
@@ -101,6 +102,13 @@ def of_status(reply: Reply, client: Client) -> SourceError:
     refusal = kind(error.source, error.reason)
     refusal.status = reply.status
     return refusal
+
+
+def path_advice(url: object) -> str:
+    """The end of a message about a URL at which no endpoint seems to be. It may be the server's front page."""
+    if urlsplit(str(url)).path.rstrip("/").endswith(("/sparql", "/query")):
+        return ""
+    return "; an endpoint's URL usually ends in /sparql or /query, so try one of those"
 
 
 def of_partial(client: Client) -> SourceError:
