@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from typing import Any, TypeAlias, TypeVar
 
 from mediator import algebra as al
-from mediator.engine.outcome import Outcome, headings, is_empty, kind_of, shown
+from mediator.engine.outcome import Outcome, headings, is_empty, kind_of, shown, unbound_in
 from mediator.engine.results import Statistics
 from mediator.engine.sinks import Handed
 from mediator.execution.run import Run
@@ -18,8 +18,8 @@ from mediator.runtime.tasks import each_of
 
 T = TypeVar("T")
 
-#: Is told whether the answer is empty.
-FindNotes: TypeAlias = Callable[[bool], Awaitable[list[str]]]
+#: Is told whether the answer is empty, and which variables its first row leaves unbound.
+FindNotes: TypeAlias = Callable[[bool, frozenset[str]], Awaitable[list[str]]]
 
 
 class Answer:
@@ -49,10 +49,9 @@ class Answer:
 
     async def notes(self) -> list[str]:
         """Once the answer has ended, or has given its first rows."""
-        ended = self.statistics
-        return await self._find_notes(
-            ended is not None and is_empty(self._query, ended.rows, self._sink.first_rows)
-        )
+        ended, first_rows = self.statistics, self._sink.first_rows
+        is_void = ended is not None and is_empty(self._query, ended.rows, first_rows)
+        return await self._find_notes(is_void, unbound_in(self._query, first_rows))
 
     async def next_batch(self) -> Frame | None:
         """None at the end of a whole answer. Raises whatever made the query fail."""

@@ -27,7 +27,7 @@ from mediator.engine.explain import describe_plan
 from mediator.engine.merge import ANY, Merge
 from mediator.engine.notes import notes_on
 from mediator.engine.notes.enquiry import Enquiry
-from mediator.engine.outcome import Outcome, is_empty, kind_of, shown
+from mediator.engine.outcome import Outcome, is_empty, kind_of, shown, unbound_in
 from mediator.engine.preparation import Options, Preparation
 from mediator.engine.results import Result
 from mediator.engine.sinks import Collected, Dropped, Sink
@@ -149,7 +149,25 @@ class Engine:
         )
         return answering(query, run, solve, find_notes, is_whole_first)
 
-    async def notes(self, query: al.Query, options: Options, run: Run, is_empty: bool) -> list[str]:
+    async def notes(
+        self,
+        query: al.Query,
+        options: Options,
+        run: Run,
+        is_empty: bool,
+        unbound: frozenset[str] = frozenset(),
+    ) -> list[str]:
+        seconds = min(_TIME_FOR_NOTES, (options.timeout or self.config.federation.timeout) / 10)
+        return await notes_on(self.enquiry(query, options, run, is_empty, unbound), seconds, self.pool)
+
+    def enquiry(
+        self,
+        query: al.Query,
+        options: Options,
+        run: Run,
+        is_empty: bool,
+        unbound: frozenset[str] = frozenset(),
+    ) -> Enquiry:
         settings = self.config.federation
 
         def prepare() -> Preparation:
@@ -158,10 +176,7 @@ class Engine:
             own.schema, own.identity = run.schema, run.identity
             return Preparation(self.sources, self.knowledge, settings.routing, options, own, {})
 
-        enquiry = Enquiry(query, options, run, is_empty, self, self.summaries, prepare, self._samples)
-        return await notes_on(
-            enquiry, min(_TIME_FOR_NOTES, (options.timeout or settings.timeout) / 10), self.pool
-        )
+        return Enquiry(query, options, run, is_empty, self, self.summaries, prepare, self._samples, unbound)
 
     def _new_run(self, options: Options) -> Run:
         room = Room(self.config.federation.max_rows)
@@ -253,7 +268,8 @@ class Engine:
     async def query(self, query: al.Query, options: Options) -> Result:
         outcome, kind = await self.solve(query, options), kind_of(query)
         value = outcome.height > 0 if kind == "boolean" else shown(query, outcome.rows)
-        notes = await self.notes(query, options, outcome.run, is_empty(query, outcome.height, outcome.rows))
+        is_void = is_empty(query, outcome.height, outcome.rows)
+        notes = await self.notes(query, options, outcome.run, is_void, unbound_in(query, outcome.rows))
         return Result(
             value, kind == "graph", dict(query.prefixes), outcome.run.missing, outcome.statistics(), notes
         )

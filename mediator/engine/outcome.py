@@ -45,6 +45,14 @@ def is_empty(query: al.Query, height: int, first_rows: Frame) -> bool:
     return is_nil and any(isinstance(each, al.Group) and not each.keys for each in walk(query.pattern))
 
 
+def unbound_in(query: al.Query, first_rows: Frame) -> frozenset[str]:
+    """The selected variables that have no value in the first row."""
+    if query.form != "SELECT" or not first_rows.height:
+        return frozenset()
+    row = first_rows.row(0, named=True) if first_rows.width else {}
+    return frozenset(name for _, name in query.columns if row.get(name) is None)
+
+
 def headings(query: al.Query) -> list[str]:
     return list(TRIPLE) if kind_of(query) == "graph" else [heading for heading, _ in query.columns]
 

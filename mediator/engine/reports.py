@@ -10,7 +10,7 @@ from typing import Any
 
 from mediator import algebra as al
 from mediator.algebra.scope import variables
-from mediator.algebra.walk import substitute
+from mediator.algebra.walk import patterns, substitute
 from mediator.catalog.summary import Summary
 from mediator.engine.engine import Engine
 from mediator.engine.merge import ANY, Merge
@@ -23,9 +23,10 @@ from mediator.rdf.terms import abbreviate
 from mediator.rdf.text import age
 from mediator.reasoning.schema import NOT_APPLIED, OF_IDENTITY
 from mediator.reasoning.views import View
+from mediator.runtime import budget
 from mediator.runtime.tasks import together
 from mediator.sail.blame import blaming
-from mediator.sail.contract import solve
+from mediator.sail.contract import PlanAgain, solve
 
 
 @dataclass
@@ -154,8 +155,35 @@ async def _doubts(engine: Engine, view: View, planned: Outcome) -> list[str]:
         found = await together(is_unmatched(*each) for each in plan.choices.items())
         if first := next(itertools.compress(plan.choices, found), None):
             verdict = "it is empty: " if plan.root == al.NOTHING else ""
-            notes.append(f"{verdict}no source has a match for {write_pattern(first, prefixes)}")
+            written = write_pattern(_as_written(engine, view, first), prefixes)
+            reasons = await _missing_terms(engine, view, planned)
+            notes += [
+                verdict + each for each in reasons or [f"no source that it reads has a match for {written}"]
+            ]
     return notes
+
+
+async def _missing_terms(engine: Engine, view: View, planned: Outcome) -> list[str]:
+    from mediator.engine.notes.views import missing_terms  # which a query with rows does not need
+
+    enquiry = engine.enquiry(al.Query("SELECT", ANY), Options(), planned.run, True)
+    with suppress(MediatorError, PlanAgain, budget.OutOfTime):
+        async with budget.spending(engine.config.federation.timeout, engine.pool):
+            return await missing_terms(enquiry, view.rule.name)
+    return []
+
+
+def _as_written(engine: Engine, view: View, planned: al.Pattern) -> al.Pattern:
+    """With the variables of the view's text, which planning has renamed."""
+
+    def constants(pattern: al.Pattern) -> list[al.Node | None]:
+        return [node if isinstance(node, str) else None for node in pattern.nodes[:3]]
+
+    views = engine.sources.views
+    bodies = (views[name].rule.body for name in engine.sources.behind([view.rule.name]) if name in views)
+    return next(
+        (each for body in bodies for each in patterns(body) if constants(each) == constants(planned)), planned
+    )
 
 
 async def unapplied_axioms(engine: Engine) -> list[str]:

@@ -37,6 +37,11 @@ SLIPS = [
     ('SELECT * { ?p ex:name ?n FILTER(?n = "Ada") }', '"Ada"@en', "language tag"),
     ('SELECT * { ?p ex:salary "5200" }', ":salary 5200", "write that"),
     ('SELECT * { ?p lucene:keyword "ada" }', "no keyword source", 'type = "keyword"'),
+    ("SELECT * { ?p ex:salary 5200.0 }", ":salary 5200, which is not 5200.0", "FILTER(?value = 5200.0)"),
+    ("SELECT * { ?p ex:code ?c . ?q ex:salary ?c }", "two sides of ?c", "xsd:decimal(?c) = ?c2"),
+    ("SELECT * { ?p ex:code ?c . ?c ex:salary ?n }", "text as the object of :code", "an IRI as the subject"),
+    ("SELECT * { ?p ex:code ?c; ex:salary ?n FILTER(?c = ?n) }", "?c and ?n", "write xsd:decimal(?c) = ?n"),
+    ("SELECT (SUM(?c) AS ?n) { ?p ex:code ?c }", "SUM(?c) is a type error", "write xsd:decimal(?c)"),
 ]
 
 SOUND = [
@@ -51,6 +56,15 @@ SOUND = [
     "SELECT ?g ?x { VALUES ?x { 1 } GRAPH ?g { ?s ?p ?o } }",
     "ASK { ex:ada ex:salary 1 }",
     "DESCRIBE ex:nobody",
+    "SELECT * { ?p ex:salary 5200.5 }",
+    "SELECT * { ?p ex:boss ?b . ?b ex:boss ?c }",
+    "SELECT * { ?p ex:salary ?n . ?q <http://example.org/terms#desk> ?n }",
+    "SELECT * { ?p ex:code ?c; ex:salary ?n FILTER(?c = ?n || ?n < 0) }",
+    "SELECT * { { ?p ex:code ?c } UNION { ?p ex:salary ?c } ?p ex:boss ?p }",
+    "SELECT * { ?p ex:code ?c; ex:boss ?p FILTER NOT EXISTS { ?q ex:salary ?c } }",
+    "SELECT (SUM(?n / 0) AS ?total) { ?p ex:salary ?n }",
+    "SELECT (MAX(?c) AS ?last) { ex:nobody ex:code ?c }",
+    "SELECT ?p { ?p ex:salary ?n } GROUP BY ?p HAVING(SUM(?n) > 9000)",
     "SELECT x, NULL FROM {x} ex:name {}",
 ]
 

@@ -197,7 +197,8 @@ def test_check_points_at_slips_in_a_view(tmp_path, endpoints):
         views.two = {{ over = ["hr"], query = "CONSTRUCT {{ ?p ex:c ?n }} {{ ?p ex:lable ?n }}" }}""")
     one, two = mediator("check", "-c", tmp_path / "f.toml").err.splitlines()
     assert one == "note: one: its template has ?m, which its body never binds"
-    assert two.startswith("note: two: no source has a match for") and "ex:lable" in two
+    assert two.startswith("note: two: source 'hr' does not have the predicate ex:lable")
+    assert two.endswith("did you mean ex:label?")
 
 
 def test_check_validates_views_and_names_axioms_that_are_not_applied(tmp_path):
@@ -210,7 +211,7 @@ def test_check_validates_views_and_names_axioms_that_are_not_applied(tmp_path):
     (tmp_path / "f.toml").write_text(text)
     run = mediator("check", "-c", tmp_path / "f.toml")
     assert run.status == 0
-    assert "typo: it is empty: no source has a match for" in run.err
+    assert "typo: it is empty: no source has the predicate ex:lable; did you mean ex:label?" in run.err
     assert "not applied across sources: ex:p rdf:type owl:FunctionalProperty" in run.err
     (tmp_path / "f.toml").write_text(
         text + 'views.loop.query = "CONSTRUCT {p} ex:label {} FROM {} ex:label {p}"'

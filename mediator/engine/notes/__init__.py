@@ -7,12 +7,11 @@ has been checked. What cannot be checked cheaply gets none.
 """
 
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Iterator
 
+from mediator import algebra as al
 from mediator.algebra.own_words import has_own_words
 from mediator.engine.notes.enquiry import Enquiry
-from mediator.engine.notes.filters import type_errors
-from mediator.engine.notes.literals import other_spellings
 from mediator.engine.notes.terms import unknown_terms
 from mediator.engine.notes.variables import stray_variables
 from mediator.errors import InternalError, MediatorError
@@ -47,11 +46,29 @@ async def _found(enquiry: Enquiry) -> AsyncIterator[str]:
         yield note
     if enquiry.run.missing:
         return
-    # Each of these explains an empty answer well enough, and the later ones cost more.
-    for check in (unknown_terms, *((other_spellings, type_errors) if enquiry.is_empty else ())):
+    for check in _checks(enquiry):
         is_explained = False
         async for note in check(enquiry):
             is_explained = True
             yield note
         if is_explained:
             return
+
+
+def _checks(enquiry: Enquiry) -> Iterator[Callable[[Enquiry], AsyncIterator[str]]]:
+    """Each explains an answer well enough, and the later ones cost more. A full answer does not even import them."""
+    yield unknown_terms
+    if enquiry.is_empty:
+        from mediator.engine.notes.filters import type_errors
+        from mediator.engine.notes.joins import mismatched_joins
+        from mediator.engine.notes.literals import other_spellings
+
+        yield from (other_spellings, type_errors, mismatched_joins)
+    if (enquiry.is_empty or enquiry.unbound) and any(isinstance(op, al.Group) for op, _ in enquiry.parts):
+        from mediator.engine.notes.aggregates import spoilt_aggregates
+
+        yield spoilt_aggregates
+    if enquiry.is_empty and enquiry.engine.sources.views:
+        from mediator.engine.notes.views import empty_views
+
+        yield empty_views

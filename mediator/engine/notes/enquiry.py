@@ -24,6 +24,7 @@ from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, abbreviate, iri
 
 T = TypeVar("T")
+Row = tuple[Term, ...]
 
 _MOST_REMOTE = 8  # sources; with more, even a small question is many requests
 _SAMPLE, _REMOTE_SAMPLE = 1_001, 101  # rows
@@ -47,6 +48,7 @@ class Enquiry:
     """`run` is the query's. `prepare` gives a new preparation, whose requests are not counted as the query's.
 
     `is_empty` also holds for the one row of a count that is zero. `memory` outlasts the query.
+    `unbound` are the variables without a value in the answer's first row.
     """
 
     query: al.Query
@@ -57,6 +59,7 @@ class Enquiry:
     summaries: Summaries
     prepare: Callable[[], Preparation]
     memory: MutableMapping[Hashable, Any]
+    unbound: frozenset[str] = frozenset()
 
     @cached_property
     def preparation(self) -> Preparation:
@@ -77,6 +80,17 @@ class Enquiry:
         yield op, site
         for child in (*operands(op), *nested(op)):
             yield from self._parts(child, site)
+
+    def needed(self, within: al.Op | None = None) -> list[tuple[al.Op, Site]]:
+        """The nodes that every solution has passed, so none in OPTIONAL, UNION or a negation."""
+        found = [self.query.pattern if within is None else within]
+        for op in found:  # which grows meanwhile
+            if isinstance(op, al.LeftJoin | al.Minus):
+                found.append(op.left)
+            elif not isinstance(op, al.Union):
+                found += operands(op)
+        own = set(map(id, found))
+        return [(op, site) for op, site in self.parts if id(op) in own]
 
     def _source_at(self, endpoint: al.Node) -> str | None:
         if isinstance(endpoint, str) and endpoint.startswith(PINNED):
@@ -124,6 +138,16 @@ class Enquiry:
         """Some of the objects that the pattern's predicate has."""
         return await self.values("o", al.Pattern(al.Var("s"), pattern.predicate, al.Var("o")), site)
 
+    async def has_match(self, pattern: al.Pattern, site: Site) -> bool | None:
+        """For a pattern with a variable. None if it cannot be told cheaply."""
+        shape = shape_of(pattern)
+
+        async def ask() -> bool | None:
+            rows = await self.sample(shape, site, shape.variables[:1], 1)
+            return None if rows is None else rows.height > 0
+
+        return await self.remembered((shape, site), ask)
+
     async def values(self, variable: str, pattern: al.Pattern, site: Site) -> list[Term]:
         """Some of those that a pattern gives one of its variables."""
         shape = shape_of(pattern)
@@ -153,6 +177,14 @@ class Enquiry:
         """The solutions of a query that reads no source."""
         options = replace(self._own_options(), scope=())
         return (await self.engine.solve(al.Query("SELECT", op), options)).rows
+
+    async def outcomes(
+        self, expression: al.Expression, names: Sequence[str], rows: Sequence[Row]
+    ) -> dict[Row, Term]:
+        """Its value for each of the rows for which it is no error."""
+        outcome = al.fresh().name
+        found = await self.computed(al.Extend(al.Values(tuple(names), tuple(rows)), outcome, expression))
+        return {row[:-1]: row[-1] for row in frames.project(found, (*names, outcome)).rows() if row[-1]}
 
     async def _is_bounded(self, query: al.Query) -> bool:
         root = (await self.engine.solve(query, self._own_options(), None)).placement.plan.root

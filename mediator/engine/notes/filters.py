@@ -2,24 +2,21 @@
 
 SPARQL drops such a row just as it drops one for which the filter is false. To tell the two apart, the condition is
 computed again for a sample of rows, as `BIND(!(condition) AS ?outcome)`, which an error leaves unbound.
-
-A first sample comes from single patterns, and so is cheap; for a sound filter the check ends there. A second, of the
-filter's real input, confirms it where no remote source would have to make that join.
 """
 
 import itertools
 from collections.abc import AsyncIterator, Mapping, Sequence
 
 from mediator import algebra as al
-from mediator.algebra.build import call, conjuncts, join
+from mediator.algebra.build import call, conjuncts
 from mediator.algebra.scope import used_by, variables
-from mediator.algebra.walk import patterns, rewrite_expression, subexpressions
-from mediator.engine.notes.enquiry import Enquiry, Site
-from mediator.engine.notes.showing import kind_of, value_shown
+from mediator.algebra.walk import rewrite_expression, subexpressions
+from mediator.engine.notes.enquiry import Enquiry, Row, Site
+from mediator.engine.notes.numbers import number_advice, taken_for_numbers
+from mediator.engine.notes.samples import from_input, from_patterns
+from mediator.engine.notes.showing import example_shown, kind_of
 from mediator.languages.sparql.writer import write_expression
 from mediator.rdf.terms import Term, is_string, literal, text_of
-
-Row = tuple[Term, ...]
 
 _MOST_CONDITIONS = 8
 _FIRST_LOOK = 20  # rows
@@ -39,8 +36,8 @@ async def type_errors(enquiry: Enquiry) -> AsyncIterator[str]:
         has_exists = any(isinstance(each, al.Exists) for each in subexpressions(condition))
         if not names or has_exists or not set(names) <= set(variables(rows)):
             continue
-        if example := await _failing_row(enquiry, condition, names, rows, site):
-            yield _note(enquiry, condition, dict(zip(names, example, strict=True)))
+        if sample := await _failing_rows(enquiry, condition, names, rows, site):
+            yield await _note(enquiry, condition, names, sample)
 
 
 def _with_values(condition: al.Expression, values: Mapping[str, Term]) -> al.Expression:
@@ -49,62 +46,39 @@ def _with_values(condition: al.Expression, values: Mapping[str, Term]) -> al.Exp
     )
 
 
-async def _failing_row(
+async def _failing_rows(
     enquiry: Enquiry, condition: al.Expression, names: Sequence[str], rows: al.Op, site: Site
-) -> Row | None:
-    """One of the rows, if the condition is an error for all of the sample."""
-    sample = await _from_patterns(enquiry, names, rows)
+) -> list[Row]:
+    """A sample of the rows, if the condition is an error for all of it."""
+    sample = await from_patterns(enquiry, names, rows)
     if sample and not await _is_error_throughout(enquiry, condition, names, sample):
-        return None
+        return []
     if not enquiry.remote(site):
-        given = {name: term for name, term in enquiry.options.bindings.items() if name in variables(rows)}
-        found = await enquiry.sample(
-            join(al.Values(tuple(given), (tuple(given.values()),)), rows), site, names
-        )
-        # A variable that OPTIONAL left unbound makes an error too, but not one of type.
-        sample = [] if found is None else found.select(names).drop_nulls().unique(maintain_order=True).rows()
+        sample = await from_input(enquiry, names, rows, site)
         if sample and not await _is_error_throughout(enquiry, condition, names, sample):
-            return None
-    return sample[0] if sample else None
-
-
-async def _from_patterns(enquiry: Enquiry, names: Sequence[str], rows: al.Op) -> list[Row]:
-    """Rows put together from the values that each variable has in some pattern. There are none if one has no pattern."""
-    inside = {id(each) for each in patterns(rows)}
-    placed = [(op, site) for op, site in enquiry.parts if isinstance(op, al.Pattern) and id(op) in inside]
-    columns = []
-    for name in names:
-        having = [(op, site) for op, site in placed if name in op.variables]
-        if not having or not (values := await enquiry.values(name, *having[0])):
             return []
-        columns.append(values)
-    height = max(map(len, columns))
-    return [tuple(values[i % len(values)] for values in columns) for i in range(height)]
+    return sample
 
 
 async def _is_error_throughout(
     enquiry: Enquiry, condition: al.Expression, names: Sequence[str], sample: Sequence[Row]
 ) -> bool:
-    outcome = al.fresh().name
     for part in filter(None, (sample[:_FIRST_LOOK], sample[_FIRST_LOOK:])):
-        found = await enquiry.computed(
-            al.Extend(al.Values(tuple(names), tuple(part)), outcome, call("!", condition))
-        )
-        if outcome in found.columns and found[outcome].null_count() < found.height:
+        if await enquiry.outcomes(call("!", condition), names, part):
             return False
     return True
 
 
-def _note(enquiry: Enquiry, condition: al.Expression, example: Mapping[str, Term]) -> str:
-    prefixes = dict(enquiry.query.prefixes)
-    values = " and ".join(
-        f"{write_expression(al.Var(name), prefixes)} is {kind_of(term)}, such as {value_shown(enquiry, term)}"
-        for name, term in example.items()
-    )
-    text = write_expression(condition, prefixes)
-    return (
-        f"the filter {text} is a type error, which drops the row, where {values}{_advice(condition, example)}"
-    )
+async def _note(
+    enquiry: Enquiry, condition: al.Expression, names: Sequence[str], sample: Sequence[Row]
+) -> str:
+    example = dict(zip(names, sample[0], strict=True))
+    if texts := [name for name in taken_for_numbers(condition, example) if kind_of(example[name]) == "text"]:
+        advice = await number_advice(enquiry, texts[0], [row[names.index(texts[0])] for row in sample])
+    else:
+        advice = _advice(condition, example)
+    text = write_expression(condition, dict(enquiry.query.prefixes))
+    return f"the filter {text} is a type error, which drops the row, where {example_shown(enquiry, example)}{advice}"
 
 
 def _advice(condition: al.Expression, example: Mapping[str, Term]) -> str:

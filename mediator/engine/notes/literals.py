@@ -1,16 +1,21 @@
-"""A literal that the data holds in another form: `"Ada"` for `"Ada"@en`, or `"30"` for `30`."""
+"""A literal that the data holds in another form: `"Ada"` for `"Ada"@en`, `"30"` for `30`, or `12.50` for `12.5`."""
 
+import re
 from collections import Counter
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.algebra.walk import expressions, subexpressions
 from mediator.engine.notes.enquiry import Enquiry, Site
 from mediator.engine.notes.showing import kind_of, value_shown
-from mediator.rdf.terms import Term, is_literal, is_string
+from mediator.functions.comparison import FUNCTIONS
+from mediator.rdf.terms import TRUE, Term, is_literal, is_string, text_of
 
 _MOST_LITERALS = 4
 _MOST_FORMS, _MOST_REMOTE_FORMS = 30, 2  # that are looked up for one literal
+_DIGITS = re.compile(r"\+?(-?)(?=\.?[0-9])([0-9]*)(?:\.([0-9]*))?")
 
 
 async def other_spellings(enquiry: Enquiry) -> AsyncIterator[str]:
@@ -20,6 +25,8 @@ async def other_spellings(enquiry: Enquiry) -> AsyncIterator[str]:
             advice = "write that"
             if found.rpartition('"')[2].startswith("@"):
                 advice = "write the language tag, or compare STR(…) in a filter"
+            elif kind_of(found) == kind_of(str(pattern.object)) != "text":
+                advice = f"write that, or compare by value, as in FILTER(?value = {own})"
             yield f"the data has {enquiry.shown(str(pattern.predicate))} {other}, which is not {own}; {advice}"
 
 
@@ -57,20 +64,49 @@ def _equalities(enquiry: Enquiry) -> Iterator[tuple[str, Term | None]]:
 
 async def _other_spelling(enquiry: Enquiry, pattern: al.Pattern, site: Site) -> Term | None:
     term = str(pattern.object)
-    quoted, own = _split(term)
-    suffixes = Counter(_split(each)[1] for each in await enquiry.objects(pattern, site) if is_literal(each))
-    if own in suffixes and not is_string(term):
+    held = [each for each in await enquiry.objects(pattern, site) if is_literal(each)]
+    if term in held:
         return None
-
-    async def has_match(value: Term) -> bool | None:
-        rows = await enquiry.sample(al.Pattern(pattern.subject, pattern.predicate, value), site, ("s",), 1)
-        return None if rows is None else rows.height > 0
-
-    others = [quoted + suffix for suffix, _ in suffixes.most_common() if suffix != own]
-    for other in others[: _MOST_REMOTE_FORMS if enquiry.remote(site) else _MOST_FORMS]:
-        if await has_match(other):
-            return other if await has_match(term) is False else None
+    others = dict.fromkeys(
+        (*_equal_values(term, held), *_other_types(term, held), *_other_digits(term, held))
+    )
+    others.pop(term, None)
+    for other in list(others)[: _MOST_REMOTE_FORMS if enquiry.remote(site) else _MOST_FORMS]:
+        if await enquiry.has_match(replace(pattern, object=other), site):
+            return other if await enquiry.has_match(pattern, site) is False else None
     return None
+
+
+def _equal_values(term: Term, held: Sequence[Term]) -> Iterator[Term]:
+    for each in () if kind_of(term) == "text" else held:
+        with suppress(ValueError):
+            if FUNCTIONS["="](term, each) == TRUE:
+                yield each
+
+
+def _other_types(term: Term, held: Sequence[Term]) -> list[Term]:
+    """The same text with each language or datatype that the data has, the commonest first."""
+    quoted, own = _split(term)
+    suffixes = Counter(_split(each)[1] for each in held)
+    if own in suffixes and not is_string(term):
+        return []
+    return [quoted + suffix for suffix, _ in suffixes.most_common()]
+
+
+def _other_digits(term: Term, held: Sequence[Term]) -> Iterator[Term]:
+    """The same number with as many decimal places as the data's numbers have, for one that the sample lacks."""
+    if not (sought := _DIGITS.fullmatch(text_of(term))):
+        return
+    whole, fraction = sought[1] + (sought[2].lstrip("0") or "0"), (sought[3] or "").rstrip("0")
+    numbers = (
+        (_DIGITS.fullmatch(text_of(each)), _split(each)[1]) for each in held if kind_of(each) == "a number"
+    )
+    styles = Counter((len(found[3] or ""), suffix) for found, suffix in numbers if found)
+    for places, suffix in sorted(styles, key=lambda style: (style[0], -styles[style])):
+        if places:
+            yield f'"{whole}.{fraction.ljust(places, "0")}"{suffix}'
+        elif not fraction:
+            yield f'"{whole}"{suffix}'
 
 
 def _split(term: Term) -> tuple[str, str]:

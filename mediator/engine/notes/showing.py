@@ -1,6 +1,10 @@
 """Values as a note speaks of them."""
 
+from collections.abc import Mapping
+
+from mediator import algebra as al
 from mediator.engine.notes.enquiry import Enquiry
+from mediator.languages.sparql.writer import write_expression
 from mediator.rdf.terms import RDF, XSD, Term, is_blank, is_iri, is_literal, literal, split_literal
 
 _KINDS = {
@@ -29,3 +33,14 @@ def value_shown(enquiry: Enquiry, term: Term) -> str:
     if len(lexical) > _LONGEST:
         return enquiry.shown(literal(lexical[:_LONGEST] + "…", datatype, language))
     return lexical if is_bare else enquiry.shown(term)
+
+
+def variable_shown(name: str) -> str:
+    return write_expression(al.Var(name), {})
+
+
+def example_shown(enquiry: Enquiry, row: Mapping[str, Term]) -> str:
+    return " and ".join(
+        f"{variable_shown(name)} is {kind_of(term)}, such as {value_shown(enquiry, term)}"
+        for name, term in row.items()
+    )

@@ -23,19 +23,25 @@ _MOST_SUSPECTS = 12
 
 async def unknown_terms(enquiry: Enquiry) -> AsyncIterator[str]:
     matched = _matched(enquiry)
-    goals = dict.fromkeys(
-        (goal, site) for op, site in enquiry.parts for goal in _goals(op) if goal not in matched
-    )
-    suspects = list(goals)[:_MOST_SUSPECTS]
+    goals = [(goal, site) for op, site in enquiry.parts for goal in goals_of(op) if goal not in matched]
+    async for _, _, note in unknown_among(enquiry, goals):
+        yield note
+
+
+async def unknown_among(
+    enquiry: Enquiry, goals: Sequence[tuple[al.Pattern, Site]]
+) -> AsyncIterator[tuple[al.Pattern, Site, str]]:
+    """Each that has no match, with its note."""
+    suspects = list(dict.fromkeys(goals))[:_MOST_SUSPECTS]
     for site in dict.fromkeys(site for _, site in suspects):
         # Each step asks about all its goals at once, since it costs an endpoint a request.
         lacking = await _lacking(enquiry, [goal for goal, place in suspects if place == site], site)
         respelled = await _certain(enquiry, [each for goal in lacking for each in _respelled(goal)], site)
         for goal in lacking:
-            yield await _note(enquiry, goal, site, respelled)
+            yield goal, site, await _note(enquiry, goal, site, respelled)
 
 
-def _goals(op: al.Op) -> Iterator[al.Pattern]:
+def goals_of(op: al.Op) -> Iterator[al.Pattern]:
     """The most general pattern for each predicate or class that a node names."""
     if isinstance(op, al.Pattern) and op.predicate == RDF.type and isinstance(op.object, str):
         if is_iri(op.object):
@@ -60,7 +66,7 @@ def _matched(enquiry: Enquiry) -> set[al.Pattern]:
         goal
         for pattern, choice in enquiry.run.choices.items()
         if any(route.counted or not enquiry.is_empty for route in choice.routes)
-        for goal in _goals(pattern)
+        for goal in goals_of(pattern)
     }
 
 
@@ -130,6 +136,18 @@ async def _certain(enquiry: Enquiry, goals: Sequence[al.Pattern], site: Site) ->
     ]
 
 
+async def sources_with(enquiry: Enquiry, goal: al.Pattern) -> list[str]:
+    """The readable ones that are known to have a match."""
+    (found,) = await _holders(enquiry, [replace(goal, scope=tuple(enquiry.readable(Site())))], Site())
+    return sorted(each.route.source for each in found if each and each.route and not each.is_guess)
+
+
+def goal_shown(enquiry: Enquiry, goal: al.Pattern) -> str:
+    if isinstance(goal.object, str):
+        return f"an instance of the class {enquiry.shown(goal.object)}"
+    return f"the predicate {enquiry.shown(str(goal.predicate))}"
+
+
 async def _note(enquiry: Enquiry, goal: al.Pattern, site: Site, respelled: Sequence[al.Pattern]) -> str:
     """`respelled` are the goals in another spelling that some source has."""
     is_class = isinstance(goal.object, str)
@@ -139,9 +157,11 @@ async def _note(enquiry: Enquiry, goal: al.Pattern, site: Site, respelled: Seque
         LUCENE.keyword in sources.sails[name].computes for name in readable if name in sources.sails
     ):
         return 'the query has a search, but reads no keyword source; add a source with type = "keyword"'
-    what = f"{'an instance of the class' if is_class else 'the predicate'} {enquiry.shown(term)}"
+    what = goal_shown(enquiry, goal)
     if len(readable) == 1 and list(readable) != sources.visible:
         lacking = f"source '{readable[0]}' does not have {what}"
+    elif set(readable) != set(sources.visible):
+        lacking = f"none of the sources {', '.join(map(repr, readable))} has {what}"
     else:
         has_hidden = len({*sources.sails, *sources.views}) > len(readable)
         lacking = f"no {'visible ' * has_hidden}source has {what}"
