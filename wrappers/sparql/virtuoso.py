@@ -5,6 +5,7 @@ It gets the others wrong with status 200, so the mediator evaluates those itself
     { VALUES ?c { :k } } UNION { ?c :p :k }     no rows at all
     ?s :p ?o MINUS { ?x :q ?y }                 no rows, though the two share no variable
     ?s :p ?o FILTER(!REGEX(?unbound, "x"))      every row, though an error is not false
+    ?s :p ?s . ?x :q ?y                         as if the two ?s were not one variable
     :a :p+ ?x                                   a node once for each way to it, and never :a itself
     :a (:p/:q)* ?x                              only the first round
 """
@@ -23,11 +24,13 @@ from mediator.sail.queries import (
     conjuncts,
     expressions,
     map_expressions,
+    map_operands,
     nested,
     operands,
     peel,
     rewrite,
     rewrite_expression,
+    subexpressions,
     variables,
     walk,
 )
@@ -35,6 +38,7 @@ from mediator.sail.sparql import write_select
 from mediator.sail.terms import FALSE, TRUE, XSD, integer, is_iri
 
 _PLAIN = al.Pattern | al.Join | al.Filter | al.LeftJoin | al.Union | al.Extend | al.Values
+_CLAUSES = (al.Distinct, al.Project, al.OrderBy, al.Group)  # of one SELECT, from the outside in
 _ORDERINGS = ("<", "<=", ">", ">=")
 _NO_LIMIT = 2**31 - 1
 _FAILURE_AGE = 600  # seconds
@@ -47,6 +51,8 @@ def is_trusted_with(query: al.Op) -> bool:
     joined = [each for node in nodes if isinstance(node, al.Join) for each in node.operands]
     given = {name for node in nodes if isinstance(node, al.Values) for name in node.variables}
     if any(isinstance(node, al.Path) and node not in joined for node in nodes) or given & path_ends(query):
+        return False
+    if any(map(_equates_variables, nodes)) and any(map(_is_cross_product, nodes)):
         return False
     return all(_is_sound(node) and _reads_bound_variables(node) for node in nodes)
 
@@ -62,7 +68,7 @@ def _is_sound(op: al.Op) -> bool:
     if not isinstance(op, al.Join) and not all(map(_reads_triples, operands(op))):
         return False
     match op:
-        case al.Closure():
+        case al.Closure() | al.Slice(limit=None):  # it refuses an OFFSET without a LIMIT
             return False
         case al.Path():
             return _is_simple(op)
@@ -81,6 +87,28 @@ def _is_sound(op: al.Op) -> bool:
         case al.Join() | al.LeftJoin():
             return _meet_on_bound_variables(op)
     return True
+
+
+def _equates_variables(op: al.Op) -> bool:
+    if isinstance(op, al.Pattern):
+        return sum(isinstance(each, al.Var) for each in op.nodes) > len(set(op.variables))
+    return any(
+        isinstance(part, al.Call)
+        and part.function in ("=", "SAMETERM")
+        and all(isinstance(each, al.Var) for each in part.arguments)
+        for expression in expressions(op)
+        for part in subexpressions(expression)
+    )
+
+
+def _is_cross_product(op: al.Op) -> bool:
+    if not isinstance(op, al.Join):
+        return False
+    groups: list[set[str]] = []
+    for names in (set(variables(each)) for each in op.operands if _reads_triples(each)):
+        joined = names.union(*(each for each in groups if each & names))
+        groups = [*(each for each in groups if not each & names), joined]
+    return len(groups) > 1
 
 
 def _reads_triples(op: al.Op) -> bool:
@@ -159,11 +187,30 @@ def _mended(op: al.Op) -> al.Op:
     match op:
         case al.Path() if _is_simple(op):
             return al.Slice(al.Distinct(op), 0, _NO_LIMIT)  # the limit keeps it from binding both ends
+        case al.Slice():
+            return replace(op, input=_with_whole_subqueries(op.input))
         case al.Filter():
             return replace(op, condition=all_of(map(_on_numbers_only, conjuncts(op.condition))))
         case al.Group(keys=()) if any(each.function in ("SUM", "AVG") for _, each in op.aggregates):
             return _zero_for_no_rows(op)
     return op
+
+
+def _with_whole_subqueries(op: al.Op, clauses: tuple[type[al.Op], ...] = _CLAUSES) -> al.Op:
+    """It moves LIMIT and OFFSET into a subquery with DISTINCT or GROUP BY, unless that has a limit of its own.
+
+    `clauses` are those that can still be written in the SELECT that has the limit, and so make no subquery.
+    """
+    if isinstance(op, al.Slice):
+        return op
+    if type(op) in clauses:
+        later = clauses[clauses.index(type(op)) + 1 :]
+        if isinstance(op, al.Project) and set(variables(op)) != set(variables(op.input)):
+            later = (al.OrderBy,)
+        return map_operands(op, lambda each: _with_whole_subqueries(each, later))
+    if isinstance(op, al.Distinct | al.Group):
+        return al.Slice(_with_whole_subqueries(op), 0, _NO_LIMIT)
+    return map_operands(op, lambda each: _with_whole_subqueries(each, ()))
 
 
 def _blank_is_no_iri(part: al.Expression) -> al.Expression:

@@ -182,6 +182,9 @@ GRAPH = """
         "SELECT * { ?x :size ?n BIND(STRLEN(?n) AS ?length) }",
         "SELECT ?o { :b :p ?o FILTER(!BOUND(?o) || isIRI(?o)) }",
         "SELECT (SUM(?n) AS ?sum) { :x :size ?n }",
+        "SELECT * { ?s :p ?s . ?x :k ?m }",
+        "SELECT * { ?s :p ?o FILTER(?s = ?o) ?x :k ?m }",
+        "SELECT * { ?s :p ?o FILTER(sameTerm(?s, ?o)) ?x :k ?m }",
         "SELECT ?flag { ?x :flag ?flag }",
     ],
 )
@@ -190,6 +193,31 @@ def test_forms_that_it_gets_wrong_when_it_is_asked_directly(text, virtuoso, fede
     virtuoso.load(nquads(trig(GRAPH)), graph := f"{EX}forms-{abs(hash(text))}")
     text = f"PREFIX : <{EX}> {text}"
     assert_agrees(federate(sources={"v": virtuoso.source(graph)}).query(text), one_store(trig(GRAPH)), text)
+
+
+@pytest.mark.parametrize("cut", ["LIMIT 2", "LIMIT 7", "LIMIT 3 OFFSET 1", "OFFSET 2"])
+@pytest.mark.parametrize(
+    "body",
+    [
+        "?a :p ?b",
+        "?a :p ?b . ?b :p ?c",
+        "?a :p ?b { SELECT ?x { ?x :k ?y } }",
+        "?a :p ?b { SELECT DISTINCT ?b { ?b :p ?c } }",
+        "?a :p ?b OPTIONAL { ?b :p ?c }",
+        "{ SELECT ?b (COUNT(*) AS ?n) { ?x :p ?b } GROUP BY ?b } ?a :p ?b",
+    ],
+)
+def test_a_limit_is_not_moved_into_a_subquery(body, cut, virtuoso, federate):
+    """Each triple is in two graphs, so that even plain patterns are sent as a subquery with DISTINCT."""
+    triples = trig(GRAPH.replace(":b :p [] .", ""))
+    for graph in (graphs := (EX + "cut", EX + "cut-again")):
+        virtuoso.load(nquads(triples), graph)
+    federation, store = federate(sources={"v": virtuoso.source(*graphs)}), one_store(triples)
+    for columns in ("?b", "?a ?b", "DISTINCT ?b"):
+        text = f"PREFIX : <{EX}> SELECT {columns} {{ {body} }}"
+        assert len(federation.query(f"{text} {cut}")) == len(list(store.query(f"{text} {cut}")))
+        text += f" ORDER BY DESC(?b) {'?a' * ('?a' in columns)} {cut}"
+        assert_agrees(federation.query(text), store, text)
 
 
 def test_a_path_that_it_can_follow_is_sent_as_written(virtuoso, federate):
