@@ -21,7 +21,12 @@ _CANONICAL = rf"^{_NODE} {_IRI} (?:{_NODE}|{_LITERAL})(?: {_IRI})? \.$"
 _SPECIAL_DATATYPE = r'"\^\^<[^>]*(?:#string|String)>'
 # Lines that are a whole statement, or none, in any of the Turtle family.
 _TERM = r'<[^<>]*>|_:[^\s<>"]+|"(?:[^"\\]|\\.)*"(?:@[\w\-]+|\^\^<[^<>]*>)?'
-_STANDS_ALONE = rf"^(?:(?:\s*(?:{_TERM})){{3,4}}\s*\.)?\s*(?:#.*)?$"
+_NEXT = rf"(?:\s*(?:{_TERM}))"
+_OBJECT = rf"(?:{_NEXT}|(?:\s*<<\({_NEXT}{{2}})+{_NEXT}(?:\s*\)>>)+)"
+_STANDS_ALONE = rf"^(?:{_NEXT}{{2}}{_OBJECT}{_NEXT}?\s*\.)?\s*(?:#.*)?$"
+
+# RDF 1.2's announcement, which pyoxigraph reads only in Turtle and TriG.
+_VERSION = r'^\s*VERSION\s*"[^"\\]*"\s*(?:#[^\r]*)?$'
 
 
 def read(stream: IO[bytes], base: str | None) -> Iterator[Frame]:
@@ -30,6 +35,7 @@ def read(stream: IO[bytes], base: str | None) -> Iterator[Frame]:
         lines = _lines(data)
         is_canonical = lines.str.contains(_CANONICAL) & ~lines.str.contains(_SPECIAL_DATATYPE)
         others = lines.filter(~is_canonical)
+        others = others.filter(~others.str.contains(_VERSION))
         if not others.str.contains(_STANDS_ALONE).all():
             raise SyntaxError("a statement spans lines")
         yield _split(lines.filter(is_canonical))

@@ -43,6 +43,15 @@ def test_graphs_are_written(format, federate):
     )
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize("format", ["nt", "nq"])
+def test_a_file_of_lines_may_announce_its_version(format, end, federate, tmp_path):
+    file = tmp_path / f"data.{format}"
+    file.write_bytes(('VERSION "1.2" # draft\n' + nquads(trig(DATA))).replace("\n", end).encode())
+    federation = federate(sources={"file": {"type": "memory", "files": [str(file)]}})
+    assert_same(rows_of(federation.query(ALL)), [quad[:3] for quad in trig(DATA)])
+
+
 def test_json_ld_has_no_triple_terms_and_says_so(federate):
     with pytest.raises(DataError, match="cannot be written as jsonld"):
         federate({"store": DATA}).query("CONSTRUCT WHERE { ?s ?p ?o }").serialize("jsonld")
