@@ -6,11 +6,11 @@ from pathlib import Path
 
 from mediator import algebra as al
 from mediator.errors import DataError, UpdateError
-from mediator.sail import Changes, Context, Estimate, Frame, Sail, Term, Writer
-from mediator.sail.queries import variables
-from mediator.sail.running import gathered, together, work
+from mediator.sail import Changes, Context, Estimate, Frame, Term, Writer
+from mediator.sail.running import together, work
 from mediator.sail.sparql import write_pattern
 
+from ..batched import BatchedSail
 from . import loading
 from .client import Client
 from .layout import VERSION, Triple, triples_in
@@ -24,7 +24,7 @@ _FEW_QUERIES = 10  # for which it is not worth asking whether a constant would t
 _SUBJECTS_A_REQUEST = 100
 
 
-class DynamoSail(Sail):
+class DynamoSail(BatchedSail):
     Settings = DynamoSettings
     is_remote = is_portable = True
     batch_size = 1_000
@@ -81,14 +81,6 @@ class DynamoSail(Sail):
         if any(each.counted for each in found):
             await view._require_unchanged()
         return found
-
-    async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
-        return await self.evaluate(pattern, bindings)
-
-    async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
-        return await gathered(
-            self.evaluate_in_batches(query, bindings), variables(query), self.context.max_rows
-        )
 
     async def evaluate_in_batches(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
         view, star = await self.snapshot(True), Star.of(query)

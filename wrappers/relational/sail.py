@@ -13,11 +13,11 @@ from pydantic import Field
 
 from mediator import algebra as al
 from mediator.errors import ConfigError
-from mediator.sail import Context, Estimate, Frame, Sail, SourceSettings, Vocabulary, frames
+from mediator.sail import Context, Estimate, Frame, SourceSettings, Vocabulary, frames
 from mediator.sail.queries import nested, variables, walk
-from mediator.sail.running import gathered
 from mediator.sail.terms import RDF, is_absolute_iri
 
+from ..batched import BatchedSail
 from .direct import direct_mapping
 from .listing import listed, prefixes_of
 from .mapping import Facts, Mapping, as_defined
@@ -71,7 +71,7 @@ class Stop:
                 self._interrupt = None
 
 
-class RelationalSail(Sail):
+class RelationalSail(BatchedSail):
     limits = Limits()
 
     _relations: Sequence[Relation] = ()
@@ -141,14 +141,6 @@ class RelationalSail(Sail):
         sizes = [getattr(each.sources[0].relation, "rows", None) for each in blocks]
         is_selective = any(test.operator != "present" for each in blocks for test in each.tests)
         return None if is_selective or None in sizes else Estimate(sum(filter(None, sizes)))
-
-    async def match(self, pattern: al.Pattern, bindings: Frame) -> Frame:
-        return await self.evaluate(pattern, bindings)
-
-    async def evaluate(self, query: al.Op, bindings: Frame) -> Frame:
-        return await gathered(
-            self.evaluate_in_batches(query, bindings), variables(query), self.context.max_rows
-        )
 
     async def evaluate_in_batches(self, query: al.Op, bindings: Frame) -> AsyncGenerator[Frame, None]:
         await self._follow()
