@@ -11,11 +11,8 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from email.utils import parsedate_to_datetime
-from functools import lru_cache
 from importlib.metadata import version
 from typing import Literal
-from urllib.request import getproxies, proxy_bypass
 
 import aiohttp
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr
@@ -24,6 +21,9 @@ from yarl import URL
 from mediator.errors import ConfigError, SourceError
 from mediator.sail import Context, SourceSettings
 from mediator.sail.running import Request, time_left
+
+from .headers import next_page, retry_after
+from .proxies import proxy_from_environment
 
 _USER_AGENT = f"rdf-mediator/{version('rdf-mediator')} (SPARQL federation engine)"
 _RETRIED = {429, 502, 503, 504}
@@ -249,7 +249,7 @@ class Client:
         record.bytes += len(reply.body)
         self._failures = 0
         if reply.status in _RETRIED and not is_final(reply):
-            raise _Transient(self.refusal(reply).reason, _retry_after(reply.headers.get("Retry-After")))
+            raise _Transient(self.refusal(reply).reason, retry_after(reply.headers.get("Retry-After")))
         return reply
 
     def _given_up(self, error: _Transient) -> SourceError:
@@ -334,7 +334,7 @@ class Client:
                 data=form,
                 headers=sent,
                 allow_redirects=False,
-                proxy=self._proxy or _proxy_from_environment(url),
+                proxy=self._proxy or proxy_from_environment(url),
                 ssl=self._tls,
                 middlewares=(self._digest,) if self._digest and is_home else (),
             )
@@ -368,7 +368,7 @@ class Client:
 
         def so_far() -> Reply:
             return Reply(
-                response.status, headers, response.content_type, bytes(body), is_framed, _next_page(response)
+                response.status, headers, response.content_type, bytes(body), is_framed, next_page(response)
             )
 
         try:
@@ -392,37 +392,3 @@ class Client:
         if self._session:
             await self._session.close()
             self._session = None
-
-
-@lru_cache(maxsize=1024)
-def _proxy_for(scheme: str, host: str) -> str | None:
-    is_loopback = host in ("localhost", "::1") or host.startswith("127.")
-    return None if is_loopback or proxy_bypass(host) else getproxies().get(scheme)
-
-
-def _proxy_from_environment(url: URL) -> str | None:
-    return _proxy_for(url.scheme, url.host or "")
-
-
-def _next_page(response: aiohttp.ClientResponse) -> str | ValueError | None:
-    """A header that cannot be read is an error only for a caller who pages by it."""
-    try:
-        links = response.links.values()
-    except ValueError as error:
-        return error
-    for link in links:
-        relations = [str(value) for key, value in link.items() if key.lower() == "rel"]
-        if "next" in " ".join(relations).lower().split():
-            return str(link["url"])
-    return None
-
-
-def _retry_after(value: str | None) -> float | None:
-    try:
-        return (
-            float(value)
-            if value and value.strip().isdigit()
-            else parsedate_to_datetime(value or "").timestamp() - time.time()
-        )
-    except (ValueError, OverflowError):
-        return None
