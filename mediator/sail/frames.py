@@ -15,7 +15,6 @@ from mediator.rdf.frames import (
     from_rows,
     project,
     require_room,
-    size,
     sliced,
     unit,
 )
@@ -34,7 +33,6 @@ __all__ = [
     "narrow",
     "project",
     "require_room",
-    "size",
     "sliced",
     "texts",
     "unify",
