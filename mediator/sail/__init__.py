@@ -1,7 +1,8 @@
 """The contract that a source fulfils: all that a simple wrapper needs to import.
 
 A wrapper that does more imports toolkits from here: `terms`, `frames`, `queries`, `sparql`, `files`, `running`,
-`times` and `messages`. What they list in `__all__` stays supported, and the wrappers that ship with mediator use nothing else.
+`times` and `messages`. What they list in `__all__` stays supported. The wrappers that ship with mediator use
+nothing else, except `memory`, which is the local store.
 """
 
 from mediator.algebra import Pattern, Var
