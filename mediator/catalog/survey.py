@@ -20,6 +20,7 @@ from mediator.runtime.tasks import together
 from mediator.sail.contract import PlanAgain
 
 _MANY_ROWS = 2_000  # for each source
+_LONG_REPLY = 10_000  # rows
 
 
 @dataclass
@@ -35,6 +36,11 @@ class Survey:
         run = self.catalog.run
         if sum(self._rows_moved(fetch, *each) for each in asked) < _MANY_ROWS * len(asked):
             return
+        await together(
+            self._try_traits(route.source)
+            for route, bindings in asked
+            if self._is_long(fetch, route, bindings)
+        )
         async with self._lock:
             joined = self._joined_sides()
             own = {side for pattern in patterns(fetch.input) for side in sides_of(pattern)}
@@ -48,6 +54,14 @@ class Survey:
                 has_learnt |= await self._look(apart, closely=True)
             if has_learnt:
                 raise PlanAgain
+
+    def _is_long(self, fetch: al.Fetch, route: al.Route, bindings: Frame) -> bool:
+        return self._rows_moved(fetch, route, bindings) >= _LONG_REPLY
+
+    async def _try_traits(self, source: str) -> None:
+        """A source that knows them may send its reply in a cheaper way."""
+        with self.catalog.run.calling(source):
+            await self.catalog.run.sails[source].traits()
 
     def _rows_moved(self, fetch: al.Fetch, route: al.Route, bindings: Frame) -> float:
         if not bindings.width:

@@ -43,7 +43,7 @@ def _checked_cluster(address: str) -> str:
         raise ValueError(
             'expected "local", or the address of a Dask scheduler, such as "tcp://scheduler:8786"'
         )
-    if not all(map(find_spec, ("distributed", "pandas", "pyarrow"))):
+    if not all(map(find_spec, ("distributed", "pyarrow"))):
         raise ValueError(
             "this needs Dask, which comes with the extra 'cluster': pip install 'rdf-mediator[cluster]'"
         )

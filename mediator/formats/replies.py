@@ -10,7 +10,9 @@ from functools import lru_cache, wraps
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from mediator.errors import DataError
 from mediator.formats.json_columns import read_columns
@@ -184,20 +186,22 @@ def _tsv(data: bytes) -> Frame | bool:
         return data.strip() == b"true"
     if not data.endswith(b"\n"):
         raise ValueError("its last line has no end")
-    header, _, body = (data.replace(b"\r\n", b"\n") if b"\r" in data else data).partition(b"\n")
+    data = data.replace(b"\r\n", b"\n") if b"\r" in data else data
+    header = data[: data.index(b"\n")]
+    body = np.frombuffer(data, np.uint8, offset=len(header) + 1)  # which may be long, and is not copied
     headings = header.decode().split("\t") if header else []
     if not all(heading.startswith(("?", "$")) for heading in headings):
         raise ValueError("its first line is not a list of variables")
-    names, height = [heading[1:] for heading in headings], body.count(b"\n")
-    if body.count(b"\t") != height * max(len(names) - 1, 0) or (not names and len(body) != height):
+    names, height = [heading[1:] for heading in headings], _count(body, "\n")
+    if _count(body, "\t") != height * max(len(names) - 1, 0) or (not names and len(body) != height):
         raise ValueError("a row has the wrong number of cells")
     if height < _FEW_ROWS or not names:
-        lines = body.decode().split("\n")[:-1]
+        lines = data.decode().split("\n")[1:-1]
         rows = [[_tsv_term(cell) if cell else None for cell in line.split("\t")] for line in lines]
         return frames.from_rows(names, rows)
     schema = dict.fromkeys(names, pl.String)
     frame = pl.read_csv(
-        b"\t".join([b"x"] * len(names)) + b"\n" + body,
+        data,
         separator="\t",
         quote_char=None,
         new_columns=names,
@@ -206,6 +210,10 @@ def _tsv(data: bytes) -> Frame | bool:
     if frame.height != height or frame.width != len(schema):
         raise ValueError("its rows cannot be told apart")
     return pl.DataFrame([_canonical(column) for column in frame.get_columns()])
+
+
+def _count(text: NDArray[np.uint8], character: str) -> int:
+    return int(np.count_nonzero(text == ord(character)))
 
 
 def _canonical(column: pl.Series) -> pl.Series:

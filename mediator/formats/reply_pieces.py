@@ -64,7 +64,9 @@ class Pieces:
         return []
 
     def _take(self, end: int, rest: int, closing: bytes) -> Frame:
-        rows = read_results(self._start + self.unread[:end] + closing, self._format)
+        with memoryview(self.unread) as unread:
+            piece = b"".join((self._start, unread[:end], closing))
+        rows = read_results(piece, self._format)
         if isinstance(rows, bool):
             raise DataError("the reply is not a table of solutions")
         del self.unread[:rest]

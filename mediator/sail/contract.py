@@ -186,10 +186,13 @@ class Sail(ABC):
         return [None] * len(patterns)
 
     async def traits(self) -> Mapping[str, bool]:
-        """Find out what its server does right, if that makes large replies cheaper. Its summary keeps the answer."""
+        """Find out what its server does right, if that makes large replies cheaper.
+
+        It is called before such a reply is asked for, and for its summary, which keeps the answer.
+        """
         return {}
 
-    def assume(self, traits: Mapping[str, bool]) -> None:
+    def assume(self, traits: Mapping[str, bool]) -> None:  # noqa: B027
         """What `traits` gave within the last hour, perhaps in another process."""
 
     async def inspect(self, query: al.Op) -> Frame | None:

@@ -10,16 +10,14 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-import dask.dataframe
 import polars as pl
-from dask.delayed import delayed
 from distributed import Client, Future, KilledWorker
 from distributed.client import FutureCancelledError
 
 from mediator.errors import ClusterError, InternalError, MediatorError
 from mediator.execution.buffer import Changed
 from mediator.execution.cluster import partitions
-from mediator.execution.cluster.partitions import BUILD, Operator, Packed
+from mediator.execution.cluster.partitions import BUILD, Facts, Operator, Packed
 from mediator.execution.cluster.tables import Part, Table
 from mediator.rdf import frames
 from mediator.rdf.batches import Stream
@@ -62,12 +60,8 @@ class Job:
                 raise ClusterError(lost) from None
             cause = error.__cause__ or error
             reason = f"{type(cause).__name__}: {' '.join(str(cause).split())[:300]}"
-            # A shuffle that loses a worker at the wrong moment may fail where it should start again.
-            is_shuffle = type(error).__name__.startswith(("P2P", "Shuffle")) or "P2P" in str(error)
             # Rows that were sent to a worker are lost with it, and its tasks are cancelled.
-            kind = (
-                Changed if is_shuffle or isinstance(error, FutureCancelledError | OSError) else ClusterError
-            )
+            kind = Changed if isinstance(error, FutureCancelledError | OSError) else ClusterError
             raise kind(f"the cluster ({self._address}) failed: {reason}") from None
 
     async def submit(
@@ -78,8 +72,10 @@ class Job:
             futures = [self._submit(function, *arguments) for function, arguments in tasks]
         return await self._finished(futures)
 
-    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        future = self._client.submit(function, *arguments, key=f"mediator-{uuid.uuid4().hex}")
+    def _submit(self, function: Callable[..., Any], *arguments: Any, is_quick: bool = False) -> Future[Any]:
+        """Dask learns from a key's first word how long such tasks take, and moves no data for a quick one."""
+        key = f"{'pick' if is_quick else 'mediator'}-{uuid.uuid4().hex}"
+        future = self._client.submit(function, *arguments, key=key, priority=int(is_quick))
         self._futures.add(future)
         return future
 
@@ -91,7 +87,12 @@ class Job:
 
     async def _finished(self, futures: Sequence[Future[Packed]]) -> list[Part]:
         with self._reaching():
-            reports = await self._gather([self._submit(itemgetter(0), each) for each in futures])
+            reports = await self._gather(
+                [self._submit(itemgetter(0), each, is_quick=True) for each in futures]
+            )
+        return self._parts(futures, reports)
+
+    def _parts(self, futures: Sequence[Future[Packed]], reports: Sequence[Facts]) -> list[Part]:
         if other := next((each.build for each in reports if each.build != BUILD), None):
             raise ClusterError(f"a worker of the cluster ({self._address}) has {other}, but this is {BUILD}")
         return [
@@ -119,22 +120,20 @@ class Job:
         size, rows = sum(each.size for each in tables), sum(each.rows for each in tables)
         return max(1, min(math.ceil(size / self.size), rows))
 
-    async def shuffle(self, table: Table, count: int, target_of: Callable[[Frame], pl.Series]) -> list[Table]:
-        """A table for each target, from 0 to below `count`."""
-        if count == 1 or not table.rows:
-            return [table] * count
+    async def deal(self, table: Table, shares: int, share_of: Callable[[Frame], pl.Series]) -> list[Table]:
+        """A table for each share, from 0 to below `shares`. Rows keep their order."""
+        pieces: list[Future[Packed]] = []
+        reports: list[Future[list[Facts]]] = []
         with self._reaching():
-            dealt = [
-                delayed(partial(partitions.deal, target_of, batch.input, origin))(*batch.futures)
-                for origin, batch in enumerate(table.batches(self.size))
-            ]
-            shards = dask.dataframe.from_delayed(dealt, meta=partitions.shards([], 0, []), verify_meta=False)
-            moved = shards.set_index("target", divisions=list(range(count + 1)), shuffle_method="p2p")
-            receive = delayed(partial(partitions.receive, table.variables))
-            futures = self._client.compute(list(map(receive, moved.to_delayed())))
-            self._futures.update(futures)
-        assert len(futures) == count
-        return [Table.of(table.variables, [part]) for part in await self._finished(futures)]
+            for batch in table.batches(self.size):
+                hands = self._submit(partial(partitions.deal, share_of, shares, batch.input), *batch.futures)
+                # These go first, so that the whole is dropped before Dask has to spill it.
+                reports.append(self._submit(partitions.facts_of, hands, is_quick=True))
+                pieces += [self._submit(itemgetter(i), hands, is_quick=True) for i in range(shares)]
+                del hands
+            facts = [each for report in await self._gather(reports) for each in report]
+        parts = self._parts(pieces, facts)
+        return [Table.of(table.variables, parts[i::shares]) for i in range(shares)]
 
     async def put(self, frame: Frame) -> list[Part]:
         """Send rows to the workers, as partitions."""

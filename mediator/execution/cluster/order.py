@@ -10,6 +10,7 @@ from mediator import algebra as al
 from mediator.algebra.scope import used_by
 from mediator.execution.cluster.job import Job
 from mediator.execution.cluster.sets import distinct
+from mediator.execution.cluster.shuffle import shuffle
 from mediator.execution.cluster.tables import Table
 from mediator.functions.order import order_by
 from mediator.functions.steps import apply_all
@@ -52,7 +53,7 @@ async def sort(
         )
         sample = await work(sample.height * 5, order_by, sample, conditions)
         cuts = sample[[i * sample.height // count for i in range(1, count)]]
-        ranges = await job.shuffle(table, count, partial(_ranges, conditions, cuts))
+        ranges = await shuffle(table, count, partial(_ranges, conditions, cuts), job)
     return Table.of(
         names, await job.stage((partial(apply_all, steps), [each]) for each in ranges if each.rows)
     )

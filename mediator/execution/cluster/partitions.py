@@ -7,17 +7,23 @@ partitions still stem from the first result. So whoever reads a partition checks
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
-import pandas as pd
+import numpy as np
 import polars as pl
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from mediator.execution.buffer import Changed
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 
 CELL = 16  # bytes, beside its text
+
+_WRITING = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+_READING = pa.ipc.IpcReadOptions(use_threads=False)
+# Arrow's own allocator keeps what is freed, and Dask pauses a worker for good if that fills its memory.
+_MEMORY = pa.system_memory_pool()
 
 #: Equal rows meet only if all workers hash alike.
 BUILD = f"mediator {version('rdf-mediator')} and Polars {pl.__version__} (hash {pl.Series(['row']).hash()[0] % 2**32:x})"
@@ -35,11 +41,21 @@ class Facts:
     note: Any
 
 
-Packed: TypeAlias = tuple[Facts, bytes]
+#: Dask moves and spills a NumPy array without copying it.
+Packed: TypeAlias = tuple[Facts, NDArray[np.uint8]]
 
 
-def _bytes(frame: Frame) -> bytes:
-    return frame.write_ipc(None, compression="lz4").getvalue()
+def _written(frame: Frame) -> NDArray[np.uint8]:
+    table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())  # without the text of rows that are gone
+    sink = pa.BufferOutputStream(memory_pool=_MEMORY)
+    with pa.ipc.new_stream(sink, table.schema, options=_WRITING) as writer:
+        writer.write_table(table)
+    return np.frombuffer(sink.getvalue(), np.uint8)
+
+
+def _read(data: NDArray[np.uint8], columns: Sequence[str]) -> Frame:
+    table = pa.ipc.open_stream(pa.py_buffer(data), options=_READING, memory_pool=_MEMORY).read_all()
+    return cast(Frame, pl.from_arrow(table.select(columns), rechunk=False))
 
 
 def pack(frame: Frame, note: Any = None) -> Packed:
@@ -47,7 +63,7 @@ def pack(frame: Frame, note: Any = None) -> Packed:
     texts = {each.name: int(each.str.len_bytes().cast(pl.Int64).sum()) for each in columns}
     bound = frozenset(each.name for each in columns if not each.has_nulls())
     digest = frame.height + (int(frame.hash_rows().sum()) if columns else 0)  # whatever their order
-    return Facts(frame.height, texts, bound, digest, BUILD, note), _bytes(frame)
+    return Facts(frame.height, texts, bound, digest, BUILD, note), _written(frame)
 
 
 @dataclass(frozen=True)
@@ -62,9 +78,7 @@ class Input:
         for (digest, columns), (facts, data) in zip(self.parts, partitions, strict=True):
             if facts.digest != digest:
                 raise Changed("rows that were lost with a worker came out differently when computed again")
-            found.append(
-                pl.read_ipc(data, columns=list(columns)) if columns else pl.DataFrame(height=facts.rows)
-            )
+            found.append(_read(data, columns) if columns else pl.DataFrame(height=facts.rows))
         return frames.concat(found, self.variables)
 
 
@@ -78,25 +92,16 @@ def compute(operator: Operator, inputs: Sequence[Input], *partitions: Packed) ->
     return pack(*result) if isinstance(result, tuple) else pack(result)
 
 
-def shards(targets: Sequence[int], origin: int, rows: Sequence[bytes]) -> Any:
-    """Dask shuffles pandas frames. Ours have a row for each target, so pandas never sees a term."""
-    return pd.DataFrame(
-        {
-            "target": pd.array(targets, dtype="int64"),
-            "origin": pd.array([origin] * len(targets), dtype="int64"),
-            "rows": pd.array(rows, dtype=pd.ArrowDtype(pa.large_binary())),
-        }
-    )
-
-
-def deal(target_of: Callable[[Frame], pl.Series], source: Input, origin: int, *partitions: Packed) -> Any:
+def deal(
+    share_of: Callable[[Frame], pl.Series], shares: int, source: Input, *partitions: Packed
+) -> list[Packed]:
+    """A partition for each share, from 0 to below `shares`. Rows keep their order."""
     frame = source.read(partitions)
-    dealt = frame.with_columns(target_of(frame).alias("#target")).partition_by(
-        "#target", as_dict=True, include_key=False
+    dealt = frame.with_columns(share_of(frame).alias("#share")).partition_by(
+        "#share", as_dict=True, include_key=False
     )
-    return shards([target for (target,) in dealt], origin, list(map(_bytes, dealt.values())))
+    return [pack(dealt.get((share,), frame.clear())) for share in range(shares)]
 
 
-def receive(variables: Sequence[str], received: Any) -> Packed:
-    """Rows keep the order that they had in the table."""
-    return pack(frames.concat(map(pl.read_ipc, received.sort_values("origin")["rows"]), variables))
+def facts_of(partitions: Sequence[Packed]) -> list[Facts]:
+    return [facts for facts, _ in partitions]

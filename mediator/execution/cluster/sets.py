@@ -7,6 +7,7 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.execution.cluster.job import Job
+from mediator.execution.cluster.shuffle import shuffle
 from mediator.execution.cluster.tables import Table
 from mediator.functions.steps import apply_all
 from mediator.rdf import frames
@@ -19,7 +20,7 @@ def _hashed(keys: Sequence[str], count: int, frame: Frame) -> pl.Series:
 
 async def by_keys(table: Table, keys: Sequence[str], count: int, job: Job) -> list[Table]:
     """`count` tables. Rows that agree on the keys go to the same one, whichever table they come from."""
-    return await job.shuffle(table, count, partial(_hashed, keys, count))
+    return await shuffle(table, count, partial(_hashed, keys, count), job)
 
 
 async def per_key(table: Table, keys: Sequence[str], steps: al.Op, names: Iterable[str], job: Job) -> Table:

@@ -1,4 +1,7 @@
-"""DISTINCT. It holds the rows that it has given, and gives each new one as it comes."""
+"""DISTINCT. It remembers the rows that it has given, and gives each new one as it comes.
+
+Once it can remember no more, the rest of the rows go to the cluster, and what comes back is checked against those given.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,14 +9,19 @@ from contextlib import aclosing
 
 from mediator import algebra as al
 from mediator.algebra.scope import is_ordered, variables
-from mediator.execution.buffer import Room, buffer
+from mediator.errors import LimitError
+from mediator.execution import fingerprints
+from mediator.execution.buffer import Buffer, Room, buffer
 from mediator.execution.here import place_of
 from mediator.execution.hints import Hints
 from mediator.execution.run import Run
 from mediator.rdf import compatible, frames
 from mediator.rdf.batches import Reader, Stream
 from mediator.rdf.frames import Frame
+from mediator.runtime import budget
 from mediator.runtime.tasks import work
+
+_LONG_ROW = 16 * fingerprints.BYTES
 
 
 def distinct(op: al.Distinct, hints: Hints, run: Run) -> Stream:
@@ -25,26 +33,75 @@ def distinct(op: al.Distinct, hints: Hints, run: Run) -> Stream:
 async def each_once(
     rows: Stream, names: Sequence[str], room: Room, holder: str, keeps_order: bool = False
 ) -> Stream:
-    with buffer(holder, names, room) as seen, buffer(holder, names, room) as chunk:
-        given = frames.empty(names)
+    with budget.holding(holder) as held, buffer(holder, names, room) as waiting:
         async with Reader(rows) as reader:
-            while not seen.is_large and (first := await reader.read(2**62)) is not None:
-                # To look rows up costs as much as there are seen ones, so the chunks grow with those.
-                await chunk.add(first)
-                await chunk.fill(reader, seen.height if seen.height > frames.BATCH_ROWS else 0)
-                if chunk.is_large:
-                    break
-                new = await work(chunk.height + seen.height, _new_rows, chunk.frame(), given)
-                chunk.clear()
-                await seen.add(new)
-                given = frames.concat([given, new], names) if seen.partitions else seen.frame()
-                yield new
-            await chunk.fill(reader, math.inf)
-        if chunk.height:
-            async with aclosing((await place_of(chunk)).distinct(chunk, keeps_order)) as batches:
+            if (first := await reader.read(2**62)) is None:
+                return
+            # Long rows would cost most to send to the cluster and back, and least to remember in this way.
+            is_long = room.cluster and frames.size(first) > _LONG_ROW * first.height
+            given = _GivenPrints(held, room) if is_long else _GivenRows(held, room, names)
+            async with aclosing(reader.rest(first)) as unread, Reader(unread) as rest:
+                async with aclosing(given.while_there_is_room(rest, waiting)) as batches:
+                    async for batch in batches:
+                        yield batch
+                await waiting.fill(rest, math.inf)
+        if waiting.height:
+            async with aclosing((await place_of(waiting)).distinct(waiting, keeps_order)) as batches:
                 async for batch in batches:
-                    yield await work(batch.height + given.height, compatible.absent, batch, given)
+                    yield await given.absent(batch)
 
 
-def _new_rows(chunk: Frame, given: Frame) -> Frame:
-    return compatible.absent(frames.distinct(chunk), given)
+class _GivenRows:
+    def __init__(self, held: budget.Holding, room: Room, names: Sequence[str]) -> None:
+        self._held, self._room, self._rows = held, room, frames.empty(names)
+
+    async def while_there_is_room(self, reader: Reader, chunk: Buffer) -> Stream:
+        """The new rows. Those that it has read and not dealt with are left in `chunk`."""
+        while (
+            self._rows.height <= self._room.cluster_rows and (first := await reader.read(2**62)) is not None
+        ):
+            # To look rows up costs as much as there are given ones, so the chunks grow with those.
+            await chunk.add(first)
+            await chunk.fill(reader, self._rows.height if self._rows.height > frames.BATCH_ROWS else 0)
+            if chunk.is_large:
+                return
+            new = await self.absent(await work(chunk.height, frames.distinct, chunk.frame()))
+            chunk.clear()
+            if not _grows(self._held, frames.size(new), new.height, self._room):
+                await chunk.add(new)
+                return
+            self._rows = frames.concat([self._rows, new], new.columns)
+            yield new
+
+    async def absent(self, rows: Frame) -> Frame:
+        return await work(rows.height + self._rows.height, compatible.absent, rows, self._rows)
+
+
+class _GivenPrints:
+    """It may take as much memory as `cluster_rows` of the rows themselves would."""
+
+    def __init__(self, held: budget.Holding, room: Room) -> None:
+        self._held, self._room, self._prints = held, room, fingerprints.Fingerprints()
+
+    async def while_there_is_room(self, reader: Reader, waiting: Buffer) -> Stream:
+        while (rows := await reader.read(2**62)) is not None:
+            size = fingerprints.BYTES * rows.height
+            most = self._room.cluster_rows * frames.size(rows) / max(rows.height, 1)
+            if rows.height and (self._held.size + size > most or not _grows(self._held, size, 0, self._room)):
+                await waiting.add(rows)
+                return
+            yield await work(rows.height, self._prints.add, rows)
+
+    async def absent(self, rows: Frame) -> Frame:
+        return await work(rows.height, self._prints.absent, rows)
+
+
+def _grows(held: budget.Holding, size: int, rows: int, room: Room) -> bool:
+    """False if that would pass a limit, and the cluster must take over."""
+    try:
+        held.grow(size, rows)
+    except LimitError:
+        if room.cluster is None:
+            raise
+        return False
+    return True
