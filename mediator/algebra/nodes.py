@@ -92,9 +92,9 @@ PropertyPath: TypeAlias = Term | PathOperator
 
 
 class _Operator:
-    """Room for what `scope.py` has worked out about a node. It is neither compared nor copied."""
+    """Room for what `walk.py` and `scope.py` have worked out about a node. It is neither compared nor copied."""
 
-    __slots__ = ("_certain", "_variables")
+    __slots__ = ("_below", "_certain", "_variables")
 
 
 @dataclass(frozen=True, slots=True)

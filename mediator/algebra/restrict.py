@@ -17,6 +17,8 @@ def restrict(op: al.Op, table: al.Op) -> al.Op:
     """
     names = variables(table)
     match op:
+        case al.Minus() if certain(op.right).issuperset(names):  # its other rows could remove nothing
+            return replace(op, left=restrict(op.left, table), right=restrict(op.right, table))
         case al.LeftJoin() | al.Minus():
             return replace(op, left=restrict(op.left, table))
         case al.Union() if len(op.operands) <= _MOST_COPIES:

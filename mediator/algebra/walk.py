@@ -141,10 +141,19 @@ def map_children(op: Op, change: Callable[[Op], Op]) -> Op:
 
 def walk(op: Op) -> Iterator[Op]:
     """Every node, parents first, those inside an EXISTS too."""
+    # Kept in the node, since each of many sources looks through the same subquery several times.
+    below: tuple[Op, ...] | None = getattr(op, "_below", None)
+    if below is None:
+        object.__setattr__(op, "_below", below := tuple(_below(op)))
+    return iter((op, *below))
+
+
+def _below(op: Op) -> Iterator[Op]:
     stack = [op]
     while stack:
         node = stack.pop()
-        yield node
+        if node is not op:
+            yield node
         if not isinstance(node, Pattern):  # as most nodes are
             stack.extend(reversed((*operands(node), *nested(node))))
 

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mediator import algebra as al
-from mediator.algebra.walk import patterns
+from mediator.algebra.walk import nested, operands, patterns, walk
 from mediator.catalog.catalog import Catalog
 from mediator.catalog.sides import Seen, Side, sides_of
 from mediator.rdf import domains
@@ -28,8 +28,10 @@ class Survey:
     """`sources` has the remote ones that hold each pattern of the query."""
 
     catalog: Catalog
+    plan: al.Op
     sources: Mapping[al.Pattern, Sequence[str]]
     _lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    _has_learnt: bool = False
 
     async def before(self, fetch: al.Fetch, asked: Sequence[tuple[al.Route, Frame]]) -> None:
         """Raises PlanAgain if it has learnt more. Each route is about to be asked, with its bindings."""
@@ -42,9 +44,11 @@ class Survey:
             if self._is_long(fetch, route, bindings)
         )
         async with self._lock:
+            if self._has_learnt:  # while this fetch was waiting
+                raise PlanAgain
             joined = self._joined_sides()
             own = {side for pattern in patterns(fetch.input) for side in sides_of(pattern)}
-            if run.is_surveyed or own.isdisjoint(joined):
+            if run.is_surveyed or own.isdisjoint(joined) or not self._is_joined(fetch):
                 return
             run.is_surveyed = True
             unsampled = {side: names for side, names in joined.items() if len(self._samples(side, names)) < 2}
@@ -53,7 +57,14 @@ class Survey:
             if not own.isdisjoint(apart):
                 has_learnt |= await self._look(apart, closely=True)
             if has_learnt:
+                self._has_learnt = True
                 raise PlanAgain
+
+    def _is_joined(self, fetch: al.Fetch) -> bool:
+        """Whether its rows are to meet others here, or be grouped. If not, they would be fetched whatever is learnt."""
+        meeting = al.Join | al.LeftJoin | al.Minus | al.Group
+        above = (node for node in walk(self.plan) if isinstance(node, meeting) or nested(node))
+        return any(each is fetch for node in above for each in walk(node))
 
     def _is_long(self, fetch: al.Fetch, route: al.Route, bindings: Frame) -> bool:
         return self._rows_moved(fetch, route, bindings) >= _LONG_REPLY
@@ -66,14 +77,21 @@ class Survey:
     def _rows_moved(self, fetch: al.Fetch, route: al.Route, bindings: Frame) -> float:
         if not bindings.width:
             return route.rows
-        samples = (
-            self.catalog.knowledge.probes.samples.latest(side)
-            for pattern in patterns(fetch.input)
-            for side, node in sides_of(pattern).items()
-            if isinstance(node, al.Var) and node.name in bindings.columns
-        )
-        fan_out = min((each.value.triples / max(each.value.terms, 1) for each in samples if each), default=1)
-        return min(bindings.height * fan_out, route.rows)
+        rows = bindings.height * (self._fan_out(fetch.input, bindings.columns) or 1)
+        return min(rows, route.rows if route.counted else max(route.rows, bindings.height))
+
+    def _fan_out(self, op: al.Op, bound: Sequence[str]) -> float:
+        """The rows that one binding leads to, going by samples; 0 if there are none."""
+        if isinstance(op, al.Pattern):
+            samples = (
+                self.catalog.knowledge.probes.samples.latest(side)
+                for side, node in sides_of(op).items()
+                if isinstance(node, al.Var) and node.name in bound
+            )
+            parts = [each.value.triples / max(each.value.terms, 1) for each in samples if each]
+        else:
+            parts = [self._fan_out(each, bound) for each in operands(op)]
+        return sum(parts) if isinstance(op, al.Union) else min(filter(None, parts), default=0)
 
     def _samples(self, side: Side, sources: set[str]) -> list[Seen]:
         facts = (self.catalog.knowledge.probes.sides.latest((each, side)) for each in sources)

@@ -1,5 +1,5 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
-from mediator.cli.commands import main
+from mediator.cli.entry import main
 
 __all__ = ["main"]

@@ -1,14 +1,10 @@
 """The commands and their arguments."""
 
-import os
-import sys
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-from mediator.cli import process
 from mediator.cli.options import (
     AsOf,
     Config,
@@ -28,7 +24,6 @@ from mediator.cli.options import (
     Text,
     Timeout,
 )
-from mediator.errors import ConfigError, InternalError, MediatorError, QueryError
 
 app = typer.Typer(
     help="Answer one SeRQL or SPARQL query over many RDF sources, as if they were one graph.",
@@ -461,35 +456,3 @@ def link(
         lambda engine: link_command.link(engine, names or [], kind, scoring, format, output),
         on_error,
     )
-
-
-def main() -> None:
-    if sys.stdout is not sys.__stdout__:  # another program calls this, and takes the output
-        sys.exit(_status(app))
-    process.begin()
-    # Typer builds every command that it has, whichever is run.
-    asked = [
-        each for each in app.registered_commands if [getattr(each.callback, "__name__", "")] == sys.argv[1:2]
-    ]
-    app.registered_commands = asked or app.registered_commands
-    process.end(_status(app))
-
-
-def _status(command: Callable[[], None]) -> int:
-    from mediator.cli.terminal import printable
-
-    try:
-        command()
-    except BrokenPipeError:  # as under `head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except MediatorError as error:
-        print(f"mediator: {printable(str(error))}", file=sys.stderr)
-        return 2 if isinstance(error, QueryError | ConfigError) else 1
-    except Exception as error:
-        if os.environ.get("MEDIATOR_DEBUG"):
-            raise
-        fault = error if isinstance(error, InternalError) else InternalError(repr(error))
-        reason = "out of memory" if isinstance(error, MemoryError) else str(fault)
-        print(f"mediator: {printable(reason)} (MEDIATOR_DEBUG=1 shows where)", file=sys.stderr)
-        return 1
-    return 0

@@ -224,7 +224,7 @@ class Preparation:
             pattern: [route.source for route in choice.routes if self.catalog.is_remote(route.source)]
             for pattern, choice in planned.choices.items()
         }
-        return Survey(self.catalog, remote)
+        return Survey(self.catalog, planned.root, remote)
 
     def _may_meet_unknowns(self, op: al.Op) -> bool:
         views = self._sources.views

@@ -22,6 +22,7 @@ from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, is_blank, leaves, map_blanks
 from mediator.sail.contract import PlanAgain, Sail
 
+_NO_ROWS = pl.DataFrame()
 _MOST_TRACED = 100_000  # rows of one reply, whose blank nodes a later request can ask about by a link
 _MOST_STARTS = 12  # after so many, all the rows with blank nodes are fetched, wanted or not
 
@@ -57,9 +58,10 @@ def scoped(frame: Frame, source: str, run: Run) -> Frame:
 
 def rest(query: al.Op, bindings: Frame, source: str, run: Run) -> tuple[Frame, al.Op | None, Frame]:
     """The rows that are held for a subquery; what is still to ask, if anything; and the bindings to send."""
-    held = run.held.get(source) or Held()
     bindings = _sendable(query, bindings, source, run)
     unheld: al.Op | None = query if bindings.height else None
+    if (held := run.held.get(source)) is None:
+        return _NO_ROWS, unheld, bindings
     if held.has_all(query):
         unheld = unheld and (without_blank_rows(query) if is_split(query) else None)
     return held.rows_for(query), unheld, bindings

@@ -5,6 +5,7 @@ import math
 from mediator import algebra as al
 from mediator.algebra.scope import required
 from mediator.algebra.walk import operands
+from mediator.rdf.terms import RDF
 from mediator.sail.calls import Calls
 
 REQUEST_COST = 200  # what one more request costs, in rows
@@ -42,7 +43,10 @@ def expected(op: al.Op, run: Calls) -> float:
             return expected(op.input, run) * FAN_OUT if is_open else math.sqrt(expected(op.input, run))
         case al.Fixpoint():
             is_open = isinstance(op.goal.subject, al.Var) and isinstance(op.goal.object, al.Var)
-            return sum(expected(each, run) for each in op.inputs) * FAN_OUT if is_open else REQUEST_COST * 10
+            if is_open:
+                return sum(expected(each, run) for each in op.inputs) * FAN_OUT
+            # A class has more members than a thing has links.
+            return REQUEST_COST * 10 if op.goal.predicate == RDF.type else REQUEST_COST
         case al.Slice() if op.limit is not None:
             return min(op.limit, expected(op.input, run))
         case al.Service() if isinstance(op.endpoint, al.Var):

@@ -32,6 +32,7 @@ from mediator.optimizer.rewrite.apply_form import apply_form
 from mediator.optimizer.rewrite.bind_path_ends import bind_path_ends
 from mediator.optimizer.rewrite.claim_paths import claim_paths
 from mediator.optimizer.rewrite.describe import describe_as_construct
+from mediator.optimizer.rewrite.drop_subsumed import drop_subsumed
 from mediator.optimizer.rewrite.hide_unknowns import hide_unknowns
 from mediator.optimizer.rewrite.lower import lower
 from mediator.optimizer.rewrite.merge_sets import merge_sets
@@ -80,6 +81,7 @@ PASSES: tuple[Pass | IfUnfolded, ...] = (
     claim_paths,
     select_sources,
     drop_unmatched,
+    IfUnfolded((drop_subsumed,)),
     merge_sets,  # only now is it known which patterns a single view answers
     update_selection,
     # What each source is sent.

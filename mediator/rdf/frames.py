@@ -4,6 +4,7 @@ A frame without columns still has a height, which Polars' own `select` and `uniq
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import polars as pl
@@ -28,6 +29,11 @@ def unit() -> Frame:
 
 
 def empty(variables: Iterable[str]) -> Frame:
+    return _empty(tuple(variables)).clone()
+
+
+@lru_cache(maxsize=256)  # to build one takes as long as a small join
+def _empty(variables: tuple[str, ...]) -> Frame:
     return pl.DataFrame(schema=dict.fromkeys(variables, pl.String))
 
 

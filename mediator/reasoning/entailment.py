@@ -6,7 +6,7 @@ With `:Student rdfs:subClassOf :Person` and `:teaches rdfs:domain :Person`,
 
 It works backwards from the goal, in three steps:
 
-1. `_specialise` fills a rule's schema premises in from the closed schema. "?c subClassOf ?d, ?x a ?c give ?x a ?d"
+1. `instances.py` fills a rule's schema premises in from the closed schema. "?c subClassOf ?d, ?x a ?c give ?x a ?d"
    becomes the *instance* "?x a :Student gives ?x a :Person".
 2. `_ways` follows instances with one premise as far as they lead. Each pattern reached is a *way* to match the goal.
 3. `_by_rule` turns an instance with several premises into their join, and unfolds each of those in turn.
@@ -17,32 +17,21 @@ A class is often implied by a property beside it: in `?x a :Person; :teaches ?y`
 out. Only classes lean on their neighbours, and only on properties, so no two patterns can lean on each other.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from mediator import algebra as al
 from mediator.algebra.build import can_be_subject, join, union, where
+from mediator.algebra.containment import Known, follows
 from mediator.algebra.unify import Ambiguous, match, unify
 from mediator.algebra.walk import substitute
 from mediator.rdf.terms import RDF, is_blank, is_iri, is_resource
+from mediator.reasoning.instances import Instance
 from mediator.reasoning.schema import Schema
 from mediator.runtime import budget
-from mediator.store.joins import solve
-from mediator.store.matching import Atom, Goal, Slot, Table
 
 _MOST_PATTERNS = 1_500  # in one unfolding; past that a fixpoint is cheaper
 _MOST_CLASSES = 60  # that get a pattern each; more go into one table
-
-
-@dataclass(frozen=True)
-class _Instance:
-    """A rule without its schema premises, whose values stand in the rest. With a filter it has no `body`."""
-
-    name: str
-    head: al.Pattern
-    body: tuple[al.Pattern, ...] | None
 
 
 @dataclass(frozen=True)
@@ -80,20 +69,26 @@ class Entailment:
     schema: Schema
     steps: dict[al.Pattern, list[str]]
     _rules: dict[str, None] = field(default_factory=dict)
-    _instances: dict[tuple[al.Node, al.Node | None], list[_Instance]] = field(default_factory=dict)
     _size: int = 0
 
     def joined(self, goals: Sequence[al.Pattern]) -> al.Op:
         properties = _properties(goals)
         needed, resources = self._needed(goals, properties)
+        known = Known.of(properties, _as_subjects(_subjects(goals)))
+        parts = {goal: op for goal in needed if (op := self._matches(goal, known)) is not None}
         for goal in goals:
-            if goal not in needed:
+            if goal not in parts:
                 self.steps.setdefault(goal, []).append("the patterns beside it")
-        return where(join(*(self._matches(each, properties) for each in needed)), _as_subjects(resources))
+        resources = (resources | _subjects(needed)) - _subjects(list(parts))
+        return where(join(*parts.values()), _as_subjects(resources))
 
-    def _matches(self, goal: al.Pattern, beside: tuple[al.Pattern, ...]) -> al.Op:
+    def _matches(self, goal: al.Pattern, beside: Known) -> al.Op | None:
+        """None for a class whose whole definition follows from the properties beside it."""
         self._rules, self._size = {}, 0
-        op = self._unfolded(goal, frozenset(), (), beside)
+        op = self._unfolded(goal, frozenset(), (), beside.patterns)
+        is_bound = any(goal.subject in each.nodes for each in beside.patterns)
+        if goal.predicate == RDF.type and is_bound and follows(op, beside, goal.variables):
+            return None
         if op != goal:
             self.steps.setdefault(goal, []).extend(self._rules or ["the schema"])
         return op
@@ -130,7 +125,7 @@ class Entailment:
         self,
         goal: al.Pattern,
         implying: frozenset[al.Pattern],
-        within: tuple[_Instance, ...],
+        within: tuple[Instance, ...],
         beside: tuple[al.Pattern, ...],
     ) -> al.Op:
         """Any of `implying` would answer the goal above by itself, so no derivation from one is needed.
@@ -161,13 +156,13 @@ class Entailment:
 
     def _ways(
         self, goal: al.Pattern, implying: frozenset[al.Pattern]
-    ) -> tuple[list[_Way], list[tuple[_Way, _Instance]]]:
+    ) -> tuple[list[_Way], list[tuple[_Way, Instance]]]:
         """All that rules with one premise lead to from the goal; and the other rules that apply on the way."""
         ways, others, own = [_Way(goal, _subject(goal))], [], set(goal.variables)
         seen = {ways[0].key(own)}
         for way in ways:  # which grows meanwhile
             budget.check()
-            for instance in [] if self._is_open(way.pattern) else self._specialised(way.pattern):
+            for instance in [] if self._is_open(way.pattern) else self.schema.rules.deriving(way.pattern):
                 names = match(instance.head.nodes, way.pattern.nodes)
                 if names is None or instance.body is None or len(instance.body) != 1:
                     others.append((way, instance))
@@ -214,9 +209,9 @@ class Entailment:
     def _by_rule(
         self,
         way: _Way,
-        instance: _Instance,
+        instance: Instance,
         implying: frozenset[al.Pattern],
-        within: tuple[_Instance, ...],
+        within: tuple[Instance, ...],
         beside: tuple[al.Pattern, ...],
     ) -> al.Op | None:
         """The matches of the way's pattern that this rule derives; None if it adds none."""
@@ -241,43 +236,6 @@ class Entailment:
         parts = (self._unfolded(each, still_implying, (*within, instance), beside) for each in needed)
         resources |= way.resources.intersection(way.pattern.variables) - _subjects(needed)
         return where(join(*tables, *parts), _as_subjects(resources))
-
-    def _specialised(self, goal: al.Pattern) -> list[_Instance]:
-        key = str(goal.predicate), str(goal.object) if goal.predicate == RDF.type else None
-        if key not in self._instances:
-            self._instances[key] = list(dict.fromkeys(_specialise(self.schema, *key)))
-        return self._instances[key]
-
-
-def _specialise(schema: Schema, predicate: str, kind: str | None) -> Iterator[_Instance]:
-    """The rules that give triples of this predicate, and of this class if it is rdf:type."""
-    program, triples = schema.closure.program, schema.closure.triples
-    wanted = program.dictionary.add([predicate] if kind is None else [predicate, kind])
-
-    def pattern(atom: Atom, table: Table, row: int) -> al.Pattern:
-        def node(slot: Slot) -> al.Node:
-            if isinstance(slot, str) and slot not in table.columns:
-                return al.Var(slot)
-            return program.dictionary.term(int(table[slot][row]) if isinstance(slot, str) else slot)
-
-        return al.Pattern(node(atom[0]), node(atom[1]), node(atom[2]))
-
-    for clause in program.clauses(triples, any_predicates=True):
-        rest = [each for each in clause.premises if not schema.is_given(each)]
-        for head in clause.head if rest else ():  # what follows from the schema alone is in its closure
-            given: dict[str, int] = {}
-            if all(
-                (given.setdefault(slot, term) if isinstance(slot, str) else slot) == term
-                for slot, term in zip(head[1:], wanted, strict=False)
-            ):
-                goals = [Goal(each, triples) for each in clause.premises if schema.is_given(each)]
-                start = Table(1, {name: np.array([term]) for name, term in given.items()})
-                table = solve([*goals, *clause.listed], start, clause.different)
-                for row in range(table.height):
-                    body = (
-                        None if clause.has_expressions else tuple(pattern(each, table, row) for each in rest)
-                    )
-                    yield _Instance(clause.name, pattern(head, table, row), body)
 
 
 def _has_illegal_subject(pattern: al.Pattern) -> bool:

@@ -17,6 +17,7 @@ from mediator.rdf.frames import TRIPLE, Frame
 from mediator.rdf.terms import OWL, RDF, RDFS, Term, is_iri
 from mediator.reasoning.demand import Recursion
 from mediator.reasoning.fixpoint import Closure
+from mediator.reasoning.instances import Instances
 from mediator.reasoning.program import program_for
 from mediator.reasoning.rule import built_in
 from mediator.store import queries
@@ -84,6 +85,10 @@ class Schema:
         return Recursion(self.closure, [None], self.is_given, self.predicates)
 
     @cached_property
+    def rules(self) -> Instances:
+        return Instances(self.closure, self.is_given)
+
+    @cached_property
     def _given(self) -> tuple[set[int], set[tuple[int, int]]]:
         """As numbers: the predicates, and the pairs of rdf:type and a class."""
         add = self.closure.program.dictionary.add
@@ -102,7 +107,22 @@ class Schema:
         predicates, memberships = self._given
         return premise[1] in predicates or premise[1:] in memberships
 
+    @cached_property
+    def _words(self) -> frozenset[tuple[al.Node, al.Node | None]]:
+        """The predicates that the closure uses, with each class that has members."""
+        _, predicates, objects = map(self.closure.program.dictionary.decode, self.closure.triples.columns())
+        classes = objects.filter(predicates == RDF.type).unique()
+        return frozenset(
+            {*((each, None) for each in predicates.unique()), *((RDF.type, each) for each in classes)}
+        )
+
     def matches(self, pattern: al.Pattern) -> Frame:
+        is_class = pattern.predicate == RDF.type and isinstance(pattern.object, str)
+        if (
+            isinstance(pattern.predicate, str)
+            and (pattern.predicate, pattern.object if is_class else None) not in self._words
+        ):
+            return frames.empty(pattern.variables)
         return queries.answer(
             pattern, frames.unit(), Graph(self.closure.triples, self.closure.program.dictionary)
         )
@@ -117,7 +137,9 @@ async def gather(
     whole_classes = frozenset(_CLASSES[reasoning] + _KEY_CLASSES * with_keys)
     predicates, classes = set(whole), set(whole_classes)
     while True:
-        triples = await solve(al.Project(union(*_branches(sorted(predicates), sorted(classes))), TRIPLE))
+        triples = await solve(
+            al.Distinct(al.Project(union(*_branches(sorted(predicates), sorted(classes))), TRIPLE))
+        )
         closure = await asyncio.to_thread(_closed, reasoning, frames.project(triples, TRIPLE))
         schema = Schema(closure, whole, whole_classes)
         wider = (

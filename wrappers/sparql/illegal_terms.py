@@ -101,7 +101,21 @@ def _is_valid_suffix(suffix: str) -> bool:
 
 
 def first_illegal(op: al.Op, is_legal: IsLegal) -> Term | None:
-    return next((term for node in walk(op) for term in _terms(node) if not is_legal(term)), None)
+    return next((term for term in _all_terms(op) if not is_legal(term)), None)
+
+
+_MOST_KEPT = 100_000  # characters
+_latest: list[tuple[al.Op, tuple[Term, ...]]] = [(al.UNIT, ())]
+
+
+def _all_terms(op: al.Op) -> tuple[Term, ...]:
+    """The last answer is kept, since one source after another is offered the same subquery."""
+    known, terms = _latest[0]
+    if known is not op:
+        terms = tuple(dict.fromkeys(term for node in walk(op) for term in _terms(node)))
+        if sum(map(len, terms)) < _MOST_KEPT:
+            _latest[0] = op, terms
+    return terms
 
 
 def can_avoid(op: al.Op) -> bool:

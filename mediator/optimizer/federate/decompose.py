@@ -15,6 +15,7 @@ from mediator.optimizer.choice import Choice
 from mediator.optimizer.federate import fragments
 from mediator.optimizer.federate.fragments import Fragment
 from mediator.optimizer.federate.portable import is_accepted, is_portable
+from mediator.optimizer.federate.remainder import for_remainder
 from mediator.optimizer.rewrite.paths import anchors_path, as_written
 from mediator.runtime import budget
 from mediator.sail.contract import Sail
@@ -123,10 +124,15 @@ class _Decomposer:
     def _set(self, op: al.Distinct) -> Planned:
         """Repeats do not matter, so each source gets all the branches of a union in one request."""
         names = variables(op)
-        parts = [self.part(each) for each in _branches(op.input, names)]
+        branches = list(_branches(op.input, names))
+        parts = [self.part(each) for each in branches]
         simple = [each for each in parts if isinstance(each, Fragment) and each.routes and not each.required]
         taken = set(simple)
-        rest = [each for each in parts if not (isinstance(each, Fragment) and each in taken)]
+        rest = [
+            part if isinstance(part, Fragment) else self._for_remainder(branch, part, simple, names)
+            for branch, part in zip(branches, parts, strict=True)
+            if not (isinstance(part, Fragment) and part in taken)
+        ]
         sets = fragments.as_sets(simple, names, self.sails)
         if (
             len(sets) == 1
@@ -137,6 +143,13 @@ class _Decomposer:
             return sets[0]
         both = union(*map(_finished, (*sets, *rest)))
         return al.Distinct(both if variables(both) == names else al.Project(both, names))
+
+    def _for_remainder(
+        self, branch: al.Op, plan: al.Op, others: Sequence[Fragment], names: tuple[str, ...]
+    ) -> al.Op:
+        """The plan of a set's branch that spans sources, for just the rows that the others may lack."""
+        remainder = for_remainder(branch, others, names, self.choices, self.sails)
+        return join(remainder, plan) if remainder and isinstance(plan, al.Join) else plan
 
     def _operands(self, operands: Sequence[al.Op]) -> list[Planned]:
         """Of a join. A path that needs an anchor is sent together with one, if one source has both."""

@@ -116,11 +116,32 @@ def _joined(one: Fragment, other: Fragment, sails: Mapping[str, Sail]) -> Fragme
     routes = tuple(
         _both(route, other.sources[route.source]) for route in one.routes if route.source in other.sources
     )
-    op = join(one.op, other.op)
+    op = _connected(join(one.op, other.op))
     if not is_accepted(op, routes, sails):
         return None
     required = frozenset(name for route in routes for name in sails[route.source].requires(op))
     return Fragment(op, routes, one.eligible & other.eligible, is_computed, required)
+
+
+def _connected(op: al.Op) -> al.Op:
+    """A join with subqueries, in an order in which each operand meets an earlier one.
+
+    Some servers choose an order only among triple patterns that stand together, so those come first.
+    """
+    if not isinstance(op, al.Join) or all(isinstance(each, al.Pattern) for each in op.operands):
+        return op
+    uses = Counter(name for each in op.operands if isinstance(each, al.Pattern) for name in each.variables)
+
+    def is_among_patterns(operand: al.Op) -> bool:
+        return isinstance(operand, al.Pattern) and any(uses[name] > 1 for name in operand.variables)
+
+    waiting = sorted(op.operands, key=lambda each: not is_among_patterns(each))
+    ordered, bound = [], set[str]()
+    while waiting:
+        place = next((i for i, each in enumerate(waiting) if not bound.isdisjoint(variables(each))), 0)
+        ordered.append(waiting.pop(place))
+        bound.update(variables(ordered[-1]))
+    return join(*ordered)
 
 
 def _multiplies(one: Fragment, other: Fragment) -> bool:

@@ -1,0 +1,47 @@
+"""Running the command that was asked for, and turning its end into a message and an exit status."""
+
+import os
+import sys
+from collections.abc import Callable
+
+from mediator.cli import process
+from mediator.cli.terminal import printable
+from mediator.errors import ConfigError, InternalError, MediatorError, QueryError
+
+
+def main() -> None:
+    is_whole_process = (
+        sys.stdout is sys.__stdout__
+    )  # or else another program calls this, and takes the output
+    if is_whole_process:
+        process.begin()
+    from mediator.cli.commands import app
+
+    if not is_whole_process:
+        sys.exit(_status(app))
+    # Typer builds every command that it has, whichever is run.
+    asked = [
+        each for each in app.registered_commands if [getattr(each.callback, "__name__", "")] == sys.argv[1:2]
+    ]
+    app.registered_commands = asked or app.registered_commands
+    process.end(_status(app))
+
+
+def _status(command: Callable[[], None]) -> int:
+    try:
+        command()
+    except SystemExit as end:  # by which Typer ends every command
+        return int(end.code or 0)
+    except BrokenPipeError:  # as under `head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MediatorError as error:
+        print(f"mediator: {printable(str(error))}", file=sys.stderr)
+        return 2 if isinstance(error, QueryError | ConfigError) else 1
+    except Exception as error:
+        if os.environ.get("MEDIATOR_DEBUG"):
+            raise
+        fault = error if isinstance(error, InternalError) else InternalError(repr(error))
+        reason = "out of memory" if isinstance(error, MemoryError) else str(fault)
+        print(f"mediator: {printable(reason)} (MEDIATOR_DEBUG=1 shows where)", file=sys.stderr)
+        return 1
+    return 0
