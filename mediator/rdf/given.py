@@ -33,7 +33,8 @@ class Given:
     def start_again(self) -> None:
         self._hashes.seek(0)
         hashes = np.frombuffer(self._hashes.read(), np.uint64)
-        self._known, self._owed = np.unique(hashes, return_counts=True)
+        if len(hashes):
+            self._known, self._owed = np.unique(hashes, return_counts=True)
         self._unmatched = len(hashes)
 
     def new(self, frame: Frame) -> Frame:

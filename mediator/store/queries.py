@@ -22,6 +22,7 @@ from mediator.functions.steps import STEPS, Step, in_turn, rows_read
 from mediator.functions.typed.columns import Rows
 from mediator.rdf import compatible, frames
 from mediator.rdf.frames import Frame
+from mediator.rdf.terms import integer
 from mediator.runtime import budget
 from mediator.store import matching
 from mediator.store.columns import rows_of
@@ -101,6 +102,8 @@ def _solutions(op: al.Op, bindings: Frame, graph: Graph) -> Iterator[Rows | None
     if isinstance(op, al.Slice) and len(given.columns) < bindings.width:
         found = compatible.narrow(answer(op.input, bindings, graph), [bindings])
         return iter([Rows.of(frames.sliced(found, op.offset, op.limit))])
+    if not given.columns and given.height == 1 and (counted := _counted(query, graph)):
+        return iter([in_turn(query.rest[1:], counted)])
     is_held = bool(query.rest) and isinstance(query.rest[0], al.Group | al.OrderBy)
     # The outermost DISTINCT removes all that an inner one would.
     distinct = (
@@ -115,6 +118,23 @@ def _solutions(op: al.Op, bindings: Frame, graph: Graph) -> Iterator[Rows | None
         in_turn(computed, rows_of(each, names, graph.dictionary)) if each.height else None for each in tables
     )
     return _sliced(found_rows, op.offset, op.limit) if isinstance(op, al.Slice) else found_rows
+
+
+def _counted(query: _Query, graph: Graph) -> Rows | None:
+    """The one row of a COUNT(*) of one pattern, which the index tells without a look at the matches."""
+    pattern, group = query.body, query.rest[0] if query.rest else None
+    if (
+        not isinstance(pattern, al.Pattern)
+        or not isinstance(group, al.Group)
+        or query.by_row
+        or graph.entities
+    ):
+        return None
+    has_repeats = len(pattern.variables) < sum(isinstance(node, al.Var) for node in pattern.nodes)
+    if has_repeats or group.keys or {each for _, each in group.aggregates} != {al.Aggregate("COUNT", None)}:
+        return None
+    total, names = integer(matching.count(Table(), graph.goal(pattern))), variables(group)
+    return Rows.of(frames.from_rows(names, [[total] * len(names)]))
 
 
 def _encoded(bindings: Frame, query: _Query, dictionary: Dictionary) -> Table:

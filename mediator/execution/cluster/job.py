@@ -4,6 +4,7 @@ import asyncio
 import math
 import uuid
 import weakref
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -25,6 +26,7 @@ from mediator.rdf.frames import Frame
 from mediator.runtime.tasks import work
 
 _PATIENCE = 60  # seconds
+_AHEAD = 3  # partitions on their way here
 
 
 class Job:
@@ -80,10 +82,13 @@ class Job:
         return future
 
     async def _gather(self, futures: Sequence[Future[Any]]) -> list[Any]:
-        # Dask's gather leaves stray tasks when it is cancelled. It ends by itself once the futures are released.
+        return await asyncio.shield(self._gathering(futures))
+
+    def _gathering(self, futures: Sequence[Future[Any]]) -> asyncio.Future[list[Any]]:
+        """Not to be cancelled, or Dask leaves stray tasks. It ends by itself once the futures are released."""
         gathering = asyncio.ensure_future(self._client.gather(futures))
         gathering.add_done_callback(lambda task: task.cancelled() or task.exception())
-        return list(await asyncio.shield(gathering))
+        return gathering
 
     async def _finished(self, futures: Sequence[Future[Packed]]) -> list[Part]:
         with self._reaching():
@@ -150,10 +155,15 @@ class Job:
         return parts
 
     async def read(self, table: Table) -> Stream:
-        """Bring its rows here, a partition at a time."""
-        for batch in table.batches(self.size):
+        """Bring its rows here, a partition at a time. The next few travel while one is read."""
+        batches = table.batches(self.size)
+        coming: deque[asyncio.Future[list[Packed]]] = deque()
+        for place, batch in enumerate(batches):
             with self._reaching():
-                packed = await self._gather(batch.futures)
+                coming += (
+                    self._gathering(each.futures) for each in batches[place + len(coming) : place + _AHEAD]
+                )
+                packed = await asyncio.shield(coming.popleft())
             yield await work(batch.rows, batch.input.read, packed)
 
     async def frame(self, table: Table) -> Frame:

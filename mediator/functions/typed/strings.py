@@ -44,6 +44,8 @@ def language(column: Column) -> Values:
 
 def _unless_directed(values: Values, tags: pl.Series) -> Values:
     """Literals with a base direction are rare, and left to the definition."""
+    if largest(tags.str.len_bytes()) < len("a--ltr"):
+        return values
     return values.only(~tags.str.contains("--", literal=True))
 
 
