@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 from mediator import ClusterError, ConfigError, LimitError, Mediator, SourceError
+from mediator.execution.cluster import shuffle
 from mediator.rdf import frames
 from tests.support import servers
 from tests.support.commands import mediator
@@ -253,3 +254,20 @@ def test_a_local_cluster_from_the_command_line(tmp_path, monkeypatch):
     assert (done.status, done.err) == (0, "")
     assert pl.read_parquet(tmp_path / "out.parquet").rows() == [(number(2),), (number(1),)]
     assert "ok     the cluster (local, " in mediator("check").out
+
+
+@pytest.mark.parametrize("cluster_min_rows", [1, 2, 10_000])
+def test_long_rows_that_two_sources_share_count_once(cluster_min_rows, federate, cluster, monkeypatch):
+    """Their fingerprints are remembered here, and once those are too many the cluster has the rest."""
+    monkeypatch.setattr(frames, "BATCH_ROWS", 7)
+    notes = [(f"<{EX}n{i % 90}>", f"<{EX}text>", f'"{"long " * 80}{i}"') for i in range(150)]
+    settings = cluster | SMALL | {"cluster_min_rows": cluster_min_rows}
+    federation = federate({"a": notes[:100], "b": notes[40:]}, **settings)
+    assert_same(rows_of(federation.query("SELECT ?s ?o { ?s :text ?o }")), [each[::2] for each in notes])
+
+
+@pytest.mark.parametrize("most_shares", [2, 5])
+def test_a_shuffle_of_several_rounds_keeps_rows_and_their_order(most_shares, both, monkeypatch):
+    monkeypatch.setattr(shuffle, "_MOST_SHARES", most_shares)
+    there, here = (rows_of(each.query(JOIN + " ORDER BY DESC(?cost) ?name ?order")) for each in both)
+    assert there == here != []

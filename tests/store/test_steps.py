@@ -94,3 +94,14 @@ def test_bindings_for_a_computed_variable_apply_before_a_slice(federation, monke
     federation.query(text)
     found = stores[0].evaluate(parse(text, "sparql", {}).pattern, frames.from_rows("x", [[integer(5)]]))
     assert asyncio.run(found).rows() == [(integer(5),)] * 2
+
+
+@pytest.mark.parametrize(
+    "pattern", ["?s ?p ?o", "?s :p ?o", "?s ?p ?s", ":a ?p ?o", "?s :p :b", ":a :p :b", "?s :none ?o"]
+)
+@pytest.mark.parametrize("reasoning", ["none", "owl-rl"])
+def test_a_count_of_one_pattern_equals_its_rows(pattern, reasoning, federate):
+    data = ':a :p :a, :b, "text"; :q :b . :b :p :b; owl:sameAs :c . :p rdfs:range :Thing .'
+    federation = federate({"all": data}, sources={"all": {"reasoning": reasoning}})
+    rows = len(federation.query(f"SELECT * {{ {pattern} }}"))
+    assert rows_of(federation.query(f"SELECT (COUNT(*) AS ?n) {{ {pattern} }}")) == [(integer(rows),)]

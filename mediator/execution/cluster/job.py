@@ -86,7 +86,7 @@ class Job:
 
     def _gathering(self, futures: Sequence[Future[Any]]) -> asyncio.Future[list[Any]]:
         """Not to be cancelled, or Dask leaves stray tasks. It ends by itself once the futures are released."""
-        gathering = asyncio.ensure_future(self._client.gather(futures))
+        gathering: asyncio.Future[list[Any]] = asyncio.ensure_future(self._client.gather(futures))
         gathering.add_done_callback(lambda task: task.cancelled() or task.exception())
         return gathering
 
