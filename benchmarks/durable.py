@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from benchmarks.harness import WORK, cached, duration, publish, table
+from benchmarks.harness import WITH_BYTECODE, WORK, cached, duration, publish, table
 from tests.support.servers import program
 
 MEDIATOR = Path(sys.executable).with_name("mediator")
@@ -51,7 +51,7 @@ def orders(millions):
 def run(*command):
     """Its seconds, and the most MB that it held which were not mapped from files, sampled every 5 ms."""
     started, most = time.perf_counter(), 0
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=WITH_BYTECODE) as process:
         while process.poll() is None:
             status = Path(f"/proc/{process.pid}/status").read_text()
             most = max(most, sum(map(int, re.findall(r"Rss(?:Anon|Shmem):\s*(\d+)", status))))

@@ -12,6 +12,8 @@ from tests.support.outside import ROOT
 WORK = ROOT / ".bench"
 DOCS = ROOT / "docs"
 IS_QUICK = "MEDIATOR_BENCH_QUICK" in os.environ  # then figures are only printed
+# An installed package has its bytecode, whatever this environment says.
+WITH_BYTECODE = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(WORK / "bytecode")}
 RUNS = 3  # of which each engine gets its best
 
 

@@ -1,11 +1,10 @@
 """How long a trivial query takes from the command line, beside importing Polars and NumPy."""
 
-import os
 import statistics
 import subprocess
 import sys
 
-from benchmarks.harness import WORK, duration, headline, publish, table, timed
+from benchmarks.harness import WITH_BYTECODE, duration, headline, publish, table, timed
 from tests.support.outside import ROOT
 
 RUNS = 15
@@ -18,9 +17,7 @@ COMMANDS = {
 
 
 def run(arguments):
-    # An installed package has its bytecode, whatever this environment says.
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(WORK / "bytecode")}
-    subprocess.run([sys.executable, *arguments], env=environment, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run([sys.executable, *arguments], env=WITH_BYTECODE, check=True, stdout=subprocess.DEVNULL)
 
 
 def main():

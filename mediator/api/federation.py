@@ -117,7 +117,7 @@ class Mediator(_Elsewhere):
         return await self._loop.wait(self._query(text, options))
 
     async def _query(self, text: Text, options: QueryOptions) -> Result:
-        return await self._engine.query(*await _read(self._engine, text, options))
+        return await self._engine.query(*await _read(self._engine, text, options), self._loop.block)
 
     def stream(self, text: Text, **options: Unpack[QueryOptions]) -> ResultStream:
         """The rows as they are found, for an answer that need not fit in memory. The deadline covers the reading."""

@@ -1,8 +1,9 @@
 """Running the command that was asked for, and turning its end into a message and an exit status."""
 
 import os
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from mediator.cli import process
 from mediator.cli.terminal import printable
@@ -31,6 +32,8 @@ def _status(command: Callable[[], None]) -> int:
     try:
         command()
     except SystemExit as end:  # by which Typer ends every command
+        if end.code == 2 and (source := _source_without_flag(sys.argv)):
+            print(f"Write -s before each source, also before {printable(source)}", file=sys.stderr)
         return int(end.code or 0)
     except BrokenPipeError:  # as under `head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -45,3 +48,11 @@ def _status(command: Callable[[], None]) -> int:
         print(f"mediator: {printable(reason)} (MEDIATOR_DEBUG=1 shows where)", file=sys.stderr)
         return 1
     return 0
+
+
+def _source_without_flag(arguments: Sequence[str]) -> str | None:
+    """As in `-s a.ttl b.ttl`, which a shell also makes of `-s *.ttl`."""
+    for flag, after_source in zip(arguments, arguments[2:], strict=False):
+        if flag in ("-s", "--source") and re.fullmatch(r"(?!-)[^\s{]*[./][^\s{]*", after_source):
+            return after_source
+    return None

@@ -102,6 +102,10 @@ def run_on(
 
 def given_text(text: str | None, file: Path | None, megabytes: float) -> tuple[str, str | None]:
     """A query or update from wherever it was given, and its base IRI."""
+    if text is not None and file is not None and not file.suffix and not file.exists():
+        raise ConfigError(
+            f"-f names a file that holds the text; for the answer's format, write --format {file}"
+        )
     if (text is None) == (file is None):
         raise ConfigError("give the text, or -f FILE, or - for standard input; exactly one of them")
     if text and re.fullmatch(r"[^\s{<]{1,200}\.\w+", text):

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
@@ -165,6 +164,8 @@ class Configuration:
 
 
 def read_tables(file: Path) -> tuple[dict[str, Any], Origin]:
+    import tomllib
+
     try:
         origin = Origin(file, read_text(file))
         tables = tomllib.loads(origin.text)

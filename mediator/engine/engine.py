@@ -6,7 +6,7 @@ import copy
 import math
 import sys
 import time
-from collections.abc import Awaitable, Callable, Hashable, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Hashable, Mapping
 from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import replace
 from functools import partial
@@ -32,7 +32,7 @@ from mediator.engine.preparation import Options, Preparation
 from mediator.engine.results import Result
 from mediator.engine.sinks import Collected, Dropped, Sink
 from mediator.engine.sources import Sources
-from mediator.errors import QueryError, QueryTimeout
+from mediator.errors import MediatorError, QueryError, QueryTimeout
 from mediator.execution.buffer import Room
 from mediator.execution.interpreter import interpret
 from mediator.execution.run import Run
@@ -51,6 +51,9 @@ from mediator.sail.settings import Progress, no_progress
 _FRAMES_A_LEVEL = 12  # of Python's stack, for each level of a query
 _PATIENCE = 0.75  # the share of its time for which a query that may be partial waits for a slow source
 _TIME_FOR_NOTES = 3  # seconds, or a tenth of the query's timeout if that is less
+
+_Finding = Coroutine[Any, Any, list[str]]
+Block = Callable[[_Finding], list[str]]
 
 
 class Engine:
@@ -156,9 +159,13 @@ class Engine:
         run: Run,
         is_empty: bool,
         unbound: frozenset[str] = frozenset(),
+        spares_remote: bool = False,
     ) -> list[str]:
         seconds = min(_TIME_FOR_NOTES, (options.timeout or self.config.federation.timeout) / 10)
-        return await notes_on(self.enquiry(query, options, run, is_empty, unbound), seconds, self.pool)
+        enquiry = self.enquiry(query, options, run, is_empty, unbound)
+        if spares_remote:  # its samples are not to be remembered, since they lack what the endpoints have
+            enquiry = replace(enquiry, spares_remote=True, memory={})
+        return await notes_on(enquiry, seconds, self.pool)
 
     def enquiry(
         self,
@@ -265,11 +272,19 @@ class Engine:
         self.background.forget()
         self._samples.clear()
 
-    async def query(self, query: al.Query, options: Options) -> Result:
+    async def query(self, query: al.Query, options: Options, block: Block | None = None) -> Result:
+        """`block` runs a coroutine from another thread. With it, a sole endpoint is asked for notes only once they are read."""
         outcome, kind = await self.solve(query, options), kind_of(query)
         value = outcome.height > 0 if kind == "boolean" else shown(query, outcome.rows)
         is_void = is_empty(query, outcome.height, outcome.rows)
-        notes = await self.notes(query, options, outcome.run, is_void, unbound_in(query, outcome.rows))
+        find_notes = partial(
+            self.notes, query, options, outcome.run, is_void, unbound_in(query, outcome.rows)
+        )
+        sails = list(self.sources.sails.values())
+        if block and is_void and len(sails) == 1 and sails[0].endpoint:
+            notes: Any = partial(_unless_closed, block, find_notes, await find_notes(spares_remote=True))
+        else:
+            notes = await find_notes()
         return Result(
             value, kind == "graph", dict(query.prefixes), outcome.run.missing, outcome.statistics(), notes
         )
@@ -307,3 +322,10 @@ class Engine:
     async def close(self) -> None:
         await self.executor.close()
         await self.sources.stop()
+
+
+def _unless_closed(block: Block, find_notes: Callable[[], _Finding], at_hand: list[str]) -> list[str]:
+    try:
+        return block(find_notes())
+    except MediatorError:
+        return at_hand

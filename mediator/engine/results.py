@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from mediator.engine.notebooks import result_html
 from mediator.engine.values import with_values
 from mediator.errors import DataError
 from mediator.formats import writing
@@ -107,14 +106,27 @@ class Result:
         prefixes: Mapping[str, str],
         missing: Mapping[str, str],
         statistics: Statistics,
-        notes: Sequence[str] = (),
+        notes: Sequence[str] | Callable[[], list[str]] = (),
     ) -> None:
         self._frame = pl.DataFrame(height=int(value)) if isinstance(value, bool) else value
         self._prefixes = prefixes
         self.kind = "boolean" if isinstance(value, bool) else "graph" if is_graph else "table"
         self.missing = dict(missing)
         self.statistics = statistics
-        self.notes = list(notes)
+        self._notes = notes if callable(notes) else list(notes)
+
+    @property
+    def notes(self) -> list[str]:
+        if callable(self._notes):
+            self._notes = self._notes()
+        return self._notes
+
+    @notes.setter
+    def notes(self, notes: list[str]) -> None:
+        self._notes = notes
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_notes": self.notes}
 
     @property
     def variables(self) -> list[str]:
@@ -136,6 +148,8 @@ class Result:
         return f"<Result: {size}{without}{''.join(f'; note: {each}' for each in self.notes)}>"
 
     def _repr_html_(self) -> str:
+        from mediator.engine.notebooks import result_html
+
         return result_html(self._frame, self.kind, dict(self._prefixes), self.missing, self.notes)
 
     def to_polars(self, *, terms: bool = False, dates: bool = False) -> pl.DataFrame:

@@ -267,3 +267,15 @@ def test_a_servers_front_page_is_not_its_endpoint(status):
         root = "/".join(server.url.split("/")[:3])
         assert "ends in /sparql or /query" in refusal("query", "-s", root, NAME)
         assert "ends in" not in refusal("query", "-s", f"{root}/sparql", NAME)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [(["b.ttl"], "Write -s before each source, also before b.ttl"), (["-f", "csv"], "write --format csv")],
+)
+def test_a_flag_that_is_missing_or_mistaken_is_named(arguments, advice, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.ttl", "b.ttl"):
+        (tmp_path / name).write_text("<urn:a> <urn:p> 1 .")
+    done = mediator("query", "-s", "a.ttl", *arguments, "ASK {}")
+    assert done.status == 2 and advice in done.err

@@ -9,7 +9,6 @@ from urllib.parse import urlencode
 import pytest
 
 from mediator import Mediator, MediatorError
-from mediator.engine.notes.enquiry import Enquiry
 from tests.support.outside import data
 from tests.support.rows import EX
 
@@ -21,21 +20,21 @@ def queries():
     return {name: text for name, text in found.items() if not re.search(r"(?i)\bSERVICE\b", text)}
 
 
-def requests_for(queries, server):
+def requests_for(queries, server, with_notes=False):
     """For each query, the requests that answering it took."""
     with Mediator({"e": server.url}) as federation:
         for name, text in queries.items():
             server.queries.clear()
             try:
-                federation.query(text)
+                result = federation.query(text)
+                if with_notes:
+                    print(result.notes)
             except MediatorError as error:
                 print(name, error)
             yield name, len(server.queries)
 
 
-def test_a_sole_endpoint_gets_one_request(queries, endpoints, imitate, monkeypatch):
-    """Without data every answer is empty, so the search for notes is left out here, and counted below."""
-    monkeypatch.setattr(Enquiry, "may_ask_remote", lambda *_: False)
+def test_a_sole_endpoint_gets_one_request(queries, endpoints, imitate):
     server = imitate("conforming", endpoints[0].hold([]))
     costly = {name: count for name, count in requests_for(queries, server) if count != 1}
     assert len(costly) <= len(queries) // 100, costly
@@ -43,8 +42,8 @@ def test_a_sole_endpoint_gets_one_request(queries, endpoints, imitate, monkeypat
 
 def test_notes_on_an_empty_answer_take_few_requests(queries, endpoints, imitate):
     server = imitate("conforming", endpoints[0].hold([]))
-    counts = dict(requests_for(dict(list(queries.items())[::10]), server))
-    assert max(counts.values()) <= 7, counts
+    counts = dict(requests_for(dict(list(queries.items())[::10]), server, with_notes=True))
+    assert 1 < max(counts.values()) <= 7, counts
 
 
 def test_what_virtuoso_takes_directly_it_takes_through_us(queries, virtuoso):

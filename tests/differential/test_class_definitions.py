@@ -56,7 +56,11 @@ def test_the_join_is_made_only_for_those_not_stated_to_be_members(federate):
         " ".join(f":{at}{i} a :Fresher; :takes :logic . :ada :advises :{at}{i} ." for i in range(500))
         for at in "ab"
     ]
-    remote = {"a": freshers[0] + ":bob :takes :logic .", "b": freshers[1] + ":bob :teaches :logic ."}
+    courses = "".join(f", :course{i}" for i in range(300))
+    remote = {
+        "a": freshers[0] + ":bob :takes :logic .",
+        "b": freshers[1] + f":bob :teaches :logic{courses} .",
+    }
     federation, text = federate({"schema": SCHEMA}, remote, reasoning="owl-rl"), "SELECT ?x { ?x a :Student }"
     federation.query(text)
     result = federation.query(text)
@@ -67,7 +71,7 @@ def test_the_join_is_made_only_for_those_not_stated_to_be_members(federate):
 def test_a_definition_that_follows_from_the_patterns_beside_it_is_not_asked_for(federate):
     data = ":bob :advisor :ada; :takes :logic . :ada :teaches :logic . :eve a :Fresher ."
     federation = federate({"schema": SCHEMA}, {"a": data}, reasoning="owl-rl")
-    text = "SELECT ?x { ?x a :Student; :advisor ?y; :takes ?c . ?y :teaches ?c }"
+    text = "SELECT ?x { ?x a :Student; :advisor ?y; :takes ?c . ?y :teaches ?c . ?c a :Course }"
     assert rows_of(federation.query(text)) == [(f"<{EX}bob>",)]
     assert ":Fresher" not in federation.explain(text)
 

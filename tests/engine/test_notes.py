@@ -1,6 +1,7 @@
 """Notes name a slip, are absent from a query that is right, and cost a source little."""
 
 import json
+import pickle
 from urllib.parse import parse_qs
 
 import httpx
@@ -130,8 +131,8 @@ def test_an_endpoint_gets_only_bounded_requests_and_none_for_a_right_query(feder
         for text, *_ in SLIPS[:2] + SLIPS[13:15] + SLIPS[17:18]:
             asked.clear()
             result = federation.query(text)
-            for_notes = asked[result.statistics.requests :]
-            assert result.notes and len(for_notes) <= 5 and all("LIMIT" in each for each in for_notes), asked
+            notes, for_notes = result.notes, asked[result.statistics.requests :]
+            assert notes and len(for_notes) <= 5 and all("LIMIT" in each for each in for_notes), asked
 
 
 def test_each_interface_shows_them(tmp_path):
@@ -146,3 +147,13 @@ def test_each_interface_shows_them(tmp_path):
         assert client.query(text).notes == [note]
         with client.stream(text) as rows:
             assert (list(rows), rows.notes) == ([], [note])
+
+
+def test_a_sole_endpoint_is_asked_for_notes_only_once_they_are_read(endpoints, imitate, federate):
+    server = imitate("conforming", endpoints[0].hold(trig(":ada :salary 5 .")))
+    federation = federate(sources={"it": server.url})
+    read, unread = (federation.query("SELECT ?name { ?p :slary ?nme }") for _ in range(2))
+    assert len(server.seen) == 2
+    assert "did you mean :salary?" in pickle.loads(pickle.dumps(read)).notes[-1]
+    federation.close()
+    assert unread.notes == read.notes[:-1] != []

@@ -48,7 +48,7 @@ class Enquiry:
     """`run` is the query's. `prepare` gives a new preparation, whose requests are not counted as the query's.
 
     `is_empty` also holds for the one row of a count that is zero. `memory` outlasts the query.
-    `unbound` are the variables without a value in the answer's first row.
+    `unbound` are the variables without a value in the answer's first row. With `spares_remote`, no request is sent.
     """
 
     query: al.Query
@@ -60,6 +60,7 @@ class Enquiry:
     prepare: Callable[[], Preparation]
     memory: MutableMapping[Hashable, Any]
     unbound: frozenset[str] = frozenset()
+    spares_remote: bool = False
 
     @cached_property
     def preparation(self) -> Preparation:
@@ -114,7 +115,7 @@ class Enquiry:
         return [name for name in behind if name in sources.sails and sources.sails[name].is_remote]
 
     def may_ask_remote(self, site: Site) -> bool:
-        return self.is_empty and len(self.remote(site)) <= _MOST_REMOTE
+        return self.is_empty and not self.spares_remote and len(self.remote(site)) <= _MOST_REMOTE
 
     def shown(self, term: Term) -> str:
         return abbreviate(term, dict(self.query.prefixes))
