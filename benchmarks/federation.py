@@ -147,7 +147,7 @@ def report(section, results, cost):
 
 
 def main(arguments):
-    for name in [each for each in arguments if each != "--no-comunica"] or WORKLOADS:
+    for name in [each for each in arguments if each != "--no-comunica"] or HEADLINES:
         results, cost = measure(WORKLOADS[name](), with_comunica="--no-comunica" not in arguments)
         report(name, results, cost)
         first = {engine: total(passes[0]) for engine, (passes, _) in results.items()}

@@ -10,6 +10,7 @@ import time
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from mediator import algebra as al
 from mediator.catalog.abilities import Example
@@ -18,6 +19,7 @@ from mediator.catalog.knowledge import Knowledge
 from mediator.catalog.overlap import Keys
 from mediator.catalog.probes import shape_of
 from mediator.catalog.sides import Seen, Side, sides_of
+from mediator.catalog.summary import Summary
 from mediator.errors import SourceError
 from mediator.rdf import domains
 from mediator.rdf.terms import RDF, Term, is_iri, is_resource, is_triple
@@ -34,8 +36,7 @@ _GUESSED_CLASS = 2  # a class has more members than another constant has subject
 _BEYOND_COUNT = 10  # how many times the counted part a pattern is taken to have
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(NamedTuple):
     """What a source holds of a pattern: `route` is None if nothing. `reason` is for `explain`."""
 
     route: al.Route | None
@@ -59,6 +60,7 @@ class Catalog:
     summarise: Callable[[Sequence[str]], Awaitable[None]]
     is_strict: bool = False
     _trusts: dict[str, Trust] = field(default_factory=dict)
+    _summaries: dict[str, Fact[Summary]] = field(default_factory=dict)
     _findings: dict[str, dict[al.Pattern, Finding | None]] = field(default_factory=dict)  # of earlier passes
 
     def eligible(self, pattern: al.Pattern) -> list[str]:
@@ -118,19 +120,23 @@ class Catalog:
 
     async def has_summary(self, source: str) -> bool:
         """Whether it has one that may be relied on."""
-        if self.routing not in ("auto", "summary") or not self.knowledge.summaries.latest(source):
-            return False
-        return self.knowledge.summary(source, await self.trust(source)) is not None
+        return await self._summary(source) is not None
+
+    async def _summary(self, source: str) -> Fact[Summary] | None:
+        if source not in self._summaries and self.routing in ("auto", "summary"):
+            latest = self.knowledge.summaries.latest(source)
+            if latest and (fact := self.knowledge.trusted(latest, await self.trust(source))):
+                self._summaries[source] = fact
+        return self._summaries.get(source)
 
     async def summarised(self, source: str, patterns: Sequence[al.Pattern]) -> dict[al.Pattern, Finding]:
         """For the patterns that a trusted summary covers."""
-        trust = await self.trust(source) if await self.has_summary(source) else None
-        fact = trust and self.knowledge.summary(source, trust)
-        if not trust or not fact:
+        covered = [each for each in patterns if each.graph is None]
+        if not covered or not (fact := await self._summary(source)):
             return {}
-        findings = {}
-        for pattern in (each for each in patterns if each.graph is None):
-            found, basis = fact.value.route(source, pattern), self._rely_on("summary", [fact], trust)
+        findings, basis = {}, self._rely_on("summary", [fact], self._trusts[source])
+        for pattern in covered:
+            found = fact.value.route(source, pattern)
             if isinstance(found, str):
                 findings[pattern] = Finding(None, f"{found} ({basis})")
             else:

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from mediator.catalog.abilities import Abilities
@@ -69,15 +69,14 @@ class Knowledge:
                 _log.warning("version_query failed, so nothing is renewed: %s", error)
                 revision = Fact(None, asked)
             self._revisions.keep(source, revision)
-        return replace(plain, revision=revision.value, checked=revision.learnt)
+        return Trust(query_started, self.max_staleness, revision.value, revision.learnt)
 
-    def summary(self, source: str, trust: Trust) -> Fact[Summary] | None:
-        """The source's summary, if it may be relied on."""
-        summary = self.summaries.latest(source)
-        if summary is None or summary.is_estimate:
+    def trusted(self, summary: Summary, trust: Trust) -> Fact[Summary] | None:
+        """A source's summary, if it may be relied on."""
+        if summary.is_estimate:
             return None
         if self.summary_ttl is not None and trust.lifetime < math.inf:
-            trust = replace(trust, lifetime=self.summary_ttl)
+            trust = Trust(trust.query_started, self.summary_ttl, trust.revision, trust.checked)
         fact = Fact(summary, summary.built, summary.revision)
         return fact if trust.holds(fact) else None
 

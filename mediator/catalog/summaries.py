@@ -45,6 +45,11 @@ class Summaries:
     def applies_to(self, source: str) -> bool:
         return source in self._sails
 
+    def is_recent(self, source: str) -> bool:
+        """Whether it has a summary that only its age could outdate, and that has not."""
+        summary = self.latest(source)
+        return bool(summary and summary.revision is None and 0 <= summary.age < self._ttl)
+
     def latest(self, source: str) -> Summary | None:
         """However old it is."""
         seen, summary = self._known.get(source, (0, None))

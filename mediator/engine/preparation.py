@@ -303,7 +303,7 @@ class Preparation:
                 return not await catalog.has_summary(source)
             return False
 
-        names = [each for each in sources if summaries.applies_to(each)]
+        names = [each for each in sources if summaries.applies_to(each) and not summaries.is_recent(each)]
         lacking = await together(map(lacks_summary, names))
         if wanted := [name for name, lacks in zip(names, lacking, strict=True) if lacks]:
             await summaries.ensure(wanted, budget.time_left() / 2)  # the rest is for answering by probes

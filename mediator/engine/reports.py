@@ -74,9 +74,9 @@ async def _source(engine: Engine, name: str) -> Report:
                 report.facts, report.problems = await sail.describe() | report.facts, await sail.problems()
                 report.seconds = time.perf_counter() - started
                 await sail.revision()  # so that a `version_query` that fails is reported
-                if report.summary:
+                if report.summary and summary:
                     trust = await engine.knowledge.trust(name, sail, time.time())
-                    report.summary["fresh"] = engine.knowledge.summary(name, trust) is not None
+                    report.summary["fresh"] = engine.knowledge.trusted(summary, trust) is not None
     except MediatorError as error:
         report.fail(error)
     except TimeoutError:

@@ -160,8 +160,9 @@ class Sources:
         if task is None or (task.done() and (task.cancelled() or task.exception())):
             with budget.exempt():
                 task = self._starting[name] = asyncio.create_task(self.sails[name].start())
-        with blaming(name):
-            await asyncio.shield(task)
+        if not task.done():
+            with blaming(name):
+                await asyncio.shield(task)
         return self.sails[name]
 
     async def stop(self) -> None:

@@ -52,10 +52,15 @@ def of_term(term: Term) -> Domain:
 
 
 def overlap(one: Domain, other: Domain) -> bool:
-    return all(a is None or b is None or not a.isdisjoint(b) for a, b in zip(one, other, strict=True))
+    for a, b in zip(one, other, strict=True):  # noqa: SIM110, as this runs for each source and pattern
+        if a is not None and b is not None and a.isdisjoint(b):
+            return False
+    return True
 
 
 def intersection(one: Domain, other: Domain) -> Domain:
+    if one is UNKNOWN or other is UNKNOWN:
+        return other if one is UNKNOWN else one
     return _domain(a if b is None else b if a is None else a & b for a, b in zip(one, other, strict=True))
 
 

@@ -63,10 +63,11 @@ async def select(
         with run.calling(source):
             await catalog.enter(source)
             for pattern, finding in (await find(source, by_source[source])).items():
-                choices[pattern].reasons[source] = finding.reason
+                choice = choices[pattern]
+                choice.reasons[source] = finding.reason
                 if finding.route:
-                    choices[pattern].routes.append(finding.route)
-                    choices[pattern].required |= frozenset(run.sails[source].requires(pattern))
+                    choice.routes.append(finding.route)
+                    choice.required |= frozenset(run.sails[source].requires(pattern))
 
     # A side that is too large at two sources is likely so at the others, which are spared the question.
     scouts = [remote[0], remote[len(remote) // 2]] if useful and len(remote) >= _SOURCES_WORTH_SCOUTS else []
