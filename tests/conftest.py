@@ -15,8 +15,12 @@ def pytest_addoption(parser):
     parser.addoption("--batch-rows", type=int, help="the rows in a batch; 2 makes every operator meet many")
 
 
-def pytest_configure(config):
-    frames.BATCH_ROWS = config.getoption("--batch-rows") or frames.BATCH_ROWS
+@pytest.fixture(autouse=True)
+def batch_rows(request, monkeypatch):
+    if (rows := request.config.getoption("--batch-rows")) and not request.node.get_closest_marker(
+        "usual_batches"
+    ):
+        monkeypatch.setattr(frames, "BATCH_ROWS", rows)
 
 
 @pytest.fixture(autouse=True)

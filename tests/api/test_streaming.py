@@ -50,6 +50,7 @@ def federation(request, file):
             yield client
 
 
+@pytest.mark.usual_batches
 def test_rows_and_batches(federation):
     with federation.stream(ALL) as rows:
         assert (rows.kind, rows.variables) == ("table", ["s", "o"])
@@ -59,6 +60,7 @@ def test_rows_and_batches(federation):
         assert pl.concat(rows.batches()).rows() == [PAIRS[7]]
 
 
+@pytest.mark.usual_batches
 def test_in_a_coroutine(federation):
     async def counts():
         async with federation.stream(ALL) as rows, federation.stream(ALL) as again:
@@ -75,6 +77,7 @@ def test_in_a_coroutine(federation):
         ("SELECT * { ?s ?s ?s }", "table", 0),
     ],
 )
+@pytest.mark.usual_batches
 def test_other_answers(text, kind, count, federation):
     with federation.stream(text) as rows:
         assert (rows.kind, sum(map(len, rows.batches()))) == (kind, count)

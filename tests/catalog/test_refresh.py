@@ -77,6 +77,7 @@ def test_a_summary_has_the_counts_and_namespaces_of_the_data(holding, federate, 
         assert (side.distinct, side.domain[1]) == (len(terms), {domains.prefix(each, 1) for each in terms})
 
 
+@pytest.mark.usual_batches
 def test_virtuoso_and_oxigraph_give_one_summary_of_a_university(virtuoso, endpoints, federate, tmp_path):
     lines = lubm.raw(0, tmp_path / "university.nt").read_text().splitlines(keepends=True)
     for start in range(0, len(lines), 40_000):  # Virtuoso's loader takes a text of up to 10 MB

@@ -11,6 +11,8 @@ from mediator import Mediator
 from tests.support import lubm, servers
 from tests.support.rows import rows_of
 
+pytestmark = pytest.mark.usual_batches
+
 
 def counts(federation, extension):
     return {name: len(federation.query(text)) for name, text in lubm.queries(extension).items()}

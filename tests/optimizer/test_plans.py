@@ -104,6 +104,7 @@ def test_oxigraph_gets_a_large_batch_in_blocks(federate):
     assert [each.count("<") for each in blocks] == [1000, 141]
 
 
+@pytest.mark.usual_batches
 def test_limit_and_ask_stop_early(federate):
     federation = federate(remote=chain(1550))
     assert cost(federation, "SELECT * { ?a :p ?b . ?b :q ?n } LIMIT 3") == (3, 2, 200)
@@ -111,6 +112,7 @@ def test_limit_and_ask_stop_early(federate):
     assert len(federation.query("SELECT * { ?a :p ?b . ?b :q ?n FILTER(?n > 1546 || ?a = ?b) } LIMIT 5")) == 3
 
 
+@pytest.mark.usual_batches
 def test_a_nested_query_is_not_run_once_a_row(federate):
     text = "SELECT * { ?a :p ?b FILTER NOT EXISTS { ?b :kind :k0 } }"
     assert cost(federate(remote=chain(1550)), text)[:2] == (775, 2)

@@ -49,6 +49,7 @@ def with_rule(federate, tmp_path, data, rule):
         ("rdfs:subPropertyOf", "owl-rl"),
     ],
 )
+@pytest.mark.usual_batches
 def test_a_chain_is_not_derived_once_for_each_node_between(predicate, way, federate, tmp_path, monkeypatch):
     rows, joined = [], matching._joined
     monkeypatch.setattr(matching, "_joined", lambda *given: rows.append(joined(*given)) or rows[-1])

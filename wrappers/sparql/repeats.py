@@ -15,7 +15,7 @@ from collections.abc import Awaitable, Callable
 from mediator import algebra as al
 from mediator.errors import SourceError
 from mediator.sail import Context, Frame, frames
-from mediator.sail.queries import expressions, is_volatile, peel, union, variables, walk
+from mediator.sail.queries import expressions, is_volatile, nested, peel, union, variables, walk
 from mediator.sail.sparql import write_select
 from mediator.sail.terms import integer
 
@@ -74,6 +74,15 @@ def _hides_repeats(query: al.Op) -> bool:
     return False
 
 
+def _is_plain_group(query: al.Op) -> bool:
+    """Groups of a join of patterns. A UNION would undo an order, and around MINUS it can crash Virtuoso."""
+    core = peel(query, al.Project, al.Extend)[1]
+    return isinstance(core, al.Group) and all(
+        isinstance(node, al.Pattern | al.Join | al.Values | al.Filter) and not nested(node)
+        for node in walk(core.input)
+    )
+
+
 def _counts(aggregate: al.Aggregate) -> bool:
     return not aggregate.distinct and aggregate.function not in ("MIN", "MAX", "SAMPLE")
 
@@ -104,8 +113,7 @@ class Repeats:
 
     async def finding_out(self, query: al.Op, send: Callable[[al.Op], Awaitable[Frame]]) -> Frame:
         """The server's reply to a query that `shows_repeats`. If that counts, they are known afterwards."""
-        is_ordered = any(isinstance(node, al.OrderBy) for node in walk(query))  # which a UNION would undo
-        if not self._takes_both or is_ordered or not _hides_repeats(query):
+        if not (self._takes_both and _hides_repeats(query) and _is_plain_group(query)):
             return await send(query)
         started = time.monotonic()
         try:

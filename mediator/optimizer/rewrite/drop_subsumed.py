@@ -15,12 +15,15 @@ _MOST_BRANCHES = 100  # each is compared with every other
 def drop_subsumed(op: al.Op) -> al.Op:
     """Below DISTINCT, drop each branch of a union whose rows another branch has too.
 
-    A set has a row once, however many branches give it.
+    A set has a row once, however many branches give it. Here the inverse of the inverse of :p was a third branch:
 
-    >>> show(drop_subsumed, "SELECT DISTINCT ?x { { ?x :p ?a; :q ?b } UNION { ?x :p ?c } }", a=":x :p 1; :q 2 .")
+    >>> data = ":p owl:inverseOf :q . :x :p :y ."
+    >>> show(drop_subsumed, "SELECT * { ?a :p ?b }", reasoning="owl-rl", a=data)
     distinct
-      select ?x
-        ?x :p ?c
+      union
+        ?a :p ?b
+        filter ISIRI(?a) || ISBLANK(?a)
+          ?b :q ?a
     """
     return rewrite(op, _trimmed)
 
