@@ -60,10 +60,9 @@ ODD = trig("""rdf:type rdfs:subPropertyOf :p0 . :p1 rdfs:subPropertyOf rdfs:subC
     :x0 rdf:_2 "two" . :C1 owl:sameAs :C2 . :p2 owl:sameAs :p3 . rdfs:Class a rdfs:Class .""")
 
 
+# Under OWL, the last seed has an entity of 63 names.
 @pytest.mark.parametrize("reasoning", ["rdfs", "owl-rl"])
-@pytest.mark.parametrize(
-    "seed", [*seeds(12), pytest.param(205, marks=pytest.mark.usual_batches)]
-)  # under OWL, the last has an entity of 63 names
+@pytest.mark.parametrize("seed", [*seeds(12), pytest.param(205, marks=pytest.mark.usual_batches)])
 def test_writes_end_at_the_closure_from_scratch(seed, reasoning, federate, tmp_path, monkeypatch):
     random = Random(seed)
     monkeypatch.setattr(fixpoint, "_NEVER_RECOMPUTE", random.choice([20, 10**6, 10**6]))
