@@ -201,7 +201,8 @@ def _with_whole_subqueries(op: al.Op, clauses: tuple[type[al.Op], ...] = _CLAUSE
 
     `clauses` are those that can still be written in the SELECT that has the limit, and so make no subquery.
     """
-    if isinstance(op, al.Slice):
+    # A limit on groups stays where it is, and limits below them would make it join in nested loops.
+    if isinstance(op, al.Slice) or (isinstance(op, al.Group) and al.Group in clauses):
         return op
     if type(op) in clauses:
         later = clauses[clauses.index(type(op)) + 1 :]
