@@ -113,7 +113,8 @@ def federate(tmp_path, request):
             for name, each in (sources or {}).items():
                 tables[name] = tables.get(name, {}) | each if isinstance(each, dict) else each
             if request.config.getoption("--on-cluster"):
-                settings = request.getfixturevalue("cluster") | {"cluster_partition_mb": 0.0005} | settings
+                size = 8 if request.node.get_closest_marker("usual_batches") else 0.0005
+                settings = request.getfixturevalue("cluster") | {"cluster_partition_mb": size} | settings
             return stack.enter_context(Mediator(tables, **{"prefixes": PREFIXES, **settings}))
 
         yield make

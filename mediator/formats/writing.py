@@ -23,6 +23,7 @@ from mediator.rdf.terms import leaves
 _CHUNK = 10_000
 # Triples at a time. Such documents can be put end to end, which those of RDF/XML and JSON-LD cannot.
 _GRAPH_PIECES = {"nt": 1, "nq": 1, "ttl": 50_000, "trig": 50_000}
+_SPOOLED = 8_192  # rows at a time, since Polars reads many such pieces ahead
 _ROW_GROUP = 16 * 2**20  # bytes
 _XML_START = '<?xml version="1.0"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#">\n'
 _XML_DIRECTION = ' xmlns:its="http://www.w3.org/2005/11/its" its:version="2.0" its:dir="'
@@ -290,7 +291,8 @@ def _spooled_parquet(names: Sequence[str], spool: Spool) -> Encoder:
     """Polars writes Parquet only from a source that it reads by itself, so the rows wait in a file."""
 
     def rows(batch: Frame) -> Iterator[bytes]:
-        spool.add(batch)
+        for start in range(0, batch.height, _SPOOLED):
+            spool.add(frames.sliced(batch, start, _SPOOLED))
         yield from ()
 
     def end() -> Iterator[bytes]:

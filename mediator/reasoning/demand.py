@@ -26,7 +26,7 @@ from mediator.reasoning.clauses import Clause
 from mediator.reasoning.fixpoint import Closure
 from mediator.runtime import budget
 from mediator.runtime.tasks import on_thread, together
-from mediator.store import patterns, queries
+from mediator.store import matching, patterns, queries
 from mediator.store.dictionary import ABSENT, Dictionary, Ids
 from mediator.store.joins import solve
 from mediator.store.matching import TRIPLE_BYTES, Atom, Goal, Slot, Table, extend
@@ -115,6 +115,7 @@ class Recursion:
 
     def _propagated(self, demands: Triples, closure: Closure) -> Triples:
         clauses, new = closure.program.clauses(closure.triples, any_predicates=True), demands
+        clauses = [each for each in clauses if self._may_apply(each, closure.triples)]
         while new:
             # What is known to hold needs no other derivation.
             shapes = _by_shape(_uncovered(new - closure.triples, demands))
@@ -130,6 +131,11 @@ class Recursion:
             new = _uncovered(new, demands | new)
             demands |= new
         return demands
+
+    def _may_apply(self, clause: Clause, triples: Triples) -> bool:
+        """Most rules have a premise on the schema that nothing in it matches."""
+        given = (Goal(each, triples) for each in clause.premises if self.is_given(each))
+        return all(matching.count(Table(), goal) for goal in given)
 
     def _premises(
         self, clause: Clause, table: Table, demands: Triples, triples: Triples

@@ -150,6 +150,7 @@ def test_a_stream_that_is_closed_does_no_more(alike, joined):
     assert sum(joined) < 2 * matching.CHUNK_ROWS
 
 
+@pytest.mark.usual_batches
 def test_what_a_store_holds_is_charged(alike):
     async def whole():
         async with budget.spending(math.inf, Pool(5)):

@@ -285,6 +285,7 @@ def test_someone_elses_index(tmp_path, federate):
     assert hits(federation, "fox") == "ab"
 
 
+@pytest.mark.usual_batches
 def test_wordnet(text, federate):
     triples = [each for each in wordnet.triples() if each[1] != RDFS.label]
     glosses = {

@@ -125,6 +125,7 @@ def test_joins_optionals_and_counts_equal_one_stores(routing, virtuoso, federate
         assert_agrees(federation.query(text), one_store(triples), text)
 
 
+@pytest.mark.usual_batches
 def test_lubm_over_virtuoso_and_oxigraph(virtuoso, tmp_path):
     with ExitStack() as stack:
         virtuoso.load(lubm.export(range(3), "rdfs", tmp_path / "a.nt").read_text(), EX + "lubm")
