@@ -114,7 +114,8 @@ class Buffer:
             await self.add(frame)
 
     def frame(self) -> Frame:
-        """The rows that are here."""
+        """All its rows, which must be here."""
+        assert not self.partitions, "its rows are on the cluster"
         self.here = [frames.concat(self.here, self.variables)] if self.here else []
         return self.here[0] if self.here else frames.empty(self.variables)
 

@@ -271,3 +271,13 @@ def test_a_shuffle_of_several_rounds_keeps_rows_and_their_order(most_shares, bot
     monkeypatch.setattr(shuffle, "_MOST_SHARES", most_shares)
     there, here = (rows_of(each.query(JOIN + " ORDER BY DESC(?cost) ?name ?order")) for each in both)
     assert there == here != []
+
+
+@pytest.mark.parametrize("operator", ["MINUS", "OPTIONAL", "", "FILTER NOT EXISTS"])
+def test_many_rows_on_the_cluster_meet_a_few_here(operator, federate, cluster, monkeypatch):
+    monkeypatch.setattr(frames, "BATCH_ROWS", 3)
+    by = SHOP["orders"][:60:2]
+    costs = [(f"<{EX}order{i}>", f"<{EX}cost>", number(i)) for i in range(100)]
+    # The right side seems the larger, so the left is read first.
+    text = f"PREFIX : <{EX}> SELECT * {{ ?o :by ?p {operator} {{ ?o :cost ?n FILTER(?n < 2) }} }}"
+    assert_agrees(federate({"a": by, "b": costs}, **cluster).query(text), one_store([*by, *costs]), text)

@@ -33,11 +33,13 @@ async def minus(op: al.Minus, hints: Hints, run: Run) -> Stream:
 
 
 async def _add_matching(removed: Buffer, right: Buffer, meeting: Meeting) -> None:
+    left = meeting.left
+
     def matching() -> Frame:
         rows = frames.project(right.frame(), removed.variables)
-        return frames.distinct(compatible.narrow(rows, [meeting.left.frame()]))
+        return frames.distinct(rows if left.partitions else compatible.narrow(rows, [left.frame()]))
 
     if right.partitions:
         await removed.share(right)
     else:
-        await removed.add(await work(right.height + meeting.left.height, matching))
+        await removed.add(await work(right.height + left.height, matching))
