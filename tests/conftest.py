@@ -113,7 +113,7 @@ def federate(tmp_path, request):
             for name, each in (sources or {}).items():
                 tables[name] = tables.get(name, {}) | each if isinstance(each, dict) else each
             if request.config.getoption("--on-cluster"):
-                size = 8 if request.node.get_closest_marker("usual_batches") else 0.0005
+                size = 8 if request.node.get_closest_marker("usual_batches") else 0.002
                 settings = request.getfixturevalue("cluster") | {"cluster_partition_mb": size} | settings
             return stack.enter_context(Mediator(tables, **{"prefixes": PREFIXES, **settings}))
 
