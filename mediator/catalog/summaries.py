@@ -46,7 +46,7 @@ class Summaries:
         return source in self._sails
 
     def is_recent(self, source: str) -> bool:
-        """Whether it has a summary that only its age could outdate, and that has not."""
+        """Whether its summary is younger than `summary_ttl`, and depends on no `version_query`."""
         summary = self.latest(source)
         return bool(summary and summary.revision is None and 0 <= summary.age < self._ttl)
 

@@ -19,7 +19,6 @@ from mediator.rdf.terms import RDF, Term, is_iri
 FORMAT_VERSION = 1
 # Estimates have a version of their own, since a reader of version 1 alone would rule out sources by them.
 _ESTIMATES_VERSION = 2
-_MOST_ROUTES = 64  # that one summary remembers
 
 
 @dataclass(frozen=True)
@@ -85,23 +84,8 @@ class Summary:
             return None if self.is_estimate else 1
         return route.rows
 
-    @cached_property
-    def _routes(self) -> dict[tuple[object, ...], al.Route | str]:
-        """For patterns without a subject or object, which query after query has."""
-        return {}
-
     def route(self, source: str, pattern: al.Pattern) -> al.Route | str:
         """The route for a pattern, or why the source has no match."""
-        subject, predicate, value = pattern.subject, pattern.predicate, pattern.object
-        if not (isinstance(subject, al.Var) and isinstance(predicate, str) and isinstance(value, al.Var)):
-            return self._route(source, pattern)
-        if (found := self._routes.get(key := (source, subject.name, predicate, value.name))) is None:
-            if len(self._routes) >= _MOST_ROUTES:
-                self._routes.clear()
-            found = self._routes[key] = self._route(source, pattern)
-        return found
-
-    def _route(self, source: str, pattern: al.Pattern) -> al.Route | str:
         if isinstance(pattern.predicate, al.Var):
             part = self.whole
         elif pattern.predicate not in self.predicates:

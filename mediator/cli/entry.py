@@ -11,9 +11,8 @@ from mediator.errors import ConfigError, InternalError, MediatorError, QueryErro
 
 
 def main() -> None:
-    is_whole_process = (
-        sys.stdout is sys.__stdout__
-    )  # or else another program calls this, and takes the output
+    # Another program that calls this takes the output, and keeps its process as it is.
+    is_whole_process = sys.stdout is sys.__stdout__
     if is_whole_process:
         process.begin()
     from mediator.cli.commands import app

@@ -116,12 +116,13 @@ class Schema:
             {*((each, None) for each in predicates.unique()), *((RDF.type, each) for each in classes)}
         )
 
-    def matches(self, pattern: al.Pattern) -> Frame:
+    def _lacks_a_word_of(self, pattern: al.Pattern) -> bool:
         is_class = pattern.predicate == RDF.type and isinstance(pattern.object, str)
-        if (
-            isinstance(pattern.predicate, str)
-            and (pattern.predicate, pattern.object if is_class else None) not in self._words
-        ):
+        word = pattern.predicate, pattern.object if is_class else None
+        return isinstance(pattern.predicate, str) and word not in self._words
+
+    def matches(self, pattern: al.Pattern) -> Frame:
+        if self._lacks_a_word_of(pattern):
             return frames.empty(pattern.variables)
         return queries.answer(
             pattern, frames.unit(), Graph(self.closure.triples, self.closure.program.dictionary)

@@ -150,8 +150,7 @@ class Dictionary:
             grown.put(read, cache.take(read))
             cache = self._later = grown
         if not (kinds := cache.kinds.take(places)).all():
-            unread = np.sort(places[kinds == Kind.UNREAD])
-            unread = unread[np.diff(unread, prepend=-1) > 0]
+            unread = np.unique(places[kinds == Kind.UNREAD])
             cache.put(unread, parse(self.decode(unread + first)))
         return cache.take(places)
 
