@@ -96,6 +96,8 @@ def federate(tmp_path, request):
 
     `dialects` maps names in `remote` to the servers that they imitate.
     """
+    # A test that asks for the cluster itself also says what is to run without it.
+    is_on_cluster = request.config.getoption("--on-cluster") and "cluster" not in request.fixturenames
     with ExitStack() as stack:
 
         def make(stores=None, remote=None, sources=None, dialects=None, **settings):
@@ -112,7 +114,7 @@ def federate(tmp_path, request):
                 tables[name] = {"type": "sparql", "url": url}
             for name, each in (sources or {}).items():
                 tables[name] = tables.get(name, {}) | each if isinstance(each, dict) else each
-            if request.config.getoption("--on-cluster"):
+            if is_on_cluster:
                 size = 8 if request.node.get_closest_marker("usual_batches") else 0.002
                 settings = request.getfixturevalue("cluster") | {"cluster_partition_mb": size} | settings
             return stack.enter_context(Mediator(tables, **{"prefixes": PREFIXES, **settings}))

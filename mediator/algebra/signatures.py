@@ -53,6 +53,7 @@ RESOLVE = "#resolve"  # IRI(value) under a base: (value, base IRI)
 SKOLEM = "#skolem"  # a blank node that its arguments determine, unbound ones too
 UNKNOWN = "#unknown"  # as SKOLEM, for a thing that a local-as-view mapping says exists
 IS_UNKNOWN = "#is-unknown"
+KEPT_HERE = "#here"  # around an expression that no source is to be sent
 UNKNOWN_LABEL = "_:unknown-"
 
 # Each call gives a new value, so it may be neither repeated nor moved.

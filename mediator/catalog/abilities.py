@@ -19,9 +19,6 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.catalog.facts import Fact, Memory
-from mediator.functions import durations, moments
-from mediator.functions.table import NO_VALUE, ON_COLUMNS, ON_TERMS
-from mediator.functions.values import is_numeric_type
 from mediator.rdf import frames
 from mediator.rdf.terms import FALSE, TRUE, XSD, Term, integer, is_literal, literal, split_literal
 from mediator.sail.contract import Sail
@@ -43,6 +40,8 @@ class Example:
 
 @cache
 def _value(example: Example) -> Term:
+    from mediator.functions.table import ON_COLUMNS, ON_TERMS
+
     first, *others = example.arguments
     if example.function in ON_COLUMNS:
         return str(ON_COLUMNS[example.function](pl.Series([first]), *others).item())
@@ -51,6 +50,9 @@ def _value(example: Example) -> Term:
 
 def kind_of(term: Term) -> str:
     """One of "number", "duration", the kinds of date and time, and "other"."""
+    from mediator.functions import durations, moments
+    from mediator.functions.values import is_numeric_type
+
     datatype = split_literal(term)[1] if is_literal(term) else ""
     if is_numeric_type(datatype):
         return "number"
@@ -91,6 +93,8 @@ def _on_times() -> list[Example]:
 
 
 def _has_value(example: Example) -> bool:
+    from mediator.functions.table import NO_VALUE
+
     try:
         return bool(example.value)
     except NO_VALUE:
@@ -219,6 +223,8 @@ def _is_fresh(fact: Fact[object] | None) -> bool:
 
 def _is_right(answer: Term | None, expected: Term) -> bool:
     """In any spelling. Virtuoso gives a computed truth as 1 or 0."""
+    from mediator.functions.table import NO_VALUE, ON_TERMS
+
     if expected in (TRUE, FALSE) and answer == integer(int(expected == TRUE)):
         return True
     try:

@@ -5,12 +5,14 @@ For `?s :p ?o`, a local source is asked its index each time (`indexed`). Of a re
 whatever it holds, a `guess` serves to order the joins.
 """
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from mediator import algebra as al
 from mediator.catalog.abilities import Example
@@ -19,7 +21,6 @@ from mediator.catalog.knowledge import Knowledge
 from mediator.catalog.overlap import Keys
 from mediator.catalog.probes import shape_of
 from mediator.catalog.sides import Seen, Side, sides_of
-from mediator.catalog.summary import Summary
 from mediator.errors import SourceError
 from mediator.rdf import domains
 from mediator.rdf.terms import RDF, Term, is_iri, is_resource, is_triple
@@ -29,6 +30,9 @@ from mediator.sail.blame import blaming
 from mediator.sail.calls import Calls
 from mediator.sail.contract import Estimate, Sail, is_computed
 from mediator.sail.requests import logging_to
+
+if TYPE_CHECKING:
+    from mediator.catalog.summary import Summary
 
 _GUESSED_ROWS = 30  # of a pattern that nothing is known of, before its variables
 _GUESSED_GROWTH = (100, 10, 10)  # for a variable as its subject, its predicate and its object

@@ -1,20 +1,24 @@
 """All that a federation has learnt of its sources. It outlasts a query; `Catalog` is one query's view of it."""
 
+from __future__ import annotations
+
 import logging
 import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from mediator.catalog.abilities import Abilities
 from mediator.catalog.facts import Fact, Memory, Trust
 from mediator.catalog.overlap import Overlaps
 from mediator.catalog.probes import Probes
 from mediator.catalog.summaries import Summaries
-from mediator.catalog.summary import Summary
 from mediator.errors import SourceError
 from mediator.sail.contract import Sail
+
+if TYPE_CHECKING:
+    from mediator.catalog.summary import Summary
 
 T = TypeVar("T")
 

@@ -1,5 +1,7 @@
 """The summaries of a federation's remote sources: built on request, and kept on disk."""
 
+from __future__ import annotations
+
 import asyncio
 import gzip
 import hashlib
@@ -11,16 +13,18 @@ import zlib
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mediator.catalog import abilities, summarise, void
-from mediator.catalog.summary import Summary, from_json, to_json
+from mediator.catalog import abilities
 from mediator.errors import DataError, MediatorError
 from mediator.rdf.text import counted
 from mediator.runtime.files import replacing
 from mediator.runtime.tasks import together
 from mediator.sail.blame import blaming
 from mediator.sail.contract import Sail
+
+if TYPE_CHECKING:
+    from mediator.catalog.summary import Summary
 
 _log = logging.getLogger("mediator")
 
@@ -32,9 +36,7 @@ _AT_ONCE = 8  # sources that are scanned at the same time
 class Summaries:
     def __init__(self, sails: Mapping[str, Sail], state: Path | None, timeout: float, ttl: float) -> None:
         self._timeout, self._ttl = timeout, ttl
-        self._sails = {
-            name: sail for name, sail in sails.items() if sail.is_remote and summarise.can_summarise(sail)
-        }
+        self._sails = {name: sail for name, sail in sails.items() if sail.is_remote and _can_summarise(sail)}
         self._files = {name: _file(state, name, sail) for name, sail in self._sails.items() if state}
         self._known: dict[
             str, tuple[int, Summary | None]
@@ -56,6 +58,8 @@ class Summaries:
         try:
             if source in self._files and (written := self._files[source].stat().st_mtime_ns) != seen:
                 self._known[source] = written, None
+                from mediator.catalog.summary import from_json
+
                 summary = from_json(json.loads(gzip.decompress(self._files[source].read_bytes())))
                 self._known[source] = written, summary
                 if 0 <= summary.age < abilities.SOFTWARE_LASTS:
@@ -104,6 +108,9 @@ class Summaries:
         self, sources: Sequence[str], seconds: float = math.inf
     ) -> dict[str, Summary | MediatorError]:
         """Within so many seconds in all, which a query can spare."""
+        from mediator.catalog import summarise
+        from mediator.catalog.summary import Summary
+
         end = time.monotonic() + seconds
         slots, spent = asyncio.Semaphore(_AT_ONCE), dict.fromkeys(sources, 0.0)
 
@@ -145,6 +152,8 @@ class Summaries:
         return outcomes
 
     def _save(self, source: str, summary: Summary) -> int:
+        from mediator.catalog.summary import to_json
+
         if (file := self._files.get(source)) is None:
             return 0
         try:
@@ -161,6 +170,8 @@ class Summaries:
 
 
 async def _outline(sail: Sail) -> Summary:
+    from mediator.catalog import summarise, void
+
     if await summarise.is_too_large(sail):
         return await void.estimates(sail)
     revision = await sail.revision()  # first, so that a change in between shows as one
@@ -181,3 +192,9 @@ def _revealed(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _revealed(each) for key, each in value.items()}
     return value.get_secret_value() if hasattr(value, "get_secret_value") else value
+
+
+def _can_summarise(sail: Sail) -> bool:
+    from mediator.catalog.summarise import can_summarise
+
+    return can_summarise(sail)

@@ -10,17 +10,16 @@ import marshal
 import sys
 from contextlib import suppress
 from importlib.util import MAGIC_NUMBER
-from types import CodeType
 from typing import Any
 
 from mediator.runtime.files import cache_file, replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _NAME = f"dataclasses-{FORMAT_VERSION}-{MAGIC_NUMBER.hex()}-{sys.flags.optimize}.marshal"
-_MOST_KEPT = 5_000  # texts; those of earlier releases are dropped then
-_kept: dict[str, CodeType] = {}
-_new: dict[str, CodeType] = {}
+_MOST_KEPT = 2_000  # texts; those of earlier releases are dropped then
+_kept: dict[str, bytes] = {}  # marshalled, since a start needs only some
+_new: dict[str, bytes] = {}
 
 
 def start_reusing() -> None:
@@ -37,5 +36,5 @@ def stop_reusing() -> None:
 
 def _exec(text: str, *namespaces: Any) -> None:
     if (code := _kept.get(text)) is None:
-        code = _new[text] = compile(text, "<string>", "exec", dont_inherit=True)
-    exec(code, *namespaces)
+        code = _new[text] = marshal.dumps(compile(text, "<string>", "exec", dont_inherit=True))
+    exec(marshal.loads(code), *namespaces)

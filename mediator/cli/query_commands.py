@@ -14,13 +14,11 @@ from mediator.cli import session
 from mediator.cli.terminal import printable
 from mediator.engine.answers import Answer
 from mediator.engine.engine import Engine
-from mediator.engine.explain import plan_text
 from mediator.engine.preparation import Options, time_asked_for
 from mediator.engine.results import Result, Statistics
 from mediator.errors import ConfigError
 from mediator.formats.names import GRAPH_FORMATS, OTHER_NAMES, TABLE_FORMATS, format_for
 from mediator.languages.parse import language_of
-from mediator.languages.sparql.writer import write_query
 from mediator.rdf.text import counted, suggestion
 from mediator.runtime.tasks import on_thread
 
@@ -124,6 +122,9 @@ async def _write(answer: Answer, format: str, output: Path | None) -> None:
 
 
 async def explain(engine: Engine, question: Question, format: str, output: Path | None, analyze: bool) -> int:
+    from mediator.engine.explain import plan_text
+    from mediator.languages.sparql.writer import write_query
+
     if format not in ("text", "json", "sparql"):
         raise ConfigError(f"--format: expected text, json or sparql, not '{format}'")
     parsed, options = await question.read(engine)

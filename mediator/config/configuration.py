@@ -107,9 +107,9 @@ class ServerSettings(Table):
 
 
 class _Tables(Table):
-    federation: FederationSettings = FederationSettings()
-    server: ServerSettings = ServerSettings()
-    identity: IdentitySettings = IdentitySettings()
+    federation: FederationSettings = Field(default={}, validate_default=True)
+    server: ServerSettings = Field(default={}, validate_default=True)
+    identity: IdentitySettings = Field(default={}, validate_default=True)
     prefixes: dict[str, str] = Field(default_factory=dict)
     sources: dict[str, Any] = Field(default_factory=dict)
     views: dict[str, ViewSettings] = Field(default_factory=dict)

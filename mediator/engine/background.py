@@ -4,11 +4,14 @@ Both are gathered from every source by queries of their own. They are kept until
 what the others said may no longer be relied on.
 """
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from cachetools import TTLCache
 
@@ -19,14 +22,15 @@ from mediator.config.configuration import Configuration
 from mediator.engine.preparation import Options, enter
 from mediator.engine.sources import Sources
 from mediator.execution.run import Run
-from mediator.formats.replies import written_term
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import Term, is_iri
-from mediator.reasoning.identity.gathering import Gathering
 from mediator.reasoning.identity.names import Key, Policy
-from mediator.reasoning.identity.resolver import Identity, Links
-from mediator.reasoning.schema import Schema, gather
 from mediator.runtime.tasks import together
+
+if TYPE_CHECKING:
+    from mediator.reasoning.identity.gathering import Gathering
+    from mediator.reasoning.identity.resolver import Identity, Links
+    from mediator.reasoning.schema import Schema
 
 #: Answers one of those queries.
 Answering = Callable[[al.Op, Options, tuple[Frame, ...], Run], Awaitable[Frame]]
@@ -79,7 +83,9 @@ class Background:
         links, schema = kept.value
         return schema, queries.identity(links, expands=mode == "expand")
 
-    def _queries(self, options: Options, run: Run, reasoning: str) -> "_Queries":
+    def _queries(self, options: Options, run: Run, reasoning: str) -> _Queries:
+        from mediator.reasoning.identity.gathering import Gathering
+
         sources = self._sources
         own = Options(
             timeout=math.inf,
@@ -129,6 +135,8 @@ class _Queries:
     age: float = 0
 
     def identity(self, links: Links | None, expands: bool = False) -> Identity | None:
+        from mediator.reasoning.identity.resolver import Identity
+
         return Identity(expands, links, partial(self.gathering.look_up, links)) if links else None
 
     async def solve(
@@ -148,6 +156,8 @@ class _Queries:
         return rows
 
     async def schema(self, links: Links | None) -> Schema | None:
+        from mediator.reasoning.schema import gather
+
         async def solve(op: al.Op) -> Frame:
             return self.sources.detached(await self.solve(op, links=links))
 
@@ -158,6 +168,8 @@ def _policy(config: Configuration, visible: Sequence[str]) -> Policy:
     settings = config.identity
 
     def term(text: str, *key: object, must_be_iri: bool = True) -> Term:
+        from mediator.formats.replies import written_term
+
         try:
             found = written_term(text, config.prefixes)
         except ValueError as error:

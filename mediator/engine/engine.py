@@ -10,7 +10,7 @@ from collections.abc import Awaitable, Callable, Coroutine, Hashable, Mapping
 from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cachetools import TTLCache
 
@@ -21,9 +21,7 @@ from mediator.catalog.summaries import Summaries
 from mediator.config.configuration import USUAL_DEPTH, Configuration
 from mediator.engine.answers import Answer, answering
 from mediator.engine.background import Background
-from mediator.engine.credits import credits
 from mediator.engine.executor import Executor
-from mediator.engine.explain import describe_plan
 from mediator.engine.merge import ANY, Merge
 from mediator.engine.notes import notes_on
 from mediator.engine.notes.enquiry import Enquiry
@@ -38,15 +36,16 @@ from mediator.execution.interpreter import interpret
 from mediator.execution.run import Run
 from mediator.languages.parse import TOO_DEEP, NeedsAnswer, parse
 from mediator.languages.size import require_size
-from mediator.languages.sparql.writer import write_pattern, write_query
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
-from mediator.reasoning.schema import Schema
 from mediator.runtime import budget
 from mediator.runtime.memory import Pool
 from mediator.runtime.tasks import work
 from mediator.sail.contract import PlanAgain, Sail
 from mediator.sail.settings import Progress, no_progress
+
+if TYPE_CHECKING:
+    from mediator.reasoning.schema import Schema
 
 _FRAMES_A_LEVEL = 12  # of Python's stack, for each level of a query
 _PATIENCE = 0.75  # the share of its time for which a query that may be partial waits for a slow source
@@ -290,6 +289,10 @@ class Engine:
         )
 
     async def explain(self, query: al.Query, options: Options, analyze: bool) -> dict[str, Any]:
+        from mediator.engine.credits import credits
+        from mediator.engine.explain import describe_plan
+        from mediator.languages.sparql.writer import write_pattern, write_query
+
         outcome = await self._in_time(
             query, options, () if analyze else None, self._new_run(options), Dropped()
         )

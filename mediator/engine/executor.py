@@ -17,7 +17,6 @@ from mediator.engine.sinks import Sink
 from mediator.execution import blanks
 from mediator.execution.buffer import Changed, Room
 from mediator.execution.hints import Hints
-from mediator.execution.operators.construct import construct
 from mediator.execution.run import Run
 from mediator.optimizer.cost import expected
 from mediator.optimizer.plan import Plan
@@ -129,6 +128,8 @@ async def _attempt(query: al.Query, root: al.Op, seeds: tuple[Frame, ...], run: 
 
     rows, names = run.rows(root, Hints(seeds)), variables(root)
     if query.form == "CONSTRUCT":
+        from mediator.execution.operators.construct import construct
+
         rows, names = construct(query.template, rows, run), TRIPLE
     async with aclosing(rows):
         return await sink.take(rows, names, are_tentative)

@@ -31,7 +31,6 @@ from mediator.optimizer.rewrite.unfold_views import unfold_views
 from mediator.rdf.instants import instant
 from mediator.rdf.terms import Term
 from mediator.rdf.text import suggestion
-from mediator.reasoning.identity.rewriting import may_be_link
 from mediator.reasoning.views import View, Views
 from mediator.runtime import budget
 from mediator.runtime.tasks import together
@@ -184,6 +183,8 @@ class Preparation:
     async def derives(self, goal: al.Pattern) -> bool:
         """Whether a rule, a view or another name could give a match."""
         if identity := self._run.identity:
+            from mediator.reasoning.identity.rewriting import may_be_link
+
             words = [node for node in goal.nodes if isinstance(node, str)]
             if may_be_link(goal, identity) or any(len(identity.names(each)) > 1 for each in words):
                 return True

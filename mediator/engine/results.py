@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from mediator.engine.values import with_values
 from mediator.errors import DataError
 from mediator.formats import writing
 from mediator.formats.files import write_file
@@ -158,6 +157,8 @@ class Result:
         With `terms`, every cell is the whole term in N-Triples form instead. With `dates`, a column of dates or of
         dates with times gets that type too.
         """
+        from mediator.engine.values import with_values
+
         return self._frame.clone() if terms else with_values(self._frame, dates)
 
     def to_pandas(self, *, terms: bool = False, dates: bool = False) -> Any:

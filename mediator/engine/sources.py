@@ -1,14 +1,16 @@
 """A federation's sources and views, built from its configuration and started when first needed."""
 
+from __future__ import annotations
+
 import asyncio
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AsyncExitStack, suppress
+from typing import TYPE_CHECKING
 
 from mediator import algebra as al
 from mediator.algebra.walk import walk
 from mediator.config.configuration import Configuration, ViewSettings
-from mediator.engine.materialized import Compute, MaterializedSettings, MaterializedView
 from mediator.engine.prefixes import declarations, usable
 from mediator.errors import ConfigError, DataError, MediatorError
 from mediator.execution.blanks import owner
@@ -26,6 +28,9 @@ from mediator.sail.blame import blaming
 from mediator.sail.contract import Context, Sail
 from mediator.sail.registry import build_sail
 from mediator.sail.settings import Progress
+
+if TYPE_CHECKING:
+    from mediator.engine.materialized import Compute, MaterializedView
 
 _GUEST_LABEL = "_:" + b"http".hex()  # of an endpoint that SERVICE named by its URL
 
@@ -70,6 +75,8 @@ class Sources:
             raise self._config.origin.error(("sources", name, "owns"), str(error)) from None
 
     def _materialized(self, name: str, view: ViewSettings, compute: Compute) -> MaterializedView:
+        from mediator.engine.materialized import MaterializedSettings, MaterializedView
+
         settings = MaterializedSettings(
             type="view", over=view.over or tuple(self.visible), refresh=view.refresh
         )

@@ -22,7 +22,8 @@ from mediator.runtime import budget
 
 
 class Place(Protocol):
-    def join(self, left: Buffer, right: Buffer) -> Stream: ...
+    def join(self, left: Buffer, right: Buffer, keeps_left: bool) -> Stream:
+        """It may use up the partitions of the right rows, and unless it `keeps_left` those of the left ones."""
 
     def minus(self, left: Buffer, right: Buffer, context: Sequence[str]) -> Stream: ...
 

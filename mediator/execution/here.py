@@ -14,7 +14,7 @@ from mediator.runtime.tasks import each_of, work
 
 
 class Here:
-    async def join(self, left: Buffer, right: Buffer) -> Stream:
+    async def join(self, left: Buffer, right: Buffer, keeps_left: bool) -> Stream:
         effort = max(left.height + right.height, left.height * right.height // 100)
         longer, shorter = sorted((left, right), key=lambda each: -each.height)
         async for piece in each_of(compatible.join_in_pieces(longer.frame(), shorter.frame()), effort):

@@ -40,7 +40,8 @@ async def meetings(
     left: Stream, names: Sequence[str], right: al.Op, hints: Hints, right_hints: Hints, run: Run, holder: str
 ) -> AsyncGenerator[Meeting, None]:
     """`names` are the left rows' variables, and `hints` what is known of the rows that the caller must give."""
-    with buffer(holder, names, run.room) as held, buffer(holder, variables(right), run.room) as other:
+    room = run.room.under(hints)
+    with buffer(holder, names, room) as held, buffer(holder, variables(right), room) as other:
 
         async def with_seeds() -> Meeting:
             seeded = right_hints if held.partitions else right_hints.with_seeds(held.frame())
@@ -122,11 +123,11 @@ async def _only(rows: Buffer) -> AsyncGenerator[Buffer, None]:
         yield rows
 
 
-async def matches(meeting: Meeting) -> Stream:
-    """The join of its two sides."""
+async def matches(meeting: Meeting, keeps_left: bool = False) -> Stream:
+    """The join of its two sides. A side that lies in partitions meets all of the other at once, and so only once."""
     async for right in meeting.rights:
         place = await place_of(right) if right.partitions else meeting.place
-        async with aclosing(place.join(meeting.left, right)) as joined:
+        async with aclosing(place.join(meeting.left, right, keeps_left)) as joined:
             async for batch in joined:
                 if batch.height:
                     yield batch

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from mediator import algebra as al
 from mediator.algebra.scope import variables
@@ -15,10 +16,12 @@ from mediator.execution.hints import Hints
 from mediator.optimizer.choice import Choice
 from mediator.rdf.batches import Reader, Stream
 from mediator.rdf.frames import Frame
-from mediator.reasoning.identity.resolver import Identity
-from mediator.reasoning.schema import Schema
 from mediator.sail.calls import Calls
 from mediator.sail.requests import Request
+
+if TYPE_CHECKING:
+    from mediator.reasoning.identity.resolver import Identity
+    from mediator.reasoning.schema import Schema
 
 
 @dataclass

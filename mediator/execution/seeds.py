@@ -13,7 +13,6 @@ from mediator.algebra.walk import (
 )
 from mediator.errors import QueryError
 from mediator.execution.hints import Hints
-from mediator.languages.sparql.writer import write_pattern
 from mediator.rdf import compatible, frames
 from mediator.rdf.batches import Stream
 from mediator.rdf.domains import Keyed
@@ -56,6 +55,8 @@ def _choose_bindings(op: al.Fetch, seeds: Sequence[Frame]) -> Frame:
     for name in sorted(op.required):
         givers = [each for each in (*needed, *candidates) if name in each.columns]
         if not givers:
+            from mediator.languages.sparql.writer import write_pattern
+
             shown = write_pattern(patterns(op.input)[0], BUILT_IN_PREFIXES)
             raise QueryError(
                 f"source '{op.routes[0].source}' needs a value for ?{name.partition('#')[0]} in {shown}; "

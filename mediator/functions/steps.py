@@ -7,9 +7,6 @@ import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.modifiers import peel
-from mediator.functions.expressions import column, truths
-from mediator.functions.group import first_of_each, grouped
-from mediator.functions.order import places
 from mediator.functions.typed.columns import Rows
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
@@ -28,6 +25,8 @@ def apply(step: al.Op, rows: Frame, salt: str = "") -> Frame:
         case al.Distinct():
             return frames.distinct(rows)
         case al.Filter() if rows.width:
+            from mediator.functions.expressions import truths
+
             return rows.filter(truths(step.condition, Rows.of(rows)))
     assert isinstance(step, Step), f"{type(step).__name__} is no step"
     return in_turn([step], Rows.of(rows), salt).frame()
@@ -41,19 +40,23 @@ def apply_all(op: al.Op, rows: Frame, salt: str = "") -> Frame:
 def in_turn(steps: Sequence[Step], rows: Rows, salt: str = "") -> Rows:
     """The innermost step first. What one computes stays a value for the next."""
     for i, step in enumerate(steps):
+        if isinstance(step, al.Project):
+            rows = rows.project(step.variables)
+            continue
+        from mediator.functions import expressions, group, order
+
         match step:
             case al.Filter():
-                rows = rows.where(truths(step.condition, rows))
+                rows = rows.where(expressions.truths(step.condition, rows))
             case al.Extend():
-                rows = Rows(rows.height, rows.columns | {step.variable: column(step.expression, rows, salt)})
+                computed = expressions.column(step.expression, rows, salt)
+                rows = Rows(rows.height, rows.columns | {step.variable: computed})
             case al.Group():
-                rows = grouped(rows, step)
+                rows = group.grouped(rows, step)
             case al.OrderBy():
-                rows = rows.take(places(rows, step.conditions, rows_read(steps[i + 1 :])))
-            case al.Project():
-                rows = rows.project(step.variables)
+                rows = rows.take(order.places(rows, step.conditions, rows_read(steps[i + 1 :])))
             case al.Distinct():
-                rows = rows.take(first_of_each(rows))
+                rows = rows.take(group.first_of_each(rows))
             case al.Slice():
                 rows = rows.where(_is_in_slice(rows, step))
     return rows

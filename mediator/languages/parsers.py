@@ -10,27 +10,28 @@ import re
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import lark
 from lark.lark import PostLex
 from lark.parsers.lalr_analysis import Reduce, Shift
 
+from mediator.languages import tokenising
 from mediator.runtime.files import cache_file, replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 #: What a parser refers to, and what cannot be copied.
 _SHARED: dict[str, object] = {"re": re, "shift": Shift, "reduce": Reduce}
 
 
 class _Pickler(pickle.Pickler):
-    def persistent_id(self, value: object) -> str | None:
-        return next((name for name, each in _SHARED.items() if each is value), None)
+    def reducer_override(self, value: object) -> Any:
+        return next(((_shared, (name,)) for name, each in _SHARED.items() if each is value), NotImplemented)
 
 
-class _Unpickler(pickle.Unpickler):
-    def persistent_load(self, name: str) -> object:
-        return _SHARED[name]
+def _shared(name: str) -> object:
+    return tokenising if name == "re" else _SHARED[name]
 
 
 def parser_for(language: str, postlex: PostLex) -> lark.Lark:
@@ -38,7 +39,7 @@ def parser_for(language: str, postlex: PostLex) -> lark.Lark:
     grammar = _grammar(language)
     stamp = hashlib.sha256(f"{FORMAT_VERSION} {sys.version} {lark.__version__} {grammar}".encode()).digest()
     with suppress(Exception), cache_file(name).open("rb") as stream:  # a damaged pickle can raise anything
-        if stream.read(len(stamp)) == stamp and isinstance(kept := _Unpickler(stream).load(), lark.Lark):
+        if stream.read(len(stamp)) == stamp and isinstance(kept := pickle.load(stream), lark.Lark):
             return kept
     parser = lark.Lark(grammar, parser="lalr", maybe_placeholders=True, postlex=postlex)
     with (

@@ -1,7 +1,10 @@
 """What the passes may know of a query beside its tree."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from mediator import algebra as al
 from mediator.catalog.catalog import Catalog
@@ -9,10 +12,12 @@ from mediator.optimizer.choice import Choice
 from mediator.optimizer.ownership import Chain
 from mediator.optimizer.place import Place
 from mediator.rdf.terms import Term
-from mediator.reasoning.identity.resolver import Identity
-from mediator.reasoning.schema import Schema
 from mediator.reasoning.views import Views
 from mediator.sail.contract import Sail
+
+if TYPE_CHECKING:
+    from mediator.reasoning.identity.resolver import Identity
+    from mediator.reasoning.schema import Schema
 
 
 @dataclass

@@ -22,7 +22,6 @@ from mediator.algebra.walk import operands, patterns, rewrite, walk
 from mediator.errors import ConfigError
 from mediator.rdf.terms import SESAME, Term, is_blank, literal
 from mediator.reasoning.clauses import conjunctions
-from mediator.reasoning.demand import Recursion
 from mediator.reasoning.derivation import derive
 from mediator.reasoning.fixpoint import Closure
 from mediator.reasoning.program import Program
@@ -160,6 +159,8 @@ class Views:
     def _recursive(self, goal: al.Pattern, name: str) -> list[al.Op]:
         """Views that depend on each other share a fixpoint. In it, each has predicates of its own for what it
         reads and what it gives, since each may read other sources."""
+        from mediator.reasoning.demand import Recursion
+
         group = sorted(each for each in self._reach(name) if name in self._reach(each))
         rules: list[Rule] = []
         inputs: dict[Term, al.Op] = {}

@@ -11,7 +11,6 @@ from typing import Any, ClassVar, TypeAlias, cast
 
 from mediator import algebra as al
 from mediator.errors import ConfigError, SourceError, UpdateError
-from mediator.formats.replies import written_term
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import RDF, Term
@@ -74,6 +73,8 @@ class Context:
 
     def term(self, text: str, key: str) -> Term:
         """The term that a setting writes as `<IRI>`, a bare IRI or a prefixed name."""
+        from mediator.formats.replies import written_term
+
         try:
             return written_term(text, self.prefixes)
         except ValueError as error:

@@ -17,7 +17,7 @@ Progress: TypeAlias = Callable[[str, int | None], AbstractContextManager[Callabl
 class Table(BaseModel):
     """A table of the configuration. An unknown key is an error."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 class SourceSettings(Table):

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from mediator.functions.typed.columns import Column, Rows
-from mediator.functions.typed.parsing import commonest
 from mediator.functions.typed.values import Kind, Values, null_unless
 from mediator.store.dictionary import Dictionary, Ids
 from mediator.store.matching import Table
@@ -34,6 +33,8 @@ class Numbered(Column):
 
     @cached_property
     def values(self) -> Values | None:
+        from mediator.functions.typed.parsing import commonest
+
         parsed = self._dictionary.parsed(np.maximum(self._numbers, 0) if self._has_unbound else self._numbers)
         if self._has_unbound:
             parsed.kinds[self._numbers == UNBOUND] = Kind.OTHER

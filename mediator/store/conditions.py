@@ -7,7 +7,6 @@ from typing import ClassVar, TypeAlias
 from mediator import algebra as al
 from mediator.algebra.build import all_of
 from mediator.algebra.scope import used_by
-from mediator.functions.expressions import truths
 from mediator.functions.typed.columns import Rows
 from mediator.store.columns import rows_of
 from mediator.store.dictionary import Dictionary
@@ -64,6 +63,8 @@ def passing(table: Table, conditions: Sequence[Condition]) -> Table:
 
 
 def _where_all_hold(table: Table, tests: Sequence[Holds]) -> Table:
+    from mediator.functions.expressions import truths
+
     names = sorted(frozenset[str]().union(*(each.variables for each in tests)))
     rows = rows_of(table, names, tests[0].dictionary) if names else Rows(1, {})
     outcomes = truths(all_of(each.expression for each in tests), rows)

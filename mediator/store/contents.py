@@ -14,7 +14,7 @@ from mediator.rdf.frames import QUAD, TRIPLE, Frame
 from mediator.rdf.terms import UNNAMED_GRAPH
 from mediator.runtime import budget
 from mediator.sail.matching import matches
-from mediator.store.dictionary import Dictionary
+from mediator.store.dictionary import Dictionary, series_of
 from mediator.store.triples import Relation, Triples
 
 NO_GRAPH = -1
@@ -33,7 +33,7 @@ def encode(quads: Frame, dictionary: Dictionary, add: bool = True) -> Frame:
         and (is_named := (quads["graph"] != UNNAMED_GRAPH).fill_null(False)).any()
     ):
         graphs[is_named.to_numpy()] = dictionary.encode(quads["graph"].filter(is_named), add)
-    return pl.DataFrame({**columns, "graph": graphs})
+    return pl.DataFrame({name: series_of(each) for name, each in (columns | {"graph": graphs}).items()})
 
 
 def decode(quads: Frame, dictionary: Dictionary) -> Frame:

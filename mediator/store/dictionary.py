@@ -13,8 +13,7 @@ import numpy as np
 import numpy.typing as npt
 import polars as pl
 
-from mediator.functions.typed.parsing import Parsed, parse
-from mediator.functions.typed.values import Kind
+from mediator.functions.typed.values import Kind, Parsed
 from mediator.rdf.terms import Term
 from mediator.store.scratch import Array, Scratch
 from mediator.store.term_table import ABSENT, Ids, TermTable, interleaved
@@ -122,7 +121,7 @@ class Dictionary:
     def decode(self, numbers: Ids, name: str = "") -> pl.Series:
         layers = self._layers
         if not (first := len(layers.table)):
-            return layers.terms.gather(numbers.astype(np.uint32)).alias(name)
+            return layers.terms.gather(series_of(numbers.astype(np.uint32))).alias(name)
         in_table = numbers < first
         if in_table.all():
             return layers.table.decode(numbers).alias(name)
@@ -142,6 +141,8 @@ class Dictionary:
         return found
 
     def _parsed_later(self, numbers: Ids) -> Parsed:
+        from mediator.functions.typed.parsing import parse
+
         first, cache = len(self._known.kinds), self._later
         places = numbers - first if first else numbers
         if len(cache.kinds) < len(self) - first:
@@ -156,6 +157,8 @@ class Dictionary:
 
     def value_arrays(self, count: int) -> list[list[Array]]:
         """Those of one `Parsed` for the first `count` terms, each in parts."""
+        from mediator.functions.typed.parsing import parse
+
         parts = [self._known]
         for start in range(len(self._known.kinds), count, _RUN):
             numbers = np.arange(start, min(start + _RUN, count))
@@ -194,3 +197,10 @@ class Dictionary:
         with self._lock:
             kept = [scratch.put(*parts) for parts in self.arrays()]
             self._layers = _Layers(TermTable(*(get() for get in kept)))
+
+
+def series_of(numbers: Array) -> pl.Series:
+    """For 32 bits. A few go by way of a list, since Polars imports NumPy's masked arrays when it is first given an array."""
+    if len(numbers) < _FEW:
+        return pl.Series(numbers.tolist(), dtype=pl.UInt32 if numbers.dtype == np.uint32 else pl.Int32)
+    return pl.Series(numbers)

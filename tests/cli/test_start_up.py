@@ -9,6 +9,9 @@ from tests.support.outside import ROOT
 QUERY = ["-m", "mediator", "query", "-s", ROOT / "demos/moons/worlds.ttl", "SELECT ?n { :Io rdfs:label ?n }"]
 UNNEEDED = "aiohttp httpx rdflib rich whoosh prompt_toolkit sqlalchemy http.client mediator.languages.serql"
 UNNEEDED += " mediator.server mediator.subscriptions mediator.streams mediator.wrappers.temporal"
+UNNEEDED += (
+    " sqlite3 xml numpy.ma mediator.functions.table mediator.reasoning.schema mediator.catalog.summary"
+)
 
 
 def imported(cache):

@@ -1,10 +1,13 @@
 """Where a store's triples come from, and how it keeps up with them: RDF files, or SQLite."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mediator.errors import DataError
 from mediator.formats.files import find_files, is_data
@@ -13,7 +16,6 @@ from mediator.reasoning.program import Program
 from mediator.sail import Context
 from mediator.sail.settings import no_progress
 from mediator.store.contents import Change, Contents, Quads, encode
-from mediator.store.database import Commit, Database
 from mediator.store.dictionary import Dictionary
 from mediator.store.loading import Loader
 
@@ -21,6 +23,9 @@ from ..watching import Stamp, folders_of
 from .loading import Loaded, digests_of, read_files
 from .snapshots import Snapshots
 from .state import State
+
+if TYPE_CHECKING:
+    from mediator.store.database import Commit, Database
 
 # A snapshot is renewed when it lacks so many commits, or so many quads, which every opening must apply.
 _MOST_COMMITS_BEHIND = 1_000
@@ -134,6 +139,8 @@ class DatabaseOrigin:
     """Its methods that give a state must not run beside each other. `save` may run beside them."""
 
     def __init__(self, recipe: Recipe, snapshots: Snapshots, database: Database) -> None:
+        from mediator.store.database import Commit
+
         self._recipe, self._snapshots, self.database = recipe, snapshots, database
         self._head = Commit(-1, "")  # the last commit that it knows
         self._latest: tuple[State, Commit] | None = None  # as one, for `save` in another thread
@@ -173,6 +180,8 @@ class DatabaseOrigin:
             return self.mapped() or self._built()
 
     def mapped(self) -> State | None:
+        from mediator.store.database import Commit
+
         if not (found := self._snapshots.read()):
             return None
         saved, behind = Commit(*found[1]), (self._commits_behind, self._quads_behind)

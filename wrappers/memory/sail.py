@@ -18,7 +18,6 @@ from mediator.runtime import budget
 from mediator.sail import Context, Sail
 from mediator.sail.contract import Writer
 from mediator.store.contents import Change
-from mediator.store.database import Database
 from mediator.store.dictionary import Dictionary
 
 from .loading import read_rules
@@ -90,6 +89,8 @@ class MemorySail(Sail):
             self._version,
         )
         if settings.path:
+            from mediator.store.database import Database
+
             path = context.directory / settings.path
             snapshots = self._snapshots(path.with_name(f"{path.name}.snapshots"))
             durable = self._origin = DatabaseOrigin(recipe, snapshots, Database(path, settings.writable))

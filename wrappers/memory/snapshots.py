@@ -18,7 +18,7 @@ from typing import Any
 import polars as pl
 
 from mediator import reasoning
-from mediator.functions.typed.parsing import Parsed
+from mediator.functions.typed.values import Parsed
 from mediator.rdf.frames import QUAD
 from mediator.reasoning.fixpoint import Closure
 from mediator.reasoning.program import Program

@@ -14,7 +14,6 @@ from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 from mediator.rdf.terms import RDF, UNNAMED_GRAPH, Term
 from mediator.reasoning.fixpoint import Closure
-from mediator.reasoning.proofs import inconsistencies, prove
 from mediator.runtime import budget
 from mediator.runtime.tasks import work
 from mediator.sail import Sail, Vocabulary
@@ -41,6 +40,8 @@ class State:
 
     @cached_property
     def contradictions(self) -> list[Proof]:
+        from mediator.reasoning.proofs import inconsistencies
+
         return [] if self.is_known_consistent else inconsistencies(self.closure, self.contents.default)
 
     def changed(self, removed: Quads, added: Quads, version: str) -> State:
@@ -127,6 +128,8 @@ class Snapshot(StoredTriples):
         )
 
     async def prove(self, triple: tuple[Term, Term, Term]) -> Proof | None:
+        from mediator.reasoning.proofs import prove
+
         subject, predicate, value = map(self._dictionary.id, triple)
         return await asyncio.to_thread(
             prove, (subject, predicate, value), self._state.closure, self._state.contents.default

@@ -68,8 +68,7 @@ class Cluster:
                 f"cannot reach the scheduler of the cluster ({self._address}): {reason}"
             ) from None
 
-    async def _memory_a_thread(self) -> list[int]:
-        """For each worker; zero if it has no limit."""
+    async def _workers(self) -> list[dict[str, Any]]:
         scheduler: Any = (await self.connect()).scheduler
         try:
             async with asyncio.timeout(_PATIENCE):
@@ -79,7 +78,7 @@ class Cluster:
             raise ClusterError(
                 f"the cluster ({self._address}) has no worker, or has stopped answering"
             ) from None
-        return [(each["memory_limit"] or 0) // each["nthreads"] for each in workers.values()]
+        return list(workers.values())
 
     async def describe(self) -> str:
         """Once a task has run on it."""
@@ -88,13 +87,19 @@ class Cluster:
             await distinct(Table.of((), await job.put(frames.unit())), job)
         finally:
             job.release()
-        return counted(len(await self._memory_a_thread()), "worker")
+        return counted(len(await self._workers()), "worker")
 
     async def place(self, max_rows: int) -> OnCluster:
         """For one attempt at a query, which releases its job when it ends."""
-        limits = [each // _PARTITIONS_IN_MEMORY for each in await self._memory_a_thread() if each]
+        workers = await self._workers()
+        threads = sum(each["nthreads"] for each in workers)
+        limits = [
+            memory // each["nthreads"] // _PARTITIONS_IN_MEMORY
+            for each in workers
+            if (memory := each["memory_limit"])
+        ]
         size = round(self._partition_mb * 2**20) if self._partition_mb else min([_LARGEST_PARTITION, *limits])
-        return OnCluster(Job(await self.connect(), self._address, max(size, 1), max_rows))
+        return OnCluster(Job(await self.connect(), self._address, max(size, 1), threads, max_rows))
 
     async def close(self) -> None:
         if self._connection:

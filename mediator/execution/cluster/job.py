@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from operator import itemgetter
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 from distributed import Client, Future, KilledWorker
@@ -27,14 +27,18 @@ from mediator.runtime.tasks import work
 
 _PATIENCE = 60  # seconds
 _AHEAD = 3  # partitions on their way here
+_LEAST_WAVE = 12
+
+T = TypeVar("T")
 
 
 class Job:
-    """`size` is the bytes of a partition, and `max_rows` the most rows that one join of two may give."""
+    """`size` is the bytes of a partition, and `max_rows` the most rows that a cross product may have."""
 
-    def __init__(self, client: Client, address: str, size: int, max_rows: int) -> None:
+    def __init__(self, client: Client, address: str, size: int, threads: int, max_rows: int) -> None:
         self._client, self._address = client, address
         self.size, self.max_rows = size, max_rows
+        self.wave = max(_LEAST_WAVE, 2 * threads)  # tasks that keep every worker busy
         self._futures: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
 
     def release(self) -> None:
@@ -120,6 +124,9 @@ class Job:
             variables, await self.stage((operator, [batch]) for batch in table.batches(self.size))
         )
 
+    def waves(self, tasks: Sequence[T]) -> Iterator[Sequence[T]]:
+        return (tasks[start : start + self.wave] for start in range(0, len(tasks), self.wave))
+
     def count(self, *tables: Table) -> int:
         """How many partitions they need together."""
         size, rows = sum(each.size for each in tables), sum(each.rows for each in tables)
@@ -136,6 +143,8 @@ class Job:
                 reports.append(self._submit(partitions.facts_of, hands, is_quick=True))
                 pieces += [self._submit(itemgetter(i), hands, is_quick=True) for i in range(shares)]
                 del hands
+                for future in batch.futures if table.is_read_once else ():
+                    future.release()
             facts = [each for report in await self._gather(reports) for each in report]
         parts = self._parts(pieces, facts)
         return [Table.of(table.variables, parts[i::shares]) for i in range(shares)]

@@ -1,13 +1,18 @@
-"""Joins and their kin. A side that fits in a partition goes to each part of the other; else both are shuffled."""
+"""Joins and their kin. A side that fits in a partition goes to each part of the other; else both are shuffled.
+
+The result comes in waves, as it is read. So the workers never store all of it, and a LIMIT ends the work.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import AsyncGenerator, Sequence
+from contextlib import aclosing
 from functools import partial
 
 from mediator.execution.cluster.job import Job
 from mediator.execution.cluster.partitions import CELL
-from mediator.execution.cluster.sets import by_keys
-from mediator.execution.cluster.tables import Table, concat
+from mediator.execution.cluster.sets import hashed
+from mediator.execution.cluster.shuffle import shuffle_in_waves
+from mediator.execution.cluster.tables import Table, Waves, concat
 from mediator.rdf import compatible, frames
 from mediator.rdf.frames import Frame
 from mediator.runtime.tasks import together
@@ -15,38 +20,45 @@ from mediator.runtime.tasks import together
 _SLACK = 4  # partitions that one task's result may fill
 
 
-async def _meetings(left: Table, right: Table, job: Job) -> list[tuple[Table, list[Table]]]:
-    """Each part of `left` once, with the parts of `right` that may be compatible with it."""
+async def _meetings(
+    left: Table, right: Table, job: Job
+) -> AsyncGenerator[list[tuple[Table, list[Table]]], None]:
+    """In waves: each part of `left` once, with the parts of `right` that may be compatible with it."""
     keys, others = sorted(left.bound & right.bound), right.batches(job.size)
     if job.count(right) == 1 or not keys:
         # Without a variable that all rows bind, any row may meet any other.
-        return [(each, others) for each in left.batches(job.size)]
+        yield [(each, others) for each in left.batches(job.size)]
+        return
     count = job.count(left, right)
-    ones, twos = await together(by_keys(each, keys, count, job) for each in (left, right))
-    return [(one, [two] if two.rows else []) for one, two in zip(ones, twos, strict=True) if one.rows]
+    async with aclosing(shuffle_in_waves((left, right), count, partial(hashed, keys, count), job)) as waves:
+        async for wave in waves:
+            yield [(one, [two] if two.rows else []) for one, two in wave if one.rows]
 
 
-async def join(left: Table, right: Table, job: Job) -> Table:
-    names, most = tuple(dict.fromkeys(left.variables + right.variables)), job.max_rows
+async def join(left: Table, right: Table, job: Job) -> Waves:
+    names = tuple(dict.fromkeys(left.variables + right.variables))
     if not (left.rows and right.rows):
-        return Table(names)
+        return
     if set(left.variables).isdisjoint(right.variables):
-        frames.require_room(left.rows * right.rows, most)
+        frames.require_room(left.rows * right.rows, job.max_rows)
     left, right = sorted((left, right), key=lambda each: -each.size)
-    pairs = [(one, other) for one, others in await _meetings(left, right, job) for other in others]
-    parts = await job.stage((partial(_join_if_small, job.size, most), pair) for pair in pairs)
-    shares = [
-        (partial(_join_share, i, part.facts.note), pair)
-        for pair, part in zip(pairs, parts, strict=True)
-        for i in range(part.facts.note or 0)
-    ]
-    return Table.of(names, (*parts, *await job.stage(shares)))
+    async with aclosing(_meetings(left, right, job)) as meetings:
+        async for met in meetings:
+            for pairs in job.waves([(one, other) for one, others in met for other in others]):
+                parts = await job.stage((partial(_join_if_small, job.size), pair) for pair in pairs)
+                yield Table.of(names, parts)
+                shares = [
+                    (partial(_join_share, i, part.facts.note), pair)
+                    for pair, part in zip(pairs, parts, strict=True)
+                    for i in range(part.facts.note or 0)
+                ]
+                for calls in job.waves(shares):
+                    yield Table.of(names, await job.stage(calls))
 
 
-def _join_if_small(size: int, most: int, left: Frame, right: Frame) -> Frame | tuple[Frame, int]:
+def _join_if_small(size: int, left: Frame, right: Frame) -> Frame | tuple[Frame, int]:
     """Or else no rows, and the number of tasks that are to share the work."""
     rows = compatible.join_size(left, right)
-    frames.require_room(rows, most)
     width = sum(each.estimated_size() / each.height + CELL * each.width for each in (left, right))
     shares = min(math.ceil(rows * width / size), max(left.height, right.height))
     return (frames.empty(()), shares) if shares > _SLACK else compatible.join(left, right)
@@ -60,10 +72,11 @@ def _join_share(share: int, shares: int, left: Frame, right: Frame) -> Frame:
     return compatible.join(shorter, longer.sort(longer.columns).gather_every(shares, share))
 
 
-async def minus(left: Table, right: Table, context: Sequence[str], job: Job) -> Table:
+async def minus(left: Table, right: Table, context: Sequence[str], job: Job) -> Waves:
     right = right.project(name for name in right.variables if name in left.variables)
     if not right.rows or set(right.variables) <= set(context):
-        return left
+        yield left
+        return
 
     async def without(rows: Table, others: Sequence[Table]) -> Table:
         for other in others:
@@ -72,6 +85,7 @@ async def minus(left: Table, right: Table, context: Sequence[str], job: Job) -> 
             )
         return rows
 
-    return concat(
-        await together(without(*each) for each in await _meetings(left, right, job)), left.variables
-    )
+    async with aclosing(_meetings(left, right, job)) as meetings:
+        async for met in meetings:
+            for wave in job.waves(met):
+                yield concat(await together(without(*each) for each in wave), left.variables)

@@ -1,13 +1,15 @@
 """The steps on held rows, on the cluster's workers."""
 
+import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import aclosing
+from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.execution.buffer import Buffer
 from mediator.execution.cluster import group, joins, order, sets
 from mediator.execution.cluster.job import Job
-from mediator.execution.cluster.tables import Part, Table
+from mediator.execution.cluster.tables import Part, Table, Waves
 from mediator.rdf.batches import Stream
 from mediator.rdf.frames import Frame
 
@@ -19,11 +21,16 @@ class OnCluster:
     async def put(self, frame: Frame) -> Sequence[Part]:
         return await self.job.put(frame)
 
-    def join(self, left: Buffer, right: Buffer) -> Stream:
-        return self._result(lambda one, other: joins.join(one, other, self.job), left, right)
+    def join(self, left: Buffer, right: Buffer, keeps_left: bool) -> Stream:
+        def joined(one: Table, other: Table) -> Waves:
+            return joins.join(
+                replace(one, is_read_once=not keeps_left), replace(other, is_read_once=True), self.job
+            )
+
+        return self._in_waves(joined, left, right)
 
     def minus(self, left: Buffer, right: Buffer, context: Sequence[str]) -> Stream:
-        return self._result(lambda one, other: joins.minus(one, other, context, self.job), left, right)
+        return self._in_waves(lambda one, other: joins.minus(one, other, context, self.job), left, right)
 
     def distinct(self, rows: Buffer, keeps_order: bool) -> Stream:
         once = order.distinct_in_order if keeps_order else sets.distinct
@@ -40,6 +47,20 @@ class OnCluster:
         async with aclosing(self.job.read(result)) as batches:
             async for batch in batches:
                 yield batch
+
+    async def _in_waves(self, step: Callable[..., Waves], *inputs: Buffer) -> Stream:
+        """The next wave is computed while one is read."""
+        async with aclosing(step(*[await self._table(each) for each in inputs])) as waves:
+            coming = asyncio.ensure_future(anext(waves, None))
+            try:
+                while (wave := await coming) is not None:
+                    coming = asyncio.ensure_future(anext(waves, None))
+                    async with aclosing(self.job.read(wave)) as batches:
+                        async for batch in batches:
+                            yield batch
+            finally:
+                coming.cancel()
+                await asyncio.gather(coming, return_exceptions=True)
 
     async def _table(self, rows: Buffer) -> Table:
         return Table.of(rows.variables, await self.put(rows.frame()) if rows.here else rows.partitions)

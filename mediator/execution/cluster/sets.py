@@ -14,13 +14,13 @@ from mediator.rdf import frames
 from mediator.rdf.frames import Frame
 
 
-def _hashed(keys: Sequence[str], count: int, frame: Frame) -> pl.Series:
+def hashed(keys: Sequence[str], count: int, frame: Frame) -> pl.Series:
     return frame.select(keys).hash_rows() % count
 
 
 async def by_keys(table: Table, keys: Sequence[str], count: int, job: Job) -> list[Table]:
     """`count` tables. Rows that agree on the keys go to the same one, whichever table they come from."""
-    return await shuffle(table, count, partial(_hashed, keys, count), job)
+    return await shuffle(table, count, partial(hashed, keys, count), job)
 
 
 async def per_key(table: Table, keys: Sequence[str], steps: al.Op, names: Iterable[str], job: Job) -> Table:

@@ -5,7 +5,7 @@ in rounds, a few ways at a time: first among 15 groups of targets, and then with
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import AsyncGenerator, Callable, Sequence
 from functools import partial
 
 import polars as pl
@@ -18,23 +18,50 @@ from mediator.runtime.tasks import together
 _MOST_SHARES = 24  # in one round
 
 TargetOf = Callable[[Frame], pl.Series]
+_Share = tuple[range, Table]  # some targets, and all their rows
 
 
 async def shuffle(table: Table, count: int, target_of: TargetOf, job: Job) -> list[Table]:
     """A table for each target, from 0 to below `count`. Rows keep their order."""
-    return await _among(range(count), table, target_of, job)
+    return await _among([(range(count), table)], target_of, job)
 
 
-async def _among(targets: range, table: Table, target_of: TargetOf, job: Job) -> list[Table]:
-    if len(targets) == 1 or not table.rows:
-        return [table] * len(targets)
+async def shuffle_in_waves(
+    tables: Sequence[Table], count: int, target_of: TargetOf, job: Job
+) -> AsyncGenerator[list[tuple[Table, ...]], None]:
+    """For a few targets at a time, each table's rows.
+
+    Only the first round is done for all at once. A wave's later rounds then fit in the workers' memory.
+    """
+    firsts = await together(_round(range(count), each, target_of, job) for each in tables)
+    while firsts[0]:
+        groups = math.ceil(job.wave / len(firsts[0][0][0]))
+        dealt = together(_among(each[:groups], target_of, job) for each in firsts)
+        firsts = [each[groups:] for each in firsts]
+        yield list(zip(*await dealt, strict=True))
+
+
+async def _among(shares: list[_Share], target_of: TargetOf, job: Job) -> list[Table]:
+    async def to_the_end(targets: range, table: Table) -> list[Table]:
+        if len(targets) == 1 or not table.rows:
+            return [table] * len(targets)
+        smaller = await _round(targets, table, target_of, job)
+        del table  # which frees its partitions, unless the caller holds them
+        return await _among(smaller, target_of, job)
+
+    dealing = [to_the_end(*each) for each in shares]
+    shares.clear()
+    return [each for tables in await together(dealing) for each in tables]
+
+
+async def _round(targets: range, table: Table, target_of: TargetOf, job: Job) -> list[_Share]:
+    if len(targets) == 1:
+        return [(targets, table)]
     rounds = math.ceil(math.log(len(targets), _MOST_SHARES))
     width = math.ceil(len(targets) / math.ceil(len(targets) ** (1 / rounds)))
     groups = [targets[start : start + width] for start in range(0, len(targets), width)]
-    shares = await job.deal(table, len(groups), partial(_share_of, target_of, targets.start, width))
-    del table  # which frees its partitions, unless the caller holds them
-    dealt = await together(_among(group, shares.pop(0), target_of, job) for group in groups)
-    return [each for tables in dealt for each in tables]
+    tables = await job.deal(table, len(groups), partial(_share_of, target_of, targets.start, width))
+    return list(zip(groups, tables, strict=True))
 
 
 def _share_of(target_of: TargetOf, first: int, width: int, frame: Frame) -> pl.Series:

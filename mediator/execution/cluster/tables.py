@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import AsyncGenerator, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,10 +22,14 @@ class Part:
 
 @dataclass(frozen=True)
 class Table:
-    """Its rows are those of its parts, in order."""
+    """Its rows are those of its parts, in order.
+
+    If it `is_read_once`, a shuffle drops each part that it has dealt, which Dask would else write to disk again.
+    """
 
     variables: tuple[str, ...]
     parts: tuple[Part, ...] = ()
+    is_read_once: bool = False
 
     @staticmethod
     def of(variables: Iterable[str], parts: Iterable[Part]) -> Table:
@@ -81,6 +85,10 @@ class Table:
             runs[-1].append(part)
             room -= self._size(part)
         return [Table(self.variables, tuple(each)) for each in runs]
+
+
+#: A result that is computed a few partitions at a time.
+Waves = AsyncGenerator[Table, None]
 
 
 def concat(tables: Iterable[Table], variables: Iterable[str]) -> Table:

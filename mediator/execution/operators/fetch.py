@@ -14,7 +14,6 @@ from mediator.algebra.scope import variables
 from mediator.errors import SourceError
 from mediator.execution.asking import Question, ask
 from mediator.execution.hints import Hints
-from mediator.execution.operators.distinct import each_once
 from mediator.execution.run import Run
 from mediator.execution.seeds import bindings_by_route
 from mediator.optimizer.cost import is_remote
@@ -40,6 +39,8 @@ async def fetch(op: al.Fetch, hints: Hints, run: Run) -> Stream:
     else:
         rows = _little_by_little(op, questions, hints, run)
     if op.overlapping and len(asked) > 1:
+        from mediator.execution.operators.distinct import each_once
+
         rows = each_once(rows, variables(op), run.room.under(hints), "the merge of several sources' rows")
     async with aclosing(rows):
         async for batch in rows:

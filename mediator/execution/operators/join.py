@@ -58,6 +58,7 @@ class _Join:
             run,
             stack,
         )
+        self._room = run.room.under(hints)
         self._waiting = [Operand.of(each, run) for each in op.operands]
         self._parts: dict[Buffer, frozenset[str]] = {}  # each with the variables that it binds in every row
 
@@ -102,7 +103,7 @@ class _Join:
         return next_operands(connected or self._waiting, shapes, self._run)[:1]
 
     async def _hold(self, operand: Operand, seeded: Hints) -> None:
-        part = self._stack.enter_context(buffer(_HOLDER, variables(operand.op), self._run.room))
+        part = self._stack.enter_context(buffer(_HOLDER, variables(operand.op), self._room))
         async with Reader(self._run.rows(operand.op, seeded.whole(*seeded.seeds))) as rows:
             await part.fill(rows, math.inf)
         self._parts[part] = operand.certain
@@ -127,7 +128,7 @@ class _Join:
 
     async def _past(self, flow: _Flow, part: Buffer) -> Stream:
         """The flow's rows, joined with a part as they pass it."""
-        with buffer(_HOLDER, flow.names, self._run.room) as piece:
+        with buffer(_HOLDER, flow.names, self._room) as piece:
             meeting = Meeting(await place_of(part), part, pieces(flow.rows, piece, part))
             async with aclosing(meeting.rights), aclosing(matches(meeting)) as joined:
                 async for batch in joined:
@@ -149,11 +150,11 @@ class _Join:
             rows = with_equals(rows, equal)
         names = (*flow.names, *equal)
         reader = await self._stack.enter_async_context(Reader(rows))
-        head = await reader.take(min(next(self._hints.steps()), self._run.room.max_rows), names)
+        head = await reader.take(min(next(self._hints.steps()), self._room.max_rows), names)
         if not reader.has_ended:
             self._stack.enter_context(budget.holding(_HOLDER)).grow(frames.size(head))
             return _Flow(reader.rest(head), names, flow.bound, head.height)
-        part = self._stack.enter_context(buffer(_HOLDER, names, self._run.room))
+        part = self._stack.enter_context(buffer(_HOLDER, names, self._room))
         await part.add(head)
         self._parts[part] = flow.bound
         return None

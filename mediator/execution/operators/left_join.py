@@ -41,7 +41,8 @@ async def _left_join(op: al.LeftJoin, hints: Hints, run: Run) -> Stream:
     async with aclosing(meetings(left, names, op.right, hints, hints.whole(), run, "OPTIONAL")) as met:
         async for meeting in met:
             with buffer("OPTIONAL", [number], run.room) as matched:
-                async with aclosing(filtered(matches(meeting), conditions, hints.whole(), run)) as both:
+                joined = matches(meeting, keeps_left=True)
+                async with aclosing(filtered(joined, conditions, hints.whole(), run)) as both:
                     async for batch in both:
                         await matched.add(batch[number].unique().to_frame())
                         yield batch

@@ -9,9 +9,6 @@ from functools import cached_property
 
 import polars as pl
 
-from mediator.functions.typed import numbers
-from mediator.functions.typed.parsing import commonest, long_decimals, parse, value_of
-from mediator.functions.typed.spelling import terms_of
 from mediator.functions.typed.values import Kind, Values, null_unless, present, repeated
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
@@ -64,6 +61,8 @@ class Text(Column):
 
     @cached_property
     def values(self) -> Values | None:
+        from mediator.functions.typed.parsing import commonest, long_decimals, parse
+
         values = commonest(parse(self._terms), lambda: self._terms)
         is_short_of_bits = values is None or (
             values.kind == Kind.EXACT and values.data.count() < self._terms.count()
@@ -91,6 +90,8 @@ class Constant(Column):
 
     @cached_property
     def values(self) -> Values | None:
+        from mediator.functions.typed.parsing import value_of
+
         if self.term is None or (one := value_of(self.term)) is None:
             return None
         detail = None if one.detail is None else one.detail.new_from_index(0, self._height)
@@ -111,6 +112,8 @@ class Computed(Column):
 
     @cached_property
     def terms(self) -> pl.Series:
+        from mediator.functions.typed.spelling import terms_of
+
         terms = terms_of(self._values)
         return terms if self._others is None else terms.fill_null(self._others)
 
@@ -152,6 +155,8 @@ class Chosen(Column):
 
     @cached_property
     def values(self) -> Values | None:
+        from mediator.functions.typed import numbers
+
         first, second, is_first = self._first.values, self._second.values, self._is_first
         if first and second and first.kind == second.kind:
             try:
@@ -167,6 +172,8 @@ class Chosen(Column):
 
 
 def _mixed(is_first: pl.Series, first: Values, second: Values) -> Values:
+    from mediator.functions.typed import numbers
+
     if first.kind == Kind.EXACT:
         first, second = numbers.promoted([first, second])
     data = pl.select(pl.when(is_first).then(first.data).otherwise(second.data)).to_series()

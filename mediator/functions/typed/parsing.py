@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from decimal import Decimal
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -21,6 +21,7 @@ from mediator.functions.typed.values import (
     NO_ZONE,
     SECOND,
     Kind,
+    Parsed,
     Values,
     null_unless,
     repeated,
@@ -40,30 +41,6 @@ _DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _TIME = r"T(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]{1,6})?"
 _LONG_DECIMAL = r'^"-?[0-9]+(?:\.[0-9]+)?'
 _FLOATING = r"^[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?$"
-
-
-class Parsed(NamedTuple):
-    """For each term: its `Kind`, its value in 64 bits, and a detail.
-
-    The detail is a moment's zone; the digits after a decimal's point, or `NO_POINT` for an integer; or the length of
-    a string's language tag, unless its text is `ESCAPED`. The text of strings and IRIs is not kept here.
-    """
-
-    kinds: npt.NDArray[np.uint8]
-    bits: npt.NDArray[np.int64]
-    details: npt.NDArray[np.int16]
-
-    @staticmethod
-    def unread(count: int) -> Parsed:
-        return Parsed(np.zeros(count, np.uint8), np.zeros(count, np.int64), np.zeros(count, np.int16))
-
-    def take(self, rows: npt.NDArray[Any]) -> Parsed:
-        return Parsed(self.kinds.take(rows), self.bits.take(rows), self.details.take(rows))
-
-    def put(self, rows: npt.NDArray[Any], other: Parsed) -> None:
-        # The kinds come last, so that another thread never meets one without its value.
-        self.bits[rows], self.details[rows] = other.bits, other.details
-        self.kinds[rows] = other.kinds
 
 
 def parse(terms: pl.Series) -> Parsed:

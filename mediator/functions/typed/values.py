@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any, NamedTuple
 
+import numpy as np
+import numpy.typing as npt
 import polars as pl
 
 NO_ZONE = -(2**15)
@@ -80,3 +83,27 @@ def present(data: pl.Series) -> pl.Series:
 
 def null_unless(mask: pl.Series, data: pl.Series) -> pl.Series:
     return data if mask.all(ignore_nulls=False) else data.zip_with(mask, data.clear(len(data)))
+
+
+class Parsed(NamedTuple):
+    """For each term: its `Kind`, its value in 64 bits, and a detail.
+
+    The detail is a moment's zone; the digits after a decimal's point, or `NO_POINT` for an integer; or the length of
+    a string's language tag, unless its text is `ESCAPED`. The text of strings and IRIs is not kept here.
+    """
+
+    kinds: npt.NDArray[np.uint8]
+    bits: npt.NDArray[np.int64]
+    details: npt.NDArray[np.int16]
+
+    @staticmethod
+    def unread(count: int) -> Parsed:
+        return Parsed(np.zeros(count, np.uint8), np.zeros(count, np.int64), np.zeros(count, np.int16))
+
+    def take(self, rows: npt.NDArray[Any]) -> Parsed:
+        return Parsed(self.kinds.take(rows), self.bits.take(rows), self.details.take(rows))
+
+    def put(self, rows: npt.NDArray[Any], other: Parsed) -> None:
+        # The kinds come last, so that another thread never meets one without its value.
+        self.bits[rows], self.details[rows] = other.bits, other.details
+        self.kinds[rows] = other.kinds

@@ -1,13 +1,17 @@
 """Identity across sources, by rewriting the query. `reasoning/identity/rewriting.py` has the idea."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from mediator import algebra as al
 from mediator.algebra.walk import patterns
-from mediator.optimizer.federate.linked import readings
 from mediator.optimizer.planning import Planning
 from mediator.rdf.terms import OWL, SESAME, abbreviate
-from mediator.reasoning.identity import rewriting
-from mediator.reasoning.identity.resolver import Identity
 from mediator.reasoning.unfolding import unfold, unfold_joins
+
+if TYPE_CHECKING:
+    from mediator.reasoning.identity.resolver import Identity
 
 _MOST_SHOWN = 5  # names of a constant
 
@@ -26,6 +30,9 @@ async def show_names(op: al.Op, planning: Planning) -> al.Op:
     """
     if (identity := planning.identity) is None:
         return op
+    from mediator.optimizer.federate.linked import readings
+    from mediator.reasoning.identity import rewriting
+
     own = await _patterns_to_unfold(op, identity, planning)
     if not identity.expands:
         return unfold(op, lambda each: each if each.scope else rewriting.with_links_listed(each, identity))
@@ -61,6 +68,9 @@ async def unfold_names(op: al.Op, planning: Planning) -> al.Op:
     """
     if (identity := planning.identity) is None:
         return op
+    from mediator.optimizer.federate.linked import readings
+    from mediator.reasoning.identity import rewriting
+
     own = await _patterns_to_unfold(op, identity, planning)
     known = await readings(own, identity, planning.catalog, planning.views, with_representatives=False)
 
@@ -74,6 +84,8 @@ async def unfold_names(op: al.Op, planning: Planning) -> al.Op:
 
 async def _patterns_to_unfold(op: al.Op, identity: Identity, planning: Planning) -> list[al.Pattern]:
     """The names of their constants are known afterwards."""
+    from mediator.reasoning.identity import rewriting
+
     own = list(dict.fromkeys(each for each in patterns(op) if each.graph is None and each.scope is None))
     await identity.learn(
         [OWL.sameAs, *(node for each in own for node in each.nodes if isinstance(node, str))]

@@ -1,9 +1,14 @@
 """Reasoning across sources, by rewriting the query."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from mediator import algebra as al
-from mediator.reasoning.entailment import Entailment
-from mediator.reasoning.schema import Schema
 from mediator.reasoning.unfolding import unfold_joins
+
+if TYPE_CHECKING:
+    from mediator.reasoning.schema import Schema
 
 
 def unfold_schema(op: al.Op, schema: Schema | None, steps: dict[al.Pattern, list[str]]) -> al.Op:
@@ -20,5 +25,7 @@ def unfold_schema(op: al.Op, schema: Schema | None, steps: dict[al.Pattern, list
     """
     if schema is None:
         return op
+    from mediator.reasoning.entailment import Entailment
+
     entailment = Entailment(schema, steps)
     return unfold_joins(op, lambda patterns, _: entailment.joined(patterns))
