@@ -24,7 +24,6 @@ def begin() -> None:
 
 def settle() -> None:
     """Once the imports are done. What they made stays, so no collection of garbage need look at it."""
-    generated_code.stop_reusing()
     if not gc.isenabled():
         gc.freeze()
         gc.enable()
@@ -36,6 +35,7 @@ def end(status: int) -> NoReturn:
         # It was given up, in a long step or at a full pipe. An orderly exit would wait for it, or trip over it.
         sys.stderr.flush()
         os._exit(status)
+    generated_code.save()
     _status.append(status)
     sys.exit(status)
 

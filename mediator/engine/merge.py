@@ -12,7 +12,6 @@ from mediator.algebra.scope import variables
 from mediator.engine.outcome import Outcome
 from mediator.engine.preparation import Options
 from mediator.engine.sources import Sources
-from mediator.languages.sparql.writer import write_query
 from mediator.rdf import frames
 from mediator.rdf.compatible import narrow
 from mediator.rdf.frames import Frame
@@ -83,6 +82,8 @@ class Merge(Sail):
 
 def _version(sources: Sources, name: str, snapshots: Mapping[str, Sail]) -> object:
     """Of a source that cannot tell, at least a change to its settings shows."""
+    from mediator.languages.sparql.writer import write_query
+
     if name in snapshots:
         return snapshots[name].version or repr(snapshots[name].settings)
     rule = sources.views[name].rule

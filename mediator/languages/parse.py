@@ -9,7 +9,6 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from mediator import algebra as al
-from mediator.algebra.updates import Operation
 from mediator.errors import QueryError
 from mediator.languages.sparql.nodes import Prologue
 from mediator.languages.sparql.translate import translate as sparql
@@ -19,6 +18,7 @@ from mediator.rdf.prefixes import Declarations
 from mediator.rdf.terms import BUILT_IN_PREFIXES
 
 if TYPE_CHECKING:
+    from mediator.algebra.updates import Operation
     from mediator.languages.csparql.model import Continuous
 
 LANGUAGES = ("serql", "sparql", "rdql", "rql")

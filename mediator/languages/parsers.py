@@ -16,7 +16,6 @@ import lark
 from lark.lark import PostLex
 from lark.parsers.lalr_analysis import Reduce, Shift
 
-from mediator.languages import tokenising
 from mediator.runtime.files import cache_file, replacing
 
 FORMAT_VERSION = 2
@@ -31,7 +30,7 @@ class _Pickler(pickle.Pickler):
 
 
 def _shared(name: str) -> object:
-    return tokenising if name == "re" else _SHARED[name]
+    return _SHARED[name]
 
 
 def parser_for(language: str, postlex: PostLex) -> lark.Lark:
@@ -42,6 +41,8 @@ def parser_for(language: str, postlex: PostLex) -> lark.Lark:
         if stream.read(len(stamp)) == stamp and isinstance(kept := pickle.load(stream), lark.Lark):
             return kept
     parser = lark.Lark(grammar, parser="lalr", maybe_placeholders=True, postlex=postlex)
+    with suppress(AttributeError):  # a later Lark may be laid out otherwise
+        _slim_down(parser)
     with (
         suppress(OSError, RuntimeError, TypeError, pickle.PicklingError),
         replacing(cache_file(name)) as draft,
@@ -50,6 +51,15 @@ def parser_for(language: str, postlex: PostLex) -> lark.Lark:
         output.write(stamp)
         _Pickler(output).dump(parser)
     return parser
+
+
+def _slim_down(parser: Any) -> None:
+    """Two thirds of the time to load it would go to the grammar's tree, and to equal entries of its table."""
+    parser.grammar = None
+    actions: dict[tuple[int, int], object] = {}
+    for state in parser.parser.parser._parse_table.states.values():
+        for token, action in state.items():
+            state[token] = actions.setdefault((id(action[0]), id(action[1])), action)
 
 
 def _grammar(language: str) -> str:

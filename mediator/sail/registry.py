@@ -7,7 +7,6 @@ from importlib.metadata import EntryPoint, PackageNotFoundError, distribution, e
 from mediator.errors import ConfigError
 from mediator.rdf.text import needs_package
 from mediator.sail.contract import Context, Sail
-from mediator.sail.replicas import Replicas
 from mediator.sail.settings import SourceSettings
 
 
@@ -40,5 +39,8 @@ def sail_class(kind: str) -> type[Sail]:
 
 def build_sail(settings: SourceSettings, context: Context) -> Sail:
     kind = sail_class(settings.type)
-    copies = [kind(each, context) for each in settings.copies()]
-    return Replicas(settings, context, copies) if copies else kind(settings, context)
+    if not (copies := [kind(each, context) for each in settings.copies()]):
+        return kind(settings, context)
+    from mediator.sail.replicas import Replicas
+
+    return Replicas(settings, context, copies)

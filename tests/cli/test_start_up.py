@@ -32,3 +32,14 @@ def test_a_trivial_query_with_a_cache_that_is_new_sound_or_cut_short(tmp_path):
         file.write_bytes(file.read_bytes()[:5000])
     imported(tmp_path)
     assert all(file.stat().st_size > 5000 for file in kept)
+
+
+def test_a_users_own_patterns_are_not_kept(tmp_path):
+    data = tmp_path / "private-name.ttl"
+    data.write_text('<urn:a> <urn:b> "private words" .')
+    text = r'SELECT ?o { ?s ?p ?o FILTER REGEX(?o, "private w(o)rds\\1?") }'
+    command = [sys.executable, "-m", "mediator", "query", "-s", tmp_path / "private-*.ttl", text]
+    subprocess.run(command, env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)}, capture_output=True)
+    (kept,) = tmp_path.glob("mediator/code-*")
+    assert b"(?P<VAR>" in kept.read_bytes()
+    assert b"private-" not in kept.read_bytes() and b"private w" not in kept.read_bytes()

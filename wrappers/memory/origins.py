@@ -21,11 +21,12 @@ from mediator.store.loading import Loader
 
 from ..watching import Stamp, folders_of
 from .loading import Loaded, digests_of, read_files
-from .snapshots import Snapshots
 from .state import State
 
 if TYPE_CHECKING:
     from mediator.store.database import Commit, Database
+
+    from .snapshots import Snapshots
 
 # A snapshot is renewed when it lacks so many commits, or so many quads, which every opening must apply.
 _MOST_COMMITS_BEHIND = 1_000

@@ -7,7 +7,7 @@ import pkgutil
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from mediator import algebra as al
 from mediator.errors import MediatorError, UpdateError
@@ -24,9 +24,11 @@ from .loading import read_rules
 from .origins import DatabaseOrigin, FileOrigin, Recipe
 from .prefixes import FilePrefixes
 from .settings import MemorySettings
-from .snapshots import Snapshots
 from .state import Snapshot, State
-from .transaction import Transaction
+
+if TYPE_CHECKING:
+    from .snapshots import Snapshots
+
 
 _log = logging.getLogger("mediator")
 
@@ -101,12 +103,14 @@ class MemorySail(Sail):
         self._origin = FileOrigin(recipe, self._snapshots(folder, settings.on_error) if folder else None)
         return self._reported(self._origin.latest(None))
 
-    def _snapshots(self, folder: Path, *more: object) -> Snapshots:
+    def _snapshots(self, folder: Path, *more: object) -> "Snapshots":
         # The same text of a rule means something else under other prefixes, or in another folder.
         context = self.context
         own = (
             (self.settings.rules, context.directory.resolve(), dict(context.prefixes)) if self._rules else ()
         )
+        from .snapshots import Snapshots
+
         return Snapshots(folder, repr((self._setup, own, more)), self._program)
 
     def _program(self, dictionary: Dictionary) -> Program:
@@ -193,6 +197,8 @@ class MemorySail(Sail):
         try:
             await asyncio.shield(beginning)
             scratch = database.path.parent if database else None
+            from .transaction import Transaction
+
             return Transaction(
                 self, await self._current(), self._reader, self._publish, self._release, scratch
             )
