@@ -159,12 +159,17 @@ def parts(split, scale):
 
 
 def in_a_store(scale, queries):
+    """maplib and mediator are close, and a machine's speed drifts. So they take turns."""
     file = whole(scale)
-    return {
-        "Oxigraph": isolated(in_pyoxigraph, file, queries)[0],
-        "maplib": isolated(in_maplib, file, queries)[0],
-        "mediator": isolated(ours, {"all": {"type": "memory", "files": [str(file)]}}, queries)[0],
-    }
+    sources = {"all": {"type": "memory", "files": [str(file)]}}
+    turns = [
+        (isolated(in_maplib, file, queries)[0], isolated(ours, sources, queries)[0]) for _ in range(RUNS)
+    ]
+    theirs, own = (
+        {name: min((each[name] for each in runs), key=lambda x: x.seconds or math.inf) for name in queries}
+        for runs in zip(*turns, strict=True)
+    )
+    return {"Oxigraph": isolated(in_pyoxigraph, file, queries)[0], "maplib": theirs, "mediator": own}
 
 
 def over_endpoints(split, scale, queries):

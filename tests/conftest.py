@@ -1,5 +1,6 @@
 import os
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -90,6 +91,15 @@ def imitate():
         yield lambda dialect, url: stack.enter_context(imitating(dialect, url))
 
 
+def _partition_mb(stores, remote, sources):
+    """So that this data fills a few partitions, and not hundreds."""
+    files = [
+        Path(each) for each in (sources or {}).values() if isinstance(each, str) and Path(each).is_file()
+    ]
+    size = len(str((stores, remote))) + sum(each.stat().st_size for each in files)
+    return max(0.002, size / 2**20)
+
+
 @pytest.fixture
 def federate(tmp_path, request):
     """Makes a federation. `stores` and `remote` map names to data, as TriG or as quads.
@@ -115,7 +125,11 @@ def federate(tmp_path, request):
             for name, each in (sources or {}).items():
                 tables[name] = tables.get(name, {}) | each if isinstance(each, dict) else each
             if is_on_cluster:
-                size = 8 if request.node.get_closest_marker("usual_batches") else 0.002
+                size = (
+                    8
+                    if request.node.get_closest_marker("usual_batches")
+                    else _partition_mb(stores, remote, sources)
+                )
                 settings = request.getfixturevalue("cluster") | {"cluster_partition_mb": size} | settings
             return stack.enter_context(Mediator(tables, **{"prefixes": PREFIXES, **settings}))
 

@@ -37,10 +37,10 @@ def _pairs(
         found_starts += [origin] * len(reached)
         found_ends += reached
         if len(found_ends) >= frames.BATCH_ROWS:
-            yield nodes.gather(found_starts), nodes.gather(found_ends)
+            yield nodes[found_starts], nodes[found_ends]
             found_starts, found_ends = [], []
     if found_ends:
-        yield nodes.gather(found_starts), nodes.gather(found_ends)
+        yield nodes[found_starts], nodes[found_ends]
 
 
 def _reached(origin: int, successors: Sequence[Sequence[int]], last_reached_from: list[int]) -> list[int]:

@@ -40,8 +40,13 @@ def call(function: str, arguments: Sequence[Column]) -> Column:
     return completed(values, rest, defined([each.take(rest) for each in arguments]))
 
 
+def has_many_rows(column: Column) -> bool:
+    """Text must first be parsed, which takes Polars some twenty steps."""
+    return len(column) >= MANY_ROWS * (3 if isinstance(column, Text) else 1)
+
+
 def _on_values(function: str, arguments: Sequence[Column]) -> Values | None:
-    if len(arguments[0]) >= MANY_ROWS and function in ON_VALUES:
+    if all(map(has_many_rows, arguments)) and function in ON_VALUES:
         with suppress(Undecided, ValueError):  # such as a pattern that is not valid
             return ON_VALUES[function](*arguments)
     return None

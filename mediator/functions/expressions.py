@@ -170,7 +170,7 @@ def _effective_of_terms(terms: pl.Series) -> pl.Series:
 
 
 def as_terms(truths: pl.Series) -> pl.Series:
-    return pl.Series([FALSE, TRUE]).gather(truths.cast(pl.UInt32))
+    return pl.Series([FALSE, TRUE])[truths.cast(pl.UInt32)]
 
 
 def _hashed(*parts: str) -> Term:

@@ -57,7 +57,7 @@ class _Groups:
         """For each group the first of these rows that is in it, which one must be."""
         places = np.full(self.count, len(rows))
         np.minimum.at(places, self.of_row[rows.to_numpy()], np.arange(len(rows)))
-        return rows.gather(places)
+        return rows[places]
 
     def reduced(self, data: pl.Series, how: str) -> pl.Series:
         """`how` is sum, min or max. With the groups numbered, NumPy needs no hashing, but it has no 128 bits or text."""
@@ -144,8 +144,8 @@ def _integers(counts: Numbers) -> Column:
 
 def _without_repeats(columns: Sequence[Column], groups: _Groups) -> tuple[pl.Series, _Groups]:
     keys = [pl.Series(groups.of_row), *(key for each in columns for key in each.keys())]  # noqa: SIM118
-    table = pl.DataFrame([key.alias(str(i)) for i, key in enumerate(keys)])
-    kept = table.with_row_index("row").unique(table.columns, keep="first", maintain_order=True)["row"]
+    height = len(groups.of_row)
+    kept = pl.Series(np.flatnonzero(_first_alike(keys, height) == np.arange(height)))
     return kept, replace(groups, of_row=groups.of_row[kept.to_numpy()])
 
 
@@ -184,13 +184,13 @@ def _extremes(keys: Sequence[pl.Series], groups: _Groups, is_greatest: bool) -> 
     if len(keys) > 1 or keys[0].has_nulls():
         return groups.first(sorted_places([(key, is_greatest) for key in keys]))
     best = groups.reduced(keys[0], "max" if is_greatest else "min")
-    return groups.first((keys[0] == best.gather(groups.of_row)).arg_true())
+    return groups.first((keys[0] == best[groups.of_row]).arg_true())
 
 
 def _sum(
     aggregate: al.Aggregate, given: Column, groups: _Groups, is_all_bound: npt.NDArray[np.bool_]
 ) -> Column:
-    values = given.values if len(given) >= calls.MANY_ROWS else None
+    values = given.values if calls.has_many_rows(given) else None
     if values and values.kind in NUMBERS:
         with suppress(typed.Undecided):
             sums = _sum_of_values(values, groups)

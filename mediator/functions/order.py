@@ -31,9 +31,9 @@ def places(rows: Rows, conditions: Sequence[al.OrderCondition], first: int | Non
         if not keys and first and 2 * first < rows.height:
             # The other keys are made only for the rows that the first leaves a chance.
             numbers = _among_first(own[0], first, condition.descending).arg_true()
-            rows, own = rows.take(numbers), [key.gather(numbers) for key in own]
+            rows, own = rows.take(numbers), [key[numbers] for key in own]
         keys += ((key, condition.descending) for key in own)
-    return numbers.gather(sorted_places(keys)) if keys else numbers
+    return numbers[sorted_places(keys)] if keys else numbers
 
 
 def sorted_places(keys: Sequence[tuple[pl.Series, bool]]) -> pl.Series:

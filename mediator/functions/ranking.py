@@ -136,4 +136,4 @@ def _outcome(operator: str, term: Term, constant: Term) -> int:
 
 
 def _as_truths(outcomes: npt.NDArray[np.uint8]) -> pl.Series:
-    return pl.Series([False, None, True]).gather(outcomes.astype(np.uint32))
+    return pl.Series([False, None, True])[outcomes.astype(np.uint32)]

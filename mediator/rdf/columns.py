@@ -8,6 +8,7 @@ import polars as pl
 from mediator.rdf.terms import TRIPLE_START, Term, has_blank, map_blanks, unescape
 
 _FEW_CELLS = 200  # below this, Polars' set-up costs more than Python's loop
+_MANY_CELLS = 5_000
 
 
 C = TypeVar("C", pl.Series, pl.Expr)
@@ -97,6 +98,9 @@ def with_blanks(column: pl.Series) -> pl.Series:
 def has_blanks(column: pl.Series) -> bool:
     if len(column) < _FEW_CELLS:
         return any(term and has_blank(term) for term in column.to_list())
+    # Literals sort first, then triple terms, most IRIs, and blank nodes. To look at the ends starts no query in Polars.
+    if len(column) < _MANY_CELLS and isinstance(last := column.max(), str) and last < "_":
+        return last >= "<" and str(column.min()) < "<=" and bool(with_blanks(column).any())
     return bool(with_blanks(column).any())
 
 

@@ -55,8 +55,12 @@ def passing(table: Table, conditions: Sequence[Condition]) -> Table:
         if isinstance(each, Different):
             table = table.where(table[each.one] != table[each.other])
     tests = [each for each in conditions if isinstance(each, Holds)]
-    # A few are tested in turn, each on the rows that are left. Many share the work of reading a column.
-    for together in [tests] if len(tests) > _FEW else ([each] for each in tests):
+    # A few are tested in turn, each on the rows that are left. Many, or the two ends of a range, share the work of
+    # reading a column.
+    by_variables: dict[frozenset[str], list[Holds]] = {}
+    for test in tests:
+        by_variables.setdefault(test.variables, []).append(test)
+    for together in [tests] if len(by_variables) > _FEW else by_variables.values():
         if table.height:
             table = _where_all_hold(table, together)
     return table

@@ -22,6 +22,9 @@ __all__ = ["ABSENT", "Dictionary", "Ids"]
 
 _FEW = 200  # terms; below this, finding the distinct ones first does not pay
 _RUN = 200_000  # terms whose text is held at once
+_COPY_PAYS = (
+    30  # terms that are joined into one chunk in the time that picking one out of several chunks wastes
+)
 _MOST_CHUNKS = 8  # Polars copies a column with more for every gather
 
 
@@ -120,12 +123,15 @@ class Dictionary:
 
     def decode(self, numbers: Ids, name: str = "") -> pl.Series:
         layers = self._layers
+        if len(numbers) * _COPY_PAYS > len(layers.terms) and layers.terms.n_chunks() > 1:
+            with self._lock:
+                layers.terms = layers.terms.rechunk()
         if not (first := len(layers.table)):
-            return layers.terms.gather(series_of(numbers.astype(np.uint32))).alias(name)
+            return layers.terms[series_of(numbers.astype(np.uint32))].alias(name)
         in_table = numbers < first
         if in_table.all():
             return layers.table.decode(numbers).alias(name)
-        later = layers.terms.gather((numbers[~in_table] - first).astype(np.uint32))
+        later = layers.terms[(numbers[~in_table] - first).astype(np.uint32)]
         return interleaved(in_table, layers.table.decode(numbers[in_table]), later).alias(name)
 
     def parsed(self, numbers: Ids) -> Parsed:
@@ -153,7 +159,8 @@ class Dictionary:
         if not (kinds := cache.kinds.take(places)).all():
             unread = np.unique(places[kinds == Kind.UNREAD])
             cache.put(unread, parse(self.decode(unread + first)))
-        return cache.take(places)
+            kinds = cache.kinds.take(places)
+        return Parsed(kinds, cache.bits.take(places), cache.details.take(places))
 
     def value_arrays(self, count: int) -> list[list[Array]]:
         """Those of one `Parsed` for the first `count` terms, each in parts."""

@@ -30,6 +30,6 @@ class Directory:
         return is_small and max(entries, len(pairs)) <= min(_MOST_ENTRIES, sought * _ENTRIES_FOR_A_SEARCH)
 
     def ranges(self, terms: Ids) -> tuple[Ids, Ids]:
-        places = np.clip(terms - self._before, 0, len(self._starts) - 2)
-        starts = self._starts.take(places).astype(np.int64)
-        return starts, self._starts[1:].take(places) - starts
+        places = terms - self._before
+        starts = self._starts[:-1].take(places, mode="clip").astype(np.int64)
+        return starts, self._starts[1:].take(places, mode="clip") - starts

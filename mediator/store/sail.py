@@ -50,7 +50,16 @@ class StoredTriples(Sail):
         return count(Table(), self._graph.goal(pattern))
 
     async def probe(self, patterns: Sequence[al.Pattern]) -> Sequence[Estimate | None]:
-        return await work(len(self.triples) // 20, lambda: [Estimate(self.count(each)) for each in patterns])
+        by_object = [
+            self._graph.goal(each).atom[1] for each in patterns if not isinstance(each.object, al.Var)
+        ]
+        searched = (self.triples.relations.get(each) for each in by_object if isinstance(each, int))
+        to_sort = sum(each.unsorted for each in searched if each)
+        has_open_predicate = any(isinstance(each.predicate, al.Var) for each in patterns)
+        effort = len(self.triples) if has_open_predicate else to_sort
+        return await work(
+            effort // 20 + 20 * len(patterns), lambda: [Estimate(self.count(each)) for each in patterns]
+        )
 
 
 async def in_turns(batches: Iterator[Frame | None], rows: int) -> AsyncGenerator[Frame, None]:

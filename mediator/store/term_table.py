@@ -88,7 +88,7 @@ class TermTable:
             entries = self.index[np.minimum(places, len(self) - 1)]
             has_hash = (places < len(self)) & (entries & ~_LOW == keys[sought])
             sought, places, candidates = sought[has_hash], places[has_hash], entries[has_hash] & _LOW
-            is_same = (self._read(candidates) == column.gather(sought)).to_numpy()
+            is_same = (self._read(candidates) == column[sought]).to_numpy()
             numbers[sought[is_same]] = candidates[is_same]
             sought, places = sought[~is_same], places[~is_same] + 1
         return numbers
@@ -98,7 +98,7 @@ class TermTable:
         self._decoded += len(numbers)
         if self._column is None and self._decoded > len(self) and len(self.text) <= _SMALL_TEXT:
             self._column = self._read(np.arange(len(self)))
-        return self._read(numbers) if self._column is None else self._column.gather(numbers.astype(np.uint32))
+        return self._read(numbers) if self._column is None else self._column[numbers.astype(np.uint32)]
 
     def _read(self, numbers: Ids) -> pl.Series:
         """Polars cannot map text. So NumPy gathers rows of one width, and Polars cuts each to its length."""

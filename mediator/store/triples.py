@@ -104,6 +104,11 @@ class Relation:
             self._by_object = _swapped(self._by_subject)
         return self._by_object
 
+    @property
+    def unsorted(self) -> int:
+        """How many pairs a search by object must first sort."""
+        return len(self) if self._by_object is None else 0
+
     def orders(self) -> Iterator[Ids]:
         """By subject and by object, without keeping what has to be built."""
         yield self._by_subject
@@ -188,6 +193,10 @@ class Patched(Relation):
     @property
     def by_object(self) -> Ids:
         return self.unpatched().by_object
+
+    @property
+    def unsorted(self) -> int:
+        return self.base.unsorted
 
     def orders(self) -> Iterator[Ids]:
         return self.base._copied(self.gone.by_subject, self.new.by_subject).orders()

@@ -10,6 +10,7 @@ import pytest
 
 from mediator import ClusterError, ConfigError, LimitError, Mediator, SourceError
 from mediator.execution.cluster import shuffle
+from mediator.execution.cluster.job import Job
 from mediator.rdf import frames
 from tests.support import servers
 from tests.support.commands import mediator
@@ -281,3 +282,15 @@ def test_many_rows_on_the_cluster_meet_a_few_here(operator, federate, cluster, m
     # The right side seems the larger, so the left is read first.
     text = f"PREFIX : <{EX}> SELECT * {{ ?o :by ?p {operator} {{ ?o :cost ?n FILTER(?n < 2) }} }}"
     assert_agrees(federate({"a": by, "b": costs}, **cluster).query(text), one_store([*by, *costs]), text)
+
+
+def test_a_join_on_the_cluster_is_computed_only_as_far_as_it_is_read(federate, cluster, monkeypatch):
+    """Its 9 million rows would take thousands of tasks."""
+    monkeypatch.setattr(frames, "BATCH_ROWS", 100)
+    tasks, submit = [], Job._submit
+    monkeypatch.setattr(Job, "_submit", lambda *given, **more: tasks.append(1) or submit(*given, **more))
+    data = {name: " ".join(f":{name}{i} :{name} :c ." for i in range(3000)) for name in "ab"}
+    federation = federate(data, **cluster, cluster_partition_mb=0.5)
+    with federation.stream("SELECT * { ?s :a ?c . ?t :b ?c }") as rows:
+        assert next(iter(rows)).c.endswith("c")
+    assert 0 < len(tasks) < 200

@@ -118,6 +118,7 @@ def test_counts_and_first_rows_of_more_than_the_pool(text, expected, things, fed
     assert short(federate(sources={"things": things}, max_memory_mb=40).query(text)) == expected
 
 
+@pytest.mark.usual_batches
 def test_a_long_chain_and_a_long_list(federate):
     chain = " ".join(f":n{i} :next :n{i + 1} ." for i in range(1500))
     federation = federate({"it": f"{chain} :list :items ({' '.join(map(str, range(5000)))}) ."})

@@ -252,6 +252,8 @@ def test_groups_and_order(seed, both_ways):
 )
 def test_usual_values_never_reach_the_definition(family, tested, monkeypatch):
     random = Random(0)
-    frame = frames.from_rows("ab", [[USUAL[family](random) for _ in "ab"] for _ in range(calls.MANY_ROWS)])
+    frame = frames.from_rows(
+        "ab", [[USUAL[family](random) for _ in "ab"] for _ in range(3 * calls.MANY_ROWS)]
+    )
     monkeypatch.setattr(calls, "ON_TERMS", {})
     assert value(tested, frame).count() == frame.height

@@ -70,7 +70,7 @@ class Text(Column):
         return (is_short_of_bits and long_decimals(self._terms)) or values
 
     def take(self, rows: pl.Series) -> Column:
-        return Text(self._terms.gather(rows))
+        return Text(self._terms[rows])
 
 
 class Constant(Column):
@@ -127,7 +127,7 @@ class Computed(Column):
         return has_value if self._others is None else has_value | self._others.is_not_null()
 
     def take(self, rows: pl.Series) -> Column:
-        return Computed(self._values.take(rows), None if self._others is None else self._others.gather(rows))
+        return Computed(self._values.take(rows), None if self._others is None else self._others[rows])
 
     def keys(self) -> list[pl.Series]:
         values = self._values
@@ -167,8 +167,14 @@ class Chosen(Column):
             return first.only(is_first)
         return second and second.only(~is_first)
 
+    def keys(self) -> list[pl.Series]:
+        first, second = self._first, self._second
+        if isinstance(first, Constant) and isinstance(second, Constant) and first.term != second.term:
+            return [self._is_first.fill_null(False).cast(pl.Int64)]
+        return super().keys()
+
     def take(self, rows: pl.Series) -> Column:
-        return Chosen(self._is_first.gather(rows), self._first.take(rows), self._second.take(rows))
+        return Chosen(self._is_first[rows], self._first.take(rows), self._second.take(rows))
 
 
 def _mixed(is_first: pl.Series, first: Values, second: Values) -> Values:

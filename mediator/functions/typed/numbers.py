@@ -123,8 +123,8 @@ def _exact_quotient(left: Values, right: Values) -> Values:
     most = largest(zeros)
     with_room(tops, max(largest(tops), largest(bottoms)) * 10**QUOTIENT_DIGITS)
     powers = pl.Series([10**each for each in range(most + 1)], dtype=pl.Int128)
-    digits = tops * powers.gather(zeros) * power_of_ten(QUOTIENT_DIGITS) // bottoms
-    sizes = with_room(digits, largest(digits) * 10**most) * powers.reverse().gather(zeros)
+    digits = tops * powers[zeros] * power_of_ten(QUOTIENT_DIGITS) // bottoms
+    sizes = with_room(digits, largest(digits) * 10**most) * powers.reverse()[zeros]
     signs = left.data.sign() * right.data.sign()
     return Values(Kind.EXACT, sizes * signs, repeated(True, len(tops)), QUOTIENT_DIGITS + most)
 

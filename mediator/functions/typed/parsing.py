@@ -53,9 +53,9 @@ def parse(terms: pl.Series) -> Parsed:
     parsed.kinds[is_iri] = Kind.IRI
     parsed.kinds[is_literal & ~is_closed] = Kind.STRING
     if len(strings := np.flatnonzero(is_literal & ~is_closed)):
-        parsed.details[strings] = _tag_lengths(terms if len(strings) == len(terms) else terms.gather(strings))
+        parsed.details[strings] = _tag_lengths(terms if len(strings) == len(terms) else terms[strings])
     waiting = np.flatnonzero(is_literal & is_closed)
-    typed = terms if len(waiting) == len(terms) else terms.gather(waiting)
+    typed = terms if len(waiting) == len(terms) else terms[waiting]
     for _ in range(_MOST_DATATYPES):
         if not len(waiting):
             break
@@ -204,10 +204,13 @@ def commonest(parsed: Parsed, terms: Callable[[], pl.Series]) -> Values | None:
 def _strings(terms: pl.Series, tag_lengths: npt.NDArray[np.int16]) -> Values:
     """Where nothing is escaped and all tags are as long, cutting at fixed places is enough."""
     if (length := int(tag_lengths.min())) == tag_lengths.max() != ESCAPED:
-        ending = length + 2 if length else 1
-        return Values(
-            Kind.STRING, terms.str.slice(1).str.head(-ending), terms.str.tail(length) if length else None
+        if not length:
+            return Values(Kind.STRING, terms.str.slice(1).str.head(-1))
+        term = pl.first()
+        texts, tags = terms.to_frame().select(
+            text=term.str.slice(1).str.head(-length - 2), tag=term.str.tail(length)
         )
+        return Values(Kind.STRING, texts, tags)
     texts, suffixes = columns.literal_parts(terms)
     return Values(Kind.STRING, texts, suffixes.str.strip_prefix("@") if (suffixes != "").any() else None)
 
@@ -240,6 +243,9 @@ def _of_bits(
     kind: Kind, bits: npt.NDArray[Any], details: npt.NDArray[Any], is_own: npt.NDArray[Any]
 ) -> Values:
     if kind == Kind.EXACT:
+        if (scale := int(details.min())) == details.max() and is_own.all():  # as in most columns of prices
+            are_decimals = None if scale == NO_POINT else repeated(True, len(bits))
+            return Values(kind, pl.Series(bits), are_decimals, max(scale, 0))
         is_decimal = (details != NO_POINT) & is_own
         if not is_decimal.any():
             return Values(kind, pl.Series(bits))

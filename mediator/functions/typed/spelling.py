@@ -27,10 +27,9 @@ def terms_of(values: Values) -> pl.Series:
         case Kind.STRING:
             return _strings(values)
         case Kind.BOOLEAN:
-            return pl.Series([FALSE, TRUE]).gather(data.cast(pl.UInt32))
+            return pl.Series([FALSE, TRUE])[data.cast(pl.UInt32)]
         case Kind.EXACT:
-            endings = pl.Series([f'"^^{XSD.integer}', f'"^^{XSD.decimal}'])
-            return '"' + _digits(data, values.scale) + endings.gather(values.details.cast(pl.UInt32))
+            return _exact(values)
         case Kind.FLOAT | Kind.DOUBLE:
             wanted = definition.FLOAT if values.kind == Kind.FLOAT else definition.DOUBLE
 
@@ -58,13 +57,20 @@ def _strings(values: Values) -> pl.Series:
     )
 
 
-def _digits(scaled: pl.Series, scale: int) -> pl.Series:
-    if not scale:
-        return scaled.cast(pl.String)
-    size, unit = scaled.abs().cast(pl.Int128), power_of_ten(scale)
+def _exact(values: Values) -> pl.Series:
+    """As one expression, since each step of its own would cost as much as a thousand rows."""
+    scaled = pl.lit(values.data)
+    digits = _decimal_digits(scaled, values.scale) if values.scale else scaled.cast(pl.String)
+    endings = pl.Series([f'"^^{XSD.integer}', f'"^^{XSD.decimal}'])
+    ending = endings[0] if values.detail is None else endings[values.detail.cast(pl.UInt32)]
+    return pl.select(pl.concat_str(pl.lit('"'), digits, pl.lit(ending))).to_series()
+
+
+def _decimal_digits(scaled: pl.Expr, scale: int) -> pl.Expr:
+    size, unit = scaled.abs().cast(pl.Int128), pl.lit(power_of_ten(scale)).first()
     whole, fraction = (size // unit).cast(pl.String), (size % unit).cast(pl.String).str.zfill(scale)
-    text = (whole + "." + fraction.str.strip_chars_end("0")).str.strip_suffix(".")
-    return ("-" + text).zip_with(scaled < 0, text)
+    sign = pl.when(scaled < 0).then(pl.lit("-")).otherwise(pl.lit(""))
+    return pl.concat_str(sign, whole, pl.lit("."), fraction.str.strip_chars_end("0")).str.strip_suffix(".")
 
 
 def _seconds(microseconds: int) -> Decimal:

@@ -1,4 +1,8 @@
-"""A column's values, where they are of one kind."""
+"""A column's values, where they are of one kind.
+
+Rows are picked as `series[rows]` here and in the store, since `series.gather(rows)` starts a query in Polars, which takes a
+tenth of a millisecond however few they are.
+"""
 
 from __future__ import annotations
 
@@ -64,8 +68,8 @@ class Values:
         return repeated("" if self.kind == Kind.STRING else False, len(self.data))
 
     def take(self, rows: pl.Series) -> Values:
-        detail = None if self.detail is None else self.detail.gather(rows)
-        return replace(self, data=self.data.gather(rows), detail=detail)
+        detail = None if self.detail is None else self.detail[rows]
+        return replace(self, data=self.data[rows], detail=detail)
 
     def only(self, is_decided: pl.Series) -> Values:
         """Null in the other rows."""
