@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from mediator.config.streams import StreamSettings
 
 T = TypeVar("T", bound=BaseModel)
+_OwnerOf = Callable[[str], str | None]
 
 USUAL_DEPTH = 120  # of a query; what Python's own recursion limit leaves room for
 
@@ -195,8 +197,9 @@ def _expanded(value: Any, key: tuple[str, ...], origin: Origin) -> Any:
 
 
 def configure(tables: Mapping[str, Any], origin: Origin) -> Configuration:
-    read = _checked(_Tables, tables, (), origin)
-    sources = {name: _source(name, table, origin) for name, table in read.sources.items()}
+    owner_of = partial(_source_with_key, tables.get("sources"))
+    read = _checked(_Tables, tables, (), origin, owner_of)
+    sources = {name: _source(name, table, origin, owner_of) for name, table in read.sources.items()}
     if not sources and not read.streams:
         raise origin.error((), "there is no source; add a table such as [sources.data]")
     for prefix, base in read.prefixes.items():
@@ -251,7 +254,7 @@ def _with_streams(config: Configuration, read: _Tables) -> Configuration:
     return replace(config, streams=streams, continuous=files)
 
 
-def _source(name: str, table: object, origin: Origin) -> SourceSettings | Sail:
+def _source(name: str, table: object, origin: Origin, owner_of: _OwnerOf) -> SourceSettings | Sail:
     if isinstance(table, Sail):
         return table
     if not isinstance(table, Mapping):
@@ -260,10 +263,25 @@ def _source(name: str, table: object, origin: Origin) -> SourceSettings | Sail:
     if not isinstance(kind, str) or not entry_for(kind):
         problem = "this key is required" if kind is None else f"unknown type '{kind}'"
         raise origin.error(("sources", name, "type"), problem + suggestion(str(kind or ""), source_types()))
-    return _checked(sail_class(kind).Settings, table, ("sources", name), origin)
+    return _checked(sail_class(kind).Settings, table, ("sources", name), origin, owner_of)
 
 
-def _checked(model: type[T], table: Mapping[str, Any], key: tuple[str, ...], origin: Origin) -> T:
+def _source_with_key(sources: object, key: str) -> str | None:
+    """One for which a key was perhaps meant, if it was written under the wrong heading."""
+    for name, table in sources.items() if isinstance(sources, Mapping) else ():
+        kind = table.get("type") if isinstance(table, Mapping) else None
+        if isinstance(kind, str) and entry_for(kind) and key in _keys(sail_class(kind).Settings, ()):
+            return str(name)
+    return None
+
+
+def _checked(
+    model: type[T],
+    table: Mapping[str, Any],
+    key: tuple[str, ...],
+    origin: Origin,
+    owner_of: _OwnerOf | None = None,
+) -> T:
     try:
         return model.model_validate(table)
     except ValidationError as failure:
@@ -280,6 +298,8 @@ def _checked(model: type[T], table: Mapping[str, Any], key: tuple[str, ...], ori
         }.get(
             error["type"], error["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
         )
+        if error["type"] == "extra_forbidden" and owner_of and (owner := owner_of(str(place[-1]))):
+            message = f"unknown key here; [sources.{owner}] can have it"
         raise origin.error((*key, *place), message) from None
 
 

@@ -159,6 +159,8 @@ def _misspelt(word: str, read: str, choices: list[str]) -> str | None:
 
 def _habit(before: str, found: str, rest: str, choices: list[str]) -> str:
     """Advice where the text looks like SQL or Python. `rest` starts with what was `found`."""
+    if not found[:1].isascii() and re.search(r"(?<![^\s(,;/|^])[\w\-]*:[\w.%\-]*$", before):
+        return "; a prefixed name cannot hold that character, so write the whole IRI between < and >"
     if found == "=" and before.endswith("="):
         return "; compare with a single ="
     if found == "," and "a variable" in choices and "WHERE" in choices:

@@ -8,7 +8,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from mediator import Mediator
+from mediator import ConfigError, Mediator, QueryError
 from tests.support.commands import mediator
 from tests.support.rows import EX, saved
 from tests.support.servers import mediator_server
@@ -177,3 +177,41 @@ def test_a_client_learns_nothing_of_a_hidden_source():
     with mediator_server("-c", Path("federation.toml").resolve()) as server:
         notes = httpx.get(server.url, params={"query": "ASK { ?t ex:sold ?n }"}).headers["Mediator-Notes"]
     assert "has a slip" in notes and "Qt" not in notes and "orders" not in notes
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    ["?t ex:padded 101", "?t ex:padded ?n FILTER(?n = 101)", "?t ex:padded ?n FILTER(?n IN (7, 101))"],
+)
+def test_a_number_for_a_code_with_zeros(pattern):
+    assert ask(f"SELECT * {{ {pattern} }}").notes == [
+        'the data has ex:padded "0101", which is not 101; write that'
+    ]
+
+
+def test_a_number_that_is_compared_by_value_needs_no_other_spelling():
+    assert ask('SELECT * { ?t ex:weight ?n; ex:sku "Z9" FILTER(?n = 101) }').notes == []
+
+
+def test_a_spoilt_sum_beside_an_endpoint_that_is_not_asked(federate):
+    federation = federate({"bills": ':a :kind :k; :price "1.50" .'}, {"other": ":k :name 1 ."})
+    text = "SELECT ?k (SUM(?p) AS ?total) { ?b :kind ?k; :price ?p } GROUP BY ?k"
+    (note,) = federation.query(text).notes
+    assert "SUM(?p) is a type error" in note
+
+
+def test_the_first_word_of_a_heading():
+    with_prices("1")
+    assert "did you mean T:Shipping%20%28€%29?" in ask("SELECT * { ?o T:Shipping ?s }").notes[0]
+
+
+def test_a_sign_that_no_prefixed_name_can_hold():
+    with pytest.raises(QueryError, match="write the whole IRI between < and >"):
+        ask("SELECT * { ?o T:Price%20%28£%29 ?s }")
+
+
+def test_advice_that_was_written_under_the_wrong_heading():
+    with pytest.raises(
+        ConfigError, match=r"federation.types: unknown key here; \[sources.orders\] can have it"
+    ):
+        ask("ASK {}", types={"Lot": "text"})

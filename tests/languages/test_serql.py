@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from mediator import QueryError
-from tests.support.rows import deal, rows_of, short, trig
+from tests.support.rows import EX, deal, rows_of, short, trig
 
 DATA = trig("""
 :ada :name "Ada"; :age 36; :knows :bob, :cy; a :Person .
@@ -169,3 +169,8 @@ def test_errors_point_at_their_cause(text, line, column, words, federate):
     assert (caught.value.line, caught.value.column) == (line, column)
     assert words in message
     assert caret == " " * (column + 1) + "^"
+
+
+def test_a_prefixed_name_may_hold_an_escape_as_messages_show_it(federate):
+    federation = federate({"it": f"<urn:a> <{EX}unit%20price> 3 ."}, prefixes={"ex": EX})
+    assert short(federation.query("SELECT n FROM {} ex:unit%20price {n}")) == ["3"]

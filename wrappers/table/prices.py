@@ -62,7 +62,8 @@ def warn_if_prices(glance: pl.Series, cells: Cells) -> bool:
         else json.dumps(glance.name, ensure_ascii=False)
     )
     _log.warning(
-        "%s: column '%s' is text, since '%s' has a currency sign; for numbers, set types.%s = \"decimal\"",
+        "%s: column '%s' is text, since '%s' has a currency sign; for numbers, set types.%s = \"decimal\" "
+        "for the table in the configuration, which `mediator init` writes",
         cells.origin,
         glance.name,
         prices[0],

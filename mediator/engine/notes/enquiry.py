@@ -156,10 +156,19 @@ class Enquiry:
         site = replace(site, graph=al.Var("g")) if isinstance(site.graph, al.Var) else site
 
         async def ask() -> list[Term]:
-            rows = await self.sample(shape, site, (name,))
+            rows = await asking.sample(shape, site, (name,))
             return [] if rows is None else rows[name].unique(maintain_order=True).to_list()
 
-        return await self.remembered((shape, name, site), ask)
+        # An answer with rows troubles no remote source, but the sources that gave them may be at hand.
+        local = self._local_givers(pattern) if self.remote(site) and not self.is_empty else ()
+        asking = replace(self, options=replace(self.options, scope=local)) if local else self
+        return await asking.remembered((shape, name, site, self.may_ask_remote(site)), ask)
+
+    def _local_givers(self, pattern: al.Pattern) -> tuple[str, ...]:
+        """The sources that the query asked for its predicate, unless one is remote."""
+        alike = (choice for each, choice in self.run.choices.items() if each.predicate == pattern.predicate)
+        names = tuple(sorted({route.source for choice in alike for route in choice.routes}))
+        return () if any(self.remote(Site(source=each)) for each in names) else names
 
     async def sample(self, op: al.Op, site: Site, names: Sequence[str], rows: int = _SAMPLE) -> Frame | None:
         """Its first solutions. None if to get them would cost a remote source too much, or needs inputs."""

@@ -30,6 +30,8 @@ def nearest(term: Term, among: Iterable[Term]) -> Term | None:
         own_namespace, own_local = _split(other)
         is_neighbour = own_namespace == namespace
         least = _ALIKE if is_neighbour else _ALIKE_ELSEWHERE
+        if is_neighbour and own_local.lower().startswith(f"{local.lower()}%20"):
+            return least  # the first word of a column's heading
         matcher.set_seq1(own_local.lower())
         if matcher.quick_ratio() < least:
             return 0
