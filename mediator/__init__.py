@@ -1,8 +1,10 @@
 """One SeRQL or SPARQL query over many RDF sources, as if they were one graph."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mediator import moved
 from mediator.errors import (
     ClusterError,
     ConfigError,
@@ -38,6 +40,8 @@ __all__ = [
     "UpdateError",
     "connect",
 ]
+
+sys.meta_path.append(moved.Finder())
 
 _HOMES = {
     "Mediator": "api.federation",

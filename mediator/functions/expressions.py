@@ -26,6 +26,7 @@ from mediator.rdf.frames import Frame
 from mediator.rdf.terms import FALSE, TRIPLE_START, TRUE, XSD, Term, is_iri, is_string, is_triple, literal
 from mediator.runtime import budget
 
+MANY_ROWS = calls.MANY_ROWS  # release 0.1.0 had it here
 _MANY_CONSTANTS = 6  # that one value is compared with; from here on, ranking its terms pays
 _MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _STARTS = {"ISTRIPLE": TRIPLE_START, "ISBLANK": "_", "ISLITERAL": '"', IS_UNKNOWN: UNKNOWN_LABEL}
@@ -155,7 +156,7 @@ def _truth(expression: al.Expression, rows: Rows, rankings: Mapping[al.Expressio
 
 
 def _effective(given: Column) -> pl.Series:
-    values = given.values if isinstance(given, Computed) or len(given) >= calls.MANY_ROWS else None
+    values = given.values if isinstance(given, Computed) or calls.has_many_rows(given) else None
     if values is None or values.kind != Kind.BOOLEAN:
         return _effective_of_terms(given.terms)
     if not values.data.has_nulls() or not len(rest := (values.data.is_null() & given.is_bound).arg_true()):
