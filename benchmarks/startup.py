@@ -7,7 +7,7 @@ import sys
 from benchmarks.harness import WITH_BYTECODE, duration, headline, publish, table, timed
 from tests.support.outside import ROOT
 
-RUNS = 15
+RUNS = 40
 QUERY = ["query", "-s", ROOT / "demos/moons/worlds.ttl", "SELECT ?name { :Io rdfs:label ?name }"]
 COMMANDS = {
     '`python -c "import polars, numpy"`': ["-c", "import polars, numpy"],

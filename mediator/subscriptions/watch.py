@@ -78,6 +78,7 @@ class Watch:
         self._task.cancel()
         await self._monitor.remove(self._hear)
         await ended(self._task)
+        self.state = None  # which gives back its memory, even if a cancelled task still refers to this
 
     def _hear(self, news: News) -> None:
         needs = self._needs

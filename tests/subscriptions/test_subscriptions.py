@@ -142,7 +142,7 @@ def test_work_is_shared_spared_merged_and_freed(federate, monkeypatch):
     gc.collect()
 
     async def tasks():
-        return len(asyncio.all_tasks())
+        return sum("distributed" not in repr(each) for each in asyncio.all_tasks())  # Dask's client stays
 
     assert (engine.pool.used, engine.commit_listeners, federation._loop.block(tasks())) == (0, set(), 1)
 
