@@ -80,9 +80,9 @@ def test_the_check_sees_a_change_to_a_real_class(monkeypatch):
 
 
 def test_public_classes_are_still_in_the_modules_that_defined_them():
+    from mediator.federation import api, client, results
     from mediator.federation.api import Mediator as moved
 
     from mediator import Mediator, Result, connect
-    from mediator.federation import api, client, results
 
     assert (moved, api.Mediator, client.connect, results.Result) == (Mediator, Mediator, connect, Result)
