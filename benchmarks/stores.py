@@ -143,6 +143,7 @@ def queries():
     from mediator.config.configuration import Origin, configure
     from mediator.engine.engine import Engine
     from mediator.engine.preparation import Options
+    from mediator.languages import syntax
 
     texts, expected, peer = lubm.queries("rq"), lubm.expected("u10_rdfs"), ox.Store()
     peer.bulk_load(path=data.closure(data.TEN, "rdfs"))
@@ -150,6 +151,7 @@ def queries():
     with asyncio.Runner() as runner:
 
         async def plan(text):
+            syntax._remembered.cache_clear()  # since rdflib parses anew
             await engine.solve(await engine.parse(text), Options(), None)
 
         async def answer(text):
