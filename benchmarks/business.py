@@ -63,21 +63,20 @@ def agree(found, expected):
     return len(found) == len(expected) and all(all(map(same, one, other)) for one, other in pairs)
 
 
-def ours(sources, queries):
-    from mediator import Mediator
-
-    def ask(text):
+def _our_answer(federation, text, is_remote=False):
+    def ask():
         result = federation.query(text)
         return result.to_polars(terms=True), result.statistics
 
-    answers = {}
+    seconds, (frame, totals) = best_of(RUNS, ask)
+    return Answer(seconds, rows_of(frame), f" ({totals.requests}; {totals.fetched_rows:,})" * is_remote)
+
+
+def ours(sources, queries):
+    from mediator import Mediator
+
     with Mediator(sources) as federation:
-        for name, text in queries.items():
-            seconds, (frame, totals) = best_of(RUNS, ask, text)
-            is_remote = any(each["type"] == "sparql" for each in sources.values())
-            note = f" ({totals.requests}; {totals.fetched_rows:,})" if is_remote else ""
-            answers[name] = Answer(seconds, rows_of(frame), note)
-    return answers
+        return {name: _our_answer(federation, text) for name, text in queries.items()}
 
 
 def in_maplib(file, queries):
@@ -172,13 +171,22 @@ def in_a_store(scale, queries):
     return {"Oxigraph": isolated(in_pyoxigraph, file, queries)[0], "maplib": theirs, "mediator": own}
 
 
+def by_turns(url, sources, queries):
+    """Each query on the one Oxigraph and then on ours, so that a slow minute of the machine falls on both."""
+    from mediator import Mediator
+
+    theirs, own = {}, {}
+    with Mediator(sources) as federation:
+        for name, text in queries.items():
+            theirs |= _from_tsv(lambda each: engines.reply_of(url, each), {name: text})
+            own[name] = _our_answer(federation, text, is_remote=True)
+    return {"one Oxigraph": theirs, "mediator": own}
+
+
 def over_endpoints(split, scale, queries):
     with serving([whole(scale), *parts(split, scale)]) as (single, *endpoints):
         sources = {f"e{i}": {"type": "sparql", "url": x.url, "cache_mb": 0} for i, x in enumerate(endpoints)}
-        return {
-            "one Oxigraph": _from_tsv(lambda text: engines.reply_of(single.url, text), queries),
-            "mediator": isolated(ours, sources, queries)[0],
-        }
+        return isolated(by_turns, single.url, sources, queries)[0]
 
 
 def main():

@@ -2,15 +2,21 @@
 
 A key is a function of the row: its predicate, or the namespace of its subject. Sources that share no key share no
 row. The question reads only rows that would otherwise be fetched, and ends at the first key too many.
+
+Where data is sharded by subject, only the subjects themselves tell. They are many, and so are compared but not kept.
 """
 
 import re
 import time
+from collections.abc import Sequence
 from typing import TypeAlias
+
+import polars as pl
 
 from mediator import algebra as al
 from mediator.algebra.build import call
 from mediator.catalog.facts import Fact, Memory, Trust
+from mediator.rdf import columns
 from mediator.rdf.terms import Term, literal
 from mediator.sail.contract import Sail, solve
 
@@ -22,8 +28,8 @@ _BLANK = literal("_")
 _INTACT = re.compile(r"[ ->@-\[\]-~]*")  # servers garble other characters, each in its own way
 
 
-def terms_of(rows: al.Op, name: str) -> al.Op:
-    return al.Slice(al.Distinct(al.Project(rows, (name,))), 0, _MOST_KEYS + 1)
+def terms_of(rows: al.Op, name: str, most: int = _MOST_KEYS) -> al.Op:
+    return al.Slice(al.Distinct(al.Project(rows, (name,))), 0, most + 1)
 
 
 def namespaces_of(rows: al.Op, name: str) -> al.Op:
@@ -51,12 +57,23 @@ class Overlaps:
         self._keys.clear()
 
 
-async def _ask(sail: Sail, question: al.Op) -> Keys:
+async def column_from(sail: Sail, question: al.Op) -> pl.Series | None:
+    """The answer to a question with one variable; None if the source declines."""
     if not sail.accepts(question):
         return None
     reply = await (sail.inspect(question) if sail.is_remote else solve(sail, question))
-    if reply is None or reply.width != 1 or reply.height > _MOST_KEYS:
+    return None if reply is None or reply.width != 1 else reply.to_series()
+
+
+def share_a_term(answers: Sequence[pl.Series]) -> bool:
+    """Each is one source's, and no two sources share a blank node."""
+    terms = pl.concat([each.filter(~columns.blanks(each)).unique().alias("term") for each in answers])
+    return terms.n_unique() < len(terms)
+
+
+async def _ask(sail: Sail, question: al.Op) -> Keys:
+    if (reply := await column_from(sail, question)) is None or len(reply) > _MOST_KEYS:
         return None
-    keys = reply.to_series().to_list()
+    keys = reply.to_list()
     # No two sources share a blank node.
     return frozenset(keys) - {_BLANK} if all(each and _INTACT.fullmatch(each) for each in keys) else None

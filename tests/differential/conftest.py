@@ -6,7 +6,7 @@ from mediator.wrappers.sparql import dialects
 from mediator.catalog import probes, survey
 from mediator.execution.cluster import shuffle
 from mediator.functions import calls
-from mediator.optimizer.federate import remainder, selection
+from mediator.optimizer.federate import prove_disjoint, remainder, selection
 from mediator.rdf import frames
 from mediator.store import matching
 
@@ -24,5 +24,8 @@ def small_limits(monkeypatch, request):
     monkeypatch.setattr(selection, "_MANY_SOURCES", random.choice([1, 3]))
     monkeypatch.setattr(calls, "MANY_ROWS", random.choice([1, calls.MANY_ROWS]))
     monkeypatch.setattr(remainder, "_LEAST_ROWS", 1)
+    monkeypatch.setattr(prove_disjoint, "REQUEST_COST", 0)
+    monkeypatch.setattr(prove_disjoint, "_ROWS_WORTH_SUBJECTS", 0)
+    monkeypatch.setattr(prove_disjoint, "_FIRST_SUBJECTS", 2)
     monkeypatch.setattr(shuffle, "_MOST_SHARES", 3)
     monkeypatch.setattr(matching, "CHUNK_ROWS", random.choice([2, matching.CHUNK_ROWS, matching.CHUNK_ROWS]))

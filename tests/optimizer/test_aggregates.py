@@ -4,6 +4,7 @@ from random import Random
 
 import pytest
 
+from mediator.optimizer.federate import prove_disjoint
 from tests.support.oracle import assert_agrees, one_store, seeds
 from tests.support.rows import EX, deal, short, trig
 
@@ -30,6 +31,29 @@ def test_all_triples_are_counted_where_they_lie(a, b, count, most_rows, federate
     assert result.statistics.fetched_rows <= most_rows
 
 
+@pytest.mark.parametrize(
+    ("more", "most_subjects", "count", "is_proved"),
+    [
+        ("", 1000, 6000, True),
+        ("[] :p 1 .", 1000, 6002, True),
+        (":s1 :p 1 .", 1000, 6000, False),
+        (":s599 :p 1, 77 .", 1000, 6001, False),
+        (":s599 :p 1 .", 100, 6000, False),
+        ("", 100, 6000, False),
+    ],
+)
+def test_triples_that_are_sharded_by_subject(more, most_subjects, count, is_proved, federate, monkeypatch):
+    monkeypatch.setattr(prove_disjoint, "_ROWS_WORTH_SUBJECTS", 0)
+    monkeypatch.setattr(prove_disjoint, "_FIRST_SUBJECTS", 10)
+    monkeypatch.setattr(prove_disjoint, "_MOST_SUBJECTS", most_subjects)
+    a, b = (
+        "".join(f":s{i} :p 0, 1, 2, 3, 4, 5, 6, 7, 8, 9 . " for i in range(odd, 600, 2)) for odd in (0, 1)
+    )
+    result = federate(remote={"a": a + more, "b": b + more}).query(COUNT)
+    assert short(result) == [str(count)]
+    assert (result.statistics.fetched_rows < 1000) == is_proved
+
+
 def test_a_proof_is_not_trusted_beyond_max_staleness(federate, endpoints):
     federation = federate(remote={"a": things("a/", "p"), "b": things("b/", "p")}, max_staleness=0)
     assert short(federation.query(COUNT)) == ["800"]
@@ -38,7 +62,8 @@ def test_a_proof_is_not_trusted_beyond_max_staleness(federate, endpoints):
 
 
 @pytest.mark.parametrize("seed", seeds(4))
-def test_groups_over_joins_are_one_stores(seed, federate):
+def test_groups_over_joins_are_one_stores(seed, federate, monkeypatch):
+    monkeypatch.setattr(prove_disjoint, "_ROWS_WORTH_SUBJECTS", 0)
     chance = Random(seed)
     offers = trig(
         "".join(

@@ -3,6 +3,8 @@
 from collections import Counter
 from dataclasses import replace
 
+import polars as pl
+
 from mediator import algebra as al
 from mediator.algebra.aggregates import needs_all_rows
 from mediator.algebra.build import call, join, where
@@ -10,12 +12,16 @@ from mediator.algebra.modifiers import peel, stack
 from mediator.algebra.scope import certain
 from mediator.algebra.walk import patterns
 from mediator.catalog.catalog import Catalog
-from mediator.catalog.overlap import namespaces_of, terms_of
+from mediator.catalog.overlap import column_from, namespaces_of, share_a_term, terms_of
 from mediator.optimizer.cost import REQUEST_COST
 from mediator.optimizer.federate.portable import is_accepted
 from mediator.rdf.terms import Term, is_iri
+from mediator.runtime.tasks import together, work
 
 _MOST_SHARED = 50  # predicates, which a request has to list
+_ROWS_WORTH_SUBJECTS = 2_000  # in a source
+_FIRST_SUBJECTS = 1_000  # of each source
+_MOST_SUBJECTS = 2_000_000  # of all together
 
 
 async def prove_disjoint(plan: al.Op, catalog: Catalog) -> al.Op:
@@ -69,7 +75,30 @@ async def _apart(fetch: al.Fetch, catalog: Catalog) -> al.Op:
             rows, split = common, al.Union((replace(disjoint, input=own), replace(fetch, input=common)))
     if subject and await _shared(namespaces_of(rows, subject), fetch, catalog) == []:
         return disjoint
+    # With an open predicate, a source has far fewer subjects than rows.
+    is_large = sum(each.rows for each in fetch.routes) >= _ROWS_WORTH_SUBJECTS * len(fetch.routes)
+    if subject and predicate and is_large and await _have_own_subjects(rows, subject, fetch, catalog):
+        return disjoint
     return split or fetch
+
+
+async def _have_own_subjects(rows: al.Op, subject: str, fetch: al.Fetch, catalog: Catalog) -> bool:
+    """A first few are compared before all are, since copies mostly show in those."""
+
+    async def ask(source: str, most: int) -> pl.Series | None:
+        if source not in catalog.run.missing:
+            with catalog.run.calling(source):
+                return await column_from(catalog.run.sails[source], terms_of(rows, subject, most))
+        return None
+
+    for most in (_FIRST_SUBJECTS, _MOST_SUBJECTS // len(fetch.routes)):
+        replies = await together(ask(each.source, most) for each in fetch.routes)
+        answers = [each for each in replies if each is not None]
+        if len(answers) < len(replies) or await work(sum(map(len, answers)), share_a_term, answers):
+            return False
+        if all(len(each) <= most for each in answers):
+            return True
+    return False
 
 
 async def _shared(question: al.Op, fetch: al.Fetch, catalog: Catalog) -> list[Term] | None:
