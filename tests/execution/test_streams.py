@@ -98,7 +98,7 @@ def test_a_huge_join_of_which_little_is_needed(text, rows, sources, things, fede
     ],
 )
 def test_past_the_pool_the_error_names_the_operator_and_the_key(text, holder, federate):
-    federation = federate(sources={"endless": Endless()}, max_memory_mb=30)
+    federation = federate(sources={"endless": Endless()}, max_memory_mb=30, cluster=None)
     with pytest.raises(LimitError, match=rf"({holder}) needs more memory than \[federation\] max_memory_mb"):
         federation.query(text)
     assert federation._engine.pool.used == 0

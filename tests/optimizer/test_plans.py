@@ -120,7 +120,7 @@ def test_a_nested_query_is_not_run_once_a_row(federate):
 
 def test_cross_products_come_last_and_a_runaway_is_refused(federate):
     left, right = chain(1550).values()
-    federation = federate({"left": left}, {"right": right}, max_rows=10_000)
+    federation = federate({"left": left}, {"right": right}, max_rows=10_000, cluster=None)
     assert len(federation.query("SELECT * { ?a :group ?g . ?b :q ?n . ?a :p ?b }")) == 1550
     for text in ("SELECT * { ?a :group ?g . ?b :q ?n }", "SELECT * { ?a :group ?g . ?b :group ?g }"):
         with pytest.raises(LimitError, match="max_rows"):
