@@ -11,9 +11,10 @@ from mediator.cli import session
 from mediator.cli.example import example_query, new_prefixes, shape_of
 from mediator.config.naming import named, unused
 from mediator.engine.engine import Engine
-from mediator.errors import ConfigError
+from mediator.errors import ConfigError, SourceError
 from mediator.formats.files import write_file
 from mediator.formats.pipes import STANDARD_INPUT
+from mediator.sail.settings import SourceSettings
 
 CONFIG, EXAMPLE = Path("federation.toml"), Path("example.rq")
 
@@ -61,10 +62,20 @@ def tables_for(sources: Sequence[str], on_error: str | None) -> dict[str, Any]:
 
 
 async def init(engine: Engine, tables: Mapping[str, Any]) -> None:
-    """Nothing is written unless every source can be read."""
+    """Nothing is written unless every source can be read, or lacks only a key, which needs the file to be set in."""
     shapes = {}
     for name in tables:
-        if shape := await shape_of(engine, name):
+        try:
+            shape = await shape_of(engine, name)
+        except SourceError as error:
+            if not _advises_a_key(error, engine.sources.sails[name].settings):
+                raise
+            session.tell(f"warning: {error}")
+            session.tell(
+                f"warning: set that under [sources.{_key(name)}] in {CONFIG}; until then, queries fail"
+            )
+            continue
+        if shape:
             shapes[name] = shape
         else:
             session.tell(f"warning: source '{name}' has no triples, so the example leaves it out")
@@ -73,6 +84,10 @@ async def init(engine: Engine, tables: Mapping[str, Any]) -> None:
     write_file(["\n\n".join(_sections(tables, made)).encode() + b"\n"], CONFIG)
     write_file([example_query(shapes, known | made).encode()], EXAMPLE)
     print(f"wrote {CONFIG} and {EXAMPLE}; now try: mediator query -f {EXAMPLE}")
+
+
+def _advises_a_key(error: SourceError, settings: SourceSettings) -> bool:
+    return any(re.search(rf"\b{key}(\.[^;=]+)? = ", error.reason) for key in type(settings).model_fields)
 
 
 def _sections(tables: Mapping[str, Any], prefixes: Mapping[str, str]) -> Iterator[str]:

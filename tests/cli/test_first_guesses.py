@@ -212,6 +212,18 @@ def test_init_shows_the_values_of_rows_without_iris(endpoints):
     assert all(each in answer("-f", "example.rq") for each in ('"r0"', '"10"', "360000"))
 
 
+@pytest.mark.parametrize("others", [[], ["more.ttl"]])
+def test_init_writes_the_file_in_which_a_missing_key_is_to_be_set(others):
+    Path("more.ttl").write_text("<urn:a> <urn:b> 1 .")
+    Path("sales.csv").write_text('route,seats\nR1,"1,200"\nR2,340\n')
+    done = mediator("init", *others, "sales.csv")
+    assert done.status == 0 and "decimal_mark" in done.err and "under [sources.sales]" in done.err
+    config = Path("federation.toml")
+    config.write_text(config.read_text().replace("[sources.sales]", '[sources.sales]\ndecimal_mark = "."'))
+    assert "1540" in mediator("query", "SELECT (SUM(?n) AS ?all) { ?r sales:seats ?n }").out
+    assert mediator("query", "-f", "example.rq").status == 0
+
+
 def test_init_writes_nothing_for_a_source_that_cannot_be_read():
     Path("bad.ttl").write_text("this is not Turtle")
     assert "bad.ttl, line 1" in refusal("init", "people.ttl", "bad.ttl")
