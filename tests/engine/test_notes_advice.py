@@ -215,3 +215,7 @@ def test_advice_that_was_written_under_the_wrong_heading():
         ConfigError, match=r"federation.types: unknown key here; \[sources.orders\] can have it"
     ):
         ask("ASK {}", types={"Lot": "text"})
+
+
+def test_the_same_name_in_another_namespace_is_offered_too():
+    assert "did you mean ex:sku or T:SKU?" in ask("SELECT * { ?o ex:SKU ?k }").notes[0]

@@ -44,6 +44,11 @@ def nearest(term: Term, among: Iterable[Term]) -> Term | None:
     return best if score else None
 
 
+def namesakes(term: Term, among: Iterable[Term]) -> list[Term]:
+    """Those with just its local name, in other namespaces."""
+    return sorted(each for each in set(among) - {term} if _split(each)[1] == _split(term)[1])
+
+
 def _split(term: Term) -> tuple[str, str]:
     found = _PARTS.fullmatch(term)
     return (found[1], found[2]) if found else ("", term)

@@ -11,7 +11,7 @@ from functools import partial
 from mediator import algebra as al
 from mediator.catalog.catalog import Finding
 from mediator.engine.notes.enquiry import Enquiry, Site
-from mediator.engine.notes.nearest import nearest, respellings
+from mediator.engine.notes.nearest import namesakes, nearest, respellings
 from mediator.engine.vocabulary import at_hand, inspected
 from mediator.rdf.terms import LUCENE, RDF, RDFS, SEARCH, Term, abbreviate, is_iri
 from mediator.runtime.tasks import together
@@ -19,6 +19,7 @@ from mediator.runtime.tasks import together
 _S, _O, _G = al.Var("v0"), al.Var("v1"), al.Var("g")
 _SEARCHES = (f"<{LUCENE.base}", f"<{SEARCH.base}")
 _MOST_SUSPECTS = 12
+_MOST_CHOICES = 3
 
 
 async def unknown_terms(enquiry: Enquiry) -> AsyncIterator[str]:
@@ -198,7 +199,8 @@ async def _advice(
     prefixes |= {
         name: base for name, base in enquiry.engine.sources.prefixes(True).items() if name not in prefixes
     }
-    return f"; did you mean {abbreviate(meant, prefixes)}?"
+    choices = list(dict.fromkeys([meant, *namesakes(term, known)]))[:_MOST_CHOICES]
+    return f"; did you mean {' or '.join(abbreviate(each, prefixes) for each in choices)}?"
 
 
 async def _terms_of(enquiry: Enquiry, source: str, is_class: bool, site: Site) -> list[Term]:
