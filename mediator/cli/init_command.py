@@ -62,7 +62,10 @@ def tables_for(sources: Sequence[str], on_error: str | None) -> dict[str, Any]:
 
 
 async def init(engine: Engine, tables: Mapping[str, Any]) -> None:
-    """Nothing is written unless every source can be read, or lacks only a key, which needs the file to be set in."""
+    """Nothing is written if a source cannot be read.
+
+    The exception is one whose error says which key to set, since the user needs the file to set it in.
+    """
     shapes = {}
     for name in tables:
         try:

@@ -43,6 +43,7 @@ def in_turn(steps: Sequence[Step], rows: Rows, salt: str = "") -> Rows:
         if isinstance(step, al.Project):
             rows = rows.project(step.variables)
             continue
+        # Only now, so that a query that just projects starts without them.
         from mediator.functions import expressions, group, order
 
         match step:

@@ -98,10 +98,18 @@ def with_blanks(column: pl.Series) -> pl.Series:
 def has_blanks(column: pl.Series) -> bool:
     if len(column) < _FEW_CELLS:
         return any(term and has_blank(term) for term in column.to_list())
-    # Literals sort first, then triple terms, most IRIs, and blank nodes. To look at the ends starts no query in Polars.
-    if len(column) < _MANY_CELLS and isinstance(last := column.max(), str) and last < "_":
-        return last >= "<" and str(column.min()) < "<=" and bool(with_blanks(column).any())
+    if len(column) < _MANY_CELLS and _ends_rule_out_blanks(column):
+        return False
     return bool(with_blanks(column).any())
+
+
+def _ends_rule_out_blanks(column: pl.Series) -> bool:
+    """Literals sort first, then triple terms, most IRIs, and blank nodes. The ends are found without a query in Polars."""
+    last = column.max()
+    if not isinstance(last, str) or last >= "_":
+        return False
+    has_only_literals = last < "<"
+    return has_only_literals or str(column.min()) >= "<="  # which is past every triple term
 
 
 def map_labels(column: pl.Series, change: Callable[[Term], Term]) -> pl.Series:

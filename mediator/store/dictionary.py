@@ -22,9 +22,7 @@ __all__ = ["ABSENT", "Dictionary", "Ids"]
 
 _FEW = 200  # terms; below this, finding the distinct ones first does not pay
 _RUN = 200_000  # terms whose text is held at once
-_COPY_PAYS = (
-    30  # terms that are joined into one chunk in the time that picking one out of several chunks wastes
-)
+_COPY_PAYS = 30  # to decode more than one term in so many, it pays to join the chunks first
 _MOST_CHUNKS = 8  # Polars copies a column with more for every gather
 
 

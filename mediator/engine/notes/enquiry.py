@@ -154,14 +154,14 @@ class Enquiry:
         shape = shape_of(pattern)
         name = shape.variables[pattern.variables.index(variable)]
         site = replace(site, graph=al.Var("g")) if isinstance(site.graph, al.Var) else site
+        # An answer with rows troubles no remote source, but the sources that gave them may be at hand.
+        local = self._local_givers(pattern) if self.remote(site) and not self.is_empty else ()
+        asking = replace(self, options=replace(self.options, scope=local)) if local else self
 
         async def ask() -> list[Term]:
             rows = await asking.sample(shape, site, (name,))
             return [] if rows is None else rows[name].unique(maintain_order=True).to_list()
 
-        # An answer with rows troubles no remote source, but the sources that gave them may be at hand.
-        local = self._local_givers(pattern) if self.remote(site) and not self.is_empty else ()
-        asking = replace(self, options=replace(self.options, scope=local)) if local else self
         return await asking.remembered((shape, name, site, self.may_ask_remote(site)), ask)
 
     def _local_givers(self, pattern: al.Pattern) -> tuple[str, ...]:
