@@ -9,6 +9,7 @@ import json
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from json.encoder import encode_basestring
 from typing import TypeAlias
 
 Term: TypeAlias = str
@@ -58,6 +59,7 @@ _SHORT_ESCAPES = {"b": "\b", "t": "\t", "n": "\n", "f": "\f", "r": "\r", '"': '"
 _ESCAPES = {code: f"\\u{code:04X}" for code in (*range(0x20), 0x7F, 0xFFFE, 0xFFFF)} | {
     ord(character): "\\" + letter for letter, character in _SHORT_ESCAPES.items()
 }
+_LONG_ESCAPED = re.compile("[\x00-\x07\x0b\x0e-\x1f\x7f\ufffe\uffff]")
 _ESCAPED = re.compile(r"\\(?:u([0-9A-Fa-f]{4})|U([0-9A-Fa-f]{8})|(.?))", re.DOTALL)
 _JSON = json.JSONDecoder(strict=False)
 _ABSOLUTE_IRI = re.compile(r'[A-Za-z][A-Za-z0-9+.\-]*:[^\x00-\x20<>"{}|^`\\]*')
@@ -79,7 +81,9 @@ def blank(label: str) -> Term:
 
 
 def literal(lexical: str, datatype: Term | None = None, language: str | None = None) -> Term:
-    quoted = f'"{lexical.translate(_ESCAPES)}"'
+    # JSON writes the short escapes as we do, and `translate` is slow once it has to write any.
+    has_long_escapes = not lexical.isprintable() and _LONG_ESCAPED.search(lexical)
+    quoted = f'"{lexical.translate(_ESCAPES)}"' if has_long_escapes else encode_basestring(lexical)
     if language:
         return f"{quoted}@{language.lower()}"
     return quoted if datatype in (None, XSD.string) else f"{quoted}^^{datatype}"
