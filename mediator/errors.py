@@ -22,6 +22,10 @@ class DataError(MediatorError):
     """A file or a reply cannot be read, or a result cannot be written in the format asked for."""
 
 
+class SettingNeeded(DataError):
+    """A file can be read once a key of its source is set. The message says which."""
+
+
 class SourceError(MediatorError):
     """A source failed, so the answer would not be complete."""
 

@@ -11,10 +11,9 @@ from mediator.cli import session
 from mediator.cli.example import example_query, new_prefixes, shape_of
 from mediator.config.naming import named, unused
 from mediator.engine.engine import Engine
-from mediator.errors import ConfigError, SourceError
+from mediator.errors import ConfigError, SettingNeeded, SourceError
 from mediator.formats.files import write_file
 from mediator.formats.pipes import STANDARD_INPUT
-from mediator.sail.settings import SourceSettings
 
 CONFIG, EXAMPLE = Path("federation.toml"), Path("example.rq")
 
@@ -30,7 +29,7 @@ _ABOUT_TYPES = {
     "sql": ("A database. Each table is a class, and each column a predicate.", ""),
     "table": (
         "Each row is a resource, and each column a predicate.",
-        'key = ["id"]  # to give each row an IRI',
+        'key = ["id"]  # to give each row an IRI\n# types.code = "string"  # to set a column\'s type',
     ),
 }
 _END = """\
@@ -71,7 +70,7 @@ async def init(engine: Engine, tables: Mapping[str, Any]) -> None:
         try:
             shape = await shape_of(engine, name)
         except SourceError as error:
-            if not _advises_a_key(error, engine.sources.sails[name].settings):
+            if not isinstance(error.__cause__, SettingNeeded):
                 raise
             session.tell(f"warning: {error}")
             session.tell(
@@ -87,10 +86,6 @@ async def init(engine: Engine, tables: Mapping[str, Any]) -> None:
     write_file(["\n\n".join(_sections(tables, made)).encode() + b"\n"], CONFIG)
     write_file([example_query(shapes, known | made).encode()], EXAMPLE)
     print(f"wrote {CONFIG} and {EXAMPLE}; now try: mediator query -f {EXAMPLE}")
-
-
-def _advises_a_key(error: SourceError, settings: SourceSettings) -> bool:
-    return any(re.search(rf"\b{key}(\.[^;=]+)? = ", error.reason) for key in type(settings).model_fields)
 
 
 def _sections(tables: Mapping[str, Any], prefixes: Mapping[str, str]) -> Iterator[str]:

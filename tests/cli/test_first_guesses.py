@@ -224,6 +224,19 @@ def test_init_writes_the_file_in_which_a_missing_key_is_to_be_set(others):
     assert mediator("query", "-f", "example.rq").status == 0
 
 
+@pytest.mark.parametrize(
+    ("data", "setting"),
+    [(b"a,b;c\nx,y;z\n", 'separator = ";"'), (b"a,c\n\x81,z\n", 'encoding = "cp437"')],
+)
+def test_init_writes_the_file_for_a_table_whose_layout_must_be_set(data, setting):
+    Path("sales.csv").write_bytes(data)
+    done = mediator("init", "sales.csv")
+    assert done.status == 0 and f"the key '{setting.split()[0]}'" in done.err
+    config = Path("federation.toml")
+    config.write_text(config.read_text().replace("[sources.sales]", f"[sources.sales]\n{setting}"))
+    assert mediator("query", "--format", "csv", "SELECT ?c { ?r sales:c ?c }").out.split() == ["c", "z"]
+
+
 def test_init_writes_nothing_for_a_source_that_cannot_be_read():
     Path("bad.ttl").write_text("this is not Turtle")
     assert "bad.ttl, line 1" in refusal("init", "people.ttl", "bad.ttl")

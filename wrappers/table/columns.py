@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from mediator.errors import DataError
+from mediator.errors import DataError, SettingNeeded
 from mediator.sail.messages import failing_as, suggestion
 from mediator.sail.terms import XSD
 
@@ -133,7 +133,7 @@ def measured(relation: Relation, column: Column) -> Column:
     """With its nulls and the size of its numbers, which takes one scan. An ambiguous column is refused here."""
     scan: Scan = relation.origin
     if doubt := scan.contents.doubts.get(column.name):
-        raise DataError(doubt)
+        raise SettingNeeded(doubt)
     if column.name not in scan.measured:
         values, is_exact = pl.col(scan.numbers[column.name]), column.kind in ("integer", "decimal")
         ends = {"low": values.min(), "high": values.max()} if is_exact else {}

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import polars as pl
 
-from mediator.errors import DataError
+from mediator.errors import DataError, SettingNeeded
 from mediator.sail.files import decode, marked_encoding, table_name
 
 from .cells import SAMPLE, Cells, find_header, headed, is_figure, note_skipped
@@ -29,11 +29,11 @@ def text_of_file(data: bytes, name: str, encoding: str | None) -> str:
     except DataError as error:
         # A file that is partly UTF-8 is damaged, and no code page would read it rightly.
         if encoding or marked_encoding(data) or _MULTIBYTE.search(data) or b"\0" in data:
-            raise DataError(f"{error}, or set the key 'encoding'") from None
+            raise SettingNeeded(f"{error}, or set the key 'encoding'") from None
         try:
             text = data.decode("cp1252")
         except UnicodeDecodeError:
-            raise DataError(f"{error}, or set the key 'encoding'") from None
+            raise SettingNeeded(f"{error}, or set the key 'encoding'") from None
         _log.warning("%s is not UTF-8, so it is read as Windows-1252; the key 'encoding' names another", name)
     if "\r" in text:
         text = (
@@ -116,7 +116,7 @@ def _sniffed(head: str, name: str, header: int | None) -> str:
     if claimed in scores:
         return claimed
     if len(best) > 1:
-        raise DataError(
+        raise SettingNeeded(
             f"{name}: {best[0]!r} and {best[1]!r} may each be its separator; set the key 'separator'"
         )
     return best[0]
@@ -162,7 +162,7 @@ def _carefully(body: str, name: str, separator: str, width: int, lines_above: in
         if row and row[-1].endswith("\0"):
             raise DataError(f"{name}, line {line}: a quote is opened here and never closed")
         if width and any(map(str.strip, row[width:])):
-            raise DataError(
+            raise SettingNeeded(
                 f"{name}, line {line}: {len(row)} cells under {width} headings; "
                 f"put quotes around a cell with {separator!r} in it, or set the key 'separator' or 'header'"
             )
