@@ -92,9 +92,9 @@ PropertyPath: TypeAlias = Term | PathOperator
 
 
 class _Operator:
-    """Room for what `walk.py` and `scope.py` have worked out about a node. It is neither compared nor copied."""
+    """Room for what the other modules of this folder have worked out about a node. It is neither compared nor copied."""
 
-    __slots__ = ("_below", "_certain", "_variables")
+    __slots__ = ("_below", "_certain", "_constants", "_variables")
 
 
 @dataclass(frozen=True, slots=True)

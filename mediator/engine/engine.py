@@ -145,11 +145,8 @@ class Engine:
     ) -> AbstractAsyncContextManager[Answer]:
         """With `is_whole_first`, no row comes before the query has found them all; they wait in a file."""
         run = self._new_run(options)
-        solve, find_notes = (
-            partial(self._in_time, query, options, (), run),
-            partial(self.notes, query, options, run),
-        )
-        return answering(query, run, solve, find_notes, is_whole_first)
+        solve = partial(self._in_time, query, options, (), run)
+        return answering(query, run, solve, partial(self.notes, query, options, run), is_whole_first)
 
     async def notes(
         self,
@@ -161,19 +158,13 @@ class Engine:
         spares_remote: bool = False,
     ) -> list[str]:
         seconds = min(_TIME_FOR_NOTES, (options.timeout or self.config.federation.timeout) / 10)
-        enquiry = self.enquiry(query, options, run, is_empty, unbound)
+        enquiry = replace(self.enquiry(query, options, run), is_empty=is_empty, unbound=unbound)
         if spares_remote:  # its samples are not to be remembered, since they lack what the endpoints have
             enquiry = replace(enquiry, spares_remote=True, memory={})
         return await notes_on(enquiry, seconds, self.pool)
 
-    def enquiry(
-        self,
-        query: al.Query,
-        options: Options,
-        run: Run,
-        is_empty: bool,
-        unbound: frozenset[str] = frozenset(),
-    ) -> Enquiry:
+    def enquiry(self, query: al.Query, options: Options, run: Run) -> Enquiry:
+        """Into why the query has no rows."""
         settings = self.config.federation
 
         def prepare() -> Preparation:
@@ -182,7 +173,7 @@ class Engine:
             own.schema, own.identity = run.schema, run.identity
             return Preparation(self.sources, self.knowledge, settings.routing, options, own, {})
 
-        return Enquiry(query, options, run, is_empty, self, self.summaries, prepare, self._samples, unbound)
+        return Enquiry(query, options, run, True, self, self.summaries, prepare, self._samples)
 
     def _new_run(self, options: Options) -> Run:
         room = Room(self.config.federation.max_rows)

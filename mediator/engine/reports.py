@@ -166,7 +166,7 @@ async def _doubts(engine: Engine, view: View, planned: Outcome) -> list[str]:
 async def _missing_terms(engine: Engine, view: View, planned: Outcome) -> list[str]:
     from mediator.engine.notes.views import missing_terms  # which a query with rows does not need
 
-    enquiry = engine.enquiry(al.Query("SELECT", ANY), Options(), planned.run, True)
+    enquiry = engine.enquiry(al.Query("SELECT", ANY), Options(), planned.run)
     with suppress(MediatorError, PlanAgain, budget.OutOfTime):
         async with budget.spending(engine.config.federation.timeout, engine.pool):
             return await missing_terms(enquiry, view.rule.name)

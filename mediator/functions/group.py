@@ -107,10 +107,14 @@ def _numbered(keys: Sequence[pl.Series], height: int) -> tuple[pl.Series, _Group
     if not keys:
         return pl.Series([0][:height], dtype=pl.UInt32), _Groups(np.zeros(height, np.intp), 1)
     first = _first_alike(keys, height)
-    firsts = np.flatnonzero(first == np.arange(height))
+    firsts = _firsts(first)
     numbers = np.empty(height, np.intp)
     numbers[firsts] = np.arange(len(firsts))
     return pl.Series(firsts), _Groups(numbers[first], len(firsts))
+
+
+def _firsts(first_alike: Numbers) -> Numbers:
+    return np.flatnonzero(first_alike == np.arange(len(first_alike)))
 
 
 def _first_alike(keys: Sequence[pl.Series], height: int) -> Numbers:
@@ -144,9 +148,8 @@ def _integers(counts: Numbers) -> Column:
 
 def _without_repeats(columns: Sequence[Column], groups: _Groups) -> tuple[pl.Series, _Groups]:
     keys = [pl.Series(groups.of_row), *(key for each in columns for key in each.keys())]  # noqa: SIM118
-    height = len(groups.of_row)
-    kept = pl.Series(np.flatnonzero(_first_alike(keys, height) == np.arange(height)))
-    return kept, replace(groups, of_row=groups.of_row[kept.to_numpy()])
+    kept = _firsts(_first_alike(keys, len(groups.of_row)))
+    return pl.Series(kept), replace(groups, of_row=groups.of_row[kept])
 
 
 def _count_rows(aggregate: al.Aggregate, rows: Rows, groups: _Groups) -> Column:

@@ -2,6 +2,7 @@
 
 from mediator.algebra.build import all_of, any_of, call, conjuncts, join, union, where
 from mediator.algebra.conditions import named_values
+from mediator.algebra.constants import constants
 from mediator.algebra.minting import minted_from
 from mediator.algebra.modifiers import peel
 from mediator.algebra.restrict import restrict
@@ -28,6 +29,7 @@ __all__ = [
     "call",
     "certain",
     "conjuncts",
+    "constants",
     "expressions",
     "has_path",
     "is_duplicate_free",

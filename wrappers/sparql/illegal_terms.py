@@ -27,13 +27,11 @@ from mediator.sail.queries import (
     any_of,
     call,
     certain,
-    expressions,
+    constants,
     join,
     rewrite,
-    subexpressions,
     union,
     variables,
-    walk,
     where,
 )
 from mediator.sail.terms import (
@@ -101,49 +99,12 @@ def _is_valid_suffix(suffix: str) -> bool:
 
 
 def first_illegal(op: al.Op, is_legal: IsLegal) -> Term | None:
-    return next((term for term in _all_terms(op) if not is_legal(term)), None)
-
-
-_MOST_KEPT = 100_000  # characters
-_latest: list[tuple[al.Op, tuple[Term, ...]]] = [(al.UNIT, ())]
-
-
-def _all_terms(op: al.Op) -> tuple[Term, ...]:
-    """The last answer is kept, since one source after another is offered the same subquery."""
-    known, terms = _latest[0]
-    if known is not op:
-        terms = tuple(dict.fromkeys(term for node in walk(op) for term in _terms(node)))
-        if sum(map(len, terms)) < _MOST_KEPT:
-            _latest[0] = op, terms
-    return terms
+    return next((term for term in constants(op) if not is_legal(term)), None)
 
 
 def can_avoid(op: al.Op) -> bool:
     """Whether `avoiding` leaves no invalid term. It does leave one in an expression, or as a step of a path."""
     return first_illegal(op, is_valid) is None or first_illegal(avoiding(op, is_valid), is_valid) is None
-
-
-def _terms(op: al.Op) -> Iterator[Term]:
-    """Those of this node alone."""
-    found: list[object] = [part for each in expressions(op) for part in subexpressions(each)]
-    match op:
-        case al.Pattern():
-            found += op.nodes
-        case al.Values():
-            found += [term for row in op.rows for term in row]
-        case al.Path() | al.Closure():
-            found += [op.subject, op.object, getattr(op, "graph", None), *_steps(op.path)]
-        case al.Graph():
-            found.append(op.name)
-    return (each for each in found if isinstance(each, str))
-
-
-def _steps(path: al.PropertyPath | None) -> Iterator[Term]:
-    if isinstance(path, al.PathOperator):
-        for operand in path.operands:
-            yield from _steps(operand)
-    elif path:
-        yield path
 
 
 def avoiding(

@@ -7,6 +7,7 @@ in rounds, a few ways at a time: first among 15 groups of targets, and then with
 import math
 from collections.abc import AsyncGenerator, Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import polars as pl
 
@@ -18,12 +19,18 @@ from mediator.runtime.tasks import together
 _MOST_SHARES = 24  # in one round
 
 TargetOf = Callable[[Frame], pl.Series]
-_Share = tuple[range, Table]  # some targets, and all their rows
+
+
+class _Share(NamedTuple):
+    """Some targets, and all their rows."""
+
+    targets: range
+    table: Table
 
 
 async def shuffle(table: Table, count: int, target_of: TargetOf, job: Job) -> list[Table]:
     """A table for each target, from 0 to below `count`. Rows keep their order."""
-    return await _among([(range(count), table)], target_of, job)
+    return await _among([_Share(range(count), table)], target_of, job)
 
 
 async def shuffle_in_waves(
@@ -33,12 +40,13 @@ async def shuffle_in_waves(
 
     Only the first round is done for all at once. A wave's later rounds then fit in the workers' memory.
     """
-    firsts = await together(_round(range(count), each, target_of, job) for each in tables)
-    while firsts[0]:
-        groups = math.ceil(job.wave / len(firsts[0][0][0]))
-        dealt = together(_among(each[:groups], target_of, job) for each in firsts)
-        firsts = [each[groups:] for each in firsts]
-        yield list(zip(*await dealt, strict=True))
+    waiting = await together(_round(range(count), each, target_of, job) for each in tables)
+    # Every table is dealt among the same groups of targets, and only the last group may be smaller.
+    taken = math.ceil(job.wave / len(waiting[0][0].targets))
+    while any(waiting):
+        dealing = together(_among(each[:taken], target_of, job) for each in waiting)
+        waiting = [each[taken:] for each in waiting]
+        yield list(zip(*await dealing, strict=True))
 
 
 async def _among(shares: list[_Share], target_of: TargetOf, job: Job) -> list[Table]:
@@ -56,12 +64,12 @@ async def _among(shares: list[_Share], target_of: TargetOf, job: Job) -> list[Ta
 
 async def _round(targets: range, table: Table, target_of: TargetOf, job: Job) -> list[_Share]:
     if len(targets) == 1:
-        return [(targets, table)]
+        return [_Share(targets, table)]
     rounds = math.ceil(math.log(len(targets), _MOST_SHARES))
     width = math.ceil(len(targets) / math.ceil(len(targets) ** (1 / rounds)))
     groups = [targets[start : start + width] for start in range(0, len(targets), width)]
     tables = await job.deal(table, len(groups), partial(_share_of, target_of, targets.start, width))
-    return list(zip(groups, tables, strict=True))
+    return [_Share(*each) for each in zip(groups, tables, strict=True)]
 
 
 def _share_of(target_of: TargetOf, first: int, width: int, frame: Frame) -> pl.Series:
