@@ -40,8 +40,12 @@ class Changed(ClusterError):
 
 
 class Cluster(Place, Protocol):
-    async def put(self, frame: Frame) -> Sequence[Any]:
-        """The partitions that now hold these rows."""
+    @property
+    def load(self) -> int:
+        """The bytes that are worth sending together, if the rows have keys."""
+
+    async def put(self, frame: Frame, keys: Sequence[str] = ()) -> Sequence[Any]:
+        """The partitions that now hold these rows. With `keys` to be joined on, they may lose their order."""
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,12 @@ class Room:
 
 
 class Buffer:
-    """Its rows are either `here` or in `partitions`."""
+    """Its rows are `here` until there are `partitions`. From then on, those that are here wait to be sent."""
 
-    def __init__(self, holding: budget.Holding, variables: Sequence[str], room: Room) -> None:
-        self._holding, self.variables, self.room = holding, tuple(variables), room
+    def __init__(
+        self, holding: budget.Holding, variables: Sequence[str], room: Room, keys: Sequence[str]
+    ) -> None:
+        self._holding, self.variables, self.room, self._keys = holding, tuple(variables), room, keys
         self.here: list[Frame] = []
         self.partitions: list[Any] = []
         self.height = 0
@@ -77,30 +83,38 @@ class Buffer:
         frame = frames.project(frame, self.variables)
         if self.room.cluster is None:
             self._keep(frame)
-        elif not self._keeps(frame):
-            cluster = await self.room.cluster()
-            for each in (self.frame(), frame) if self.here else (frame,):
-                self.partitions += await cluster.put(each)
-            self.here = []
-            self._holding.resize(0)
+        elif not await self._keeps(frame):
+            self.here.append(frame)
+            await self.send()
         self.height += frame.height
+
+    async def send(self) -> None:
+        """Move the rows that are here to the cluster."""
+        assert self.room.cluster
+        if self.here:
+            rows, self.here = frames.concat(self.here, self.variables), []
+            self.partitions += await (await self.room.cluster()).put(rows, self._keys)
+            self._holding.resize(0)
 
     async def share(self, other: Buffer) -> None:
         """Take in the partitions of another buffer, which has at least its variables."""
-        assert self.room.cluster
-        if self.here:
-            self.partitions += await (await self.room.cluster()).put(self.frame())
+        await self.send()
+        await other.send()
         self.partitions += other.partitions
-        self.here, self.height = [], self.height + other.height
-        self._holding.resize(0)
+        self.height += other.height
 
     def _keep(self, frame: Frame) -> None:
         self._holding.grow(frames.size(frame), frame.height)
         self.here.append(frame)
 
-    def _keeps(self, frame: Frame) -> bool:
-        """A chunk stays here even if it is large, so that it can be sent to sources as bindings."""
-        if not self.partitions and self.height + frame.height <= max(self.room.cluster_rows, chunk_rows()):
+    async def _keeps(self, frame: Frame) -> bool:
+        assert self.room.cluster
+        if not self.partitions:
+            # A chunk stays here even if it is large, so that it can be sent to sources as bindings.
+            has_room = self.height + frame.height <= max(self.room.cluster_rows, chunk_rows())
+        else:
+            has_room = bool(self._keys) and self._holding.size < (await self.room.cluster()).load
+        if has_room:
             with suppress(LimitError):
                 self._keep(frame)
                 return True
@@ -126,10 +140,10 @@ class Buffer:
 
 
 @contextmanager
-def buffer(holder: str, variables: Sequence[str], room: Room) -> Iterator[Buffer]:
-    """`holder` names the operator, for the error if the rows do not fit."""
+def buffer(holder: str, variables: Sequence[str], room: Room, keys: Sequence[str] = ()) -> Iterator[Buffer]:
+    """`holder` names the operator, for the error if the rows do not fit. `keys` are what they will be joined on."""
     with budget.holding(holder) as holding:
-        held = Buffer(holding, variables, room)
+        held = Buffer(holding, variables, room, keys)
         try:
             yield held
         finally:

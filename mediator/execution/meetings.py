@@ -41,7 +41,8 @@ async def meetings(
 ) -> AsyncGenerator[Meeting, None]:
     """`names` are the left rows' variables, and `hints` what is known of the rows that the caller must give."""
     room = run.room.under(hints)
-    with buffer(holder, names, room) as held, buffer(holder, variables(right), room) as other:
+    keys = sorted(set(names).intersection(variables(right)))
+    with buffer(holder, names, room, keys) as held, buffer(holder, variables(right), room, keys) as other:
 
         async def with_seeds() -> Meeting:
             seeded = right_hints if held.partitions else right_hints.with_seeds(held.frame())

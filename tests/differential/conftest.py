@@ -4,7 +4,7 @@ import pytest
 from mediator.wrappers.sparql import dialects
 
 from mediator.catalog import probes, survey
-from mediator.execution.cluster import shuffle
+from mediator.execution.cluster import buckets, shuffle
 from mediator.functions import calls
 from mediator.optimizer.federate import prove_disjoint, remainder, selection
 from mediator.rdf import frames
@@ -29,3 +29,5 @@ def small_limits(monkeypatch, request):
     monkeypatch.setattr(prove_disjoint, "_FIRST_SUBJECTS", 2)
     monkeypatch.setattr(shuffle, "_MOST_SHARES", 3)
     monkeypatch.setattr(matching, "CHUNK_ROWS", random.choice([2, matching.CHUNK_ROWS, matching.CHUNK_ROWS]))
+    monkeypatch.setattr(buckets, "_BUCKETS", random.choice([2, 8]))
+    monkeypatch.setattr(buckets, "_PARTITIONS_IN_A_LOAD", random.choice([1, 2, 8]))

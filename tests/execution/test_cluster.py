@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from mediator import ClusterError, ConfigError, LimitError, Mediator, SourceError
-from mediator.execution.cluster import shuffle
+from mediator.execution.cluster import buckets, shuffle
 from mediator.execution.cluster.job import Job
 from mediator.rdf import frames
 from tests.support import servers
@@ -272,6 +272,29 @@ def test_a_shuffle_of_several_rounds_keeps_rows_and_their_order(most_shares, bot
     monkeypatch.setattr(shuffle, "_MOST_SHARES", most_shares)
     there, here = (rows_of(each.query(JOIN + " ORDER BY DESC(?cost) ?name ?order")) for each in both)
     assert there == here != []
+
+
+@pytest.mark.parametrize("count", [2, 64], ids=["fewer buckets than partitions", "more"])
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "?o :by ?p . ?o :cost ?c",
+        "?o :by ?p OPTIONAL { ?o :cost ?c FILTER(?c > 5) }",
+        "?o :by ?p MINUS { ?o :cost ?c FILTER(?c > 5) }",
+        # The last rows leave a key unbound, so the buckets are of no use.
+        "{ ?o :by ?p; :cost ?c } UNION { ?o :cost 3 } OPTIONAL { ?o :by ?p }",
+    ],
+)
+def test_a_join_of_rows_that_were_sent_in_buckets(pattern, count, federate, cluster, monkeypatch):
+    monkeypatch.setattr(frames, "BATCH_ROWS", 20)
+    monkeypatch.setattr(buckets, "_BUCKETS", count)
+    monkeypatch.setattr(buckets, "_PARTITIONS_IN_A_LOAD", 1)
+    loads, dealt = [], buckets._dealt
+    monkeypatch.setattr(buckets, "_dealt", lambda *given: loads.append(1) or dealt(*given))
+    sides = {"by": SHOP["orders"][::2], "costs": SHOP["orders"][1::2]}
+    text = f"PREFIX : <{EX}> SELECT * {{ {pattern} }}"
+    assert_agrees(federate(sides, **cluster, **SMALL).query(text), one_store(SHOP["orders"]), text)
+    assert len(loads) > 2
 
 
 @pytest.mark.parametrize("operator", ["MINUS", "OPTIONAL", "", "FILTER NOT EXISTS"])

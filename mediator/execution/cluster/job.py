@@ -143,25 +143,49 @@ class Job:
                 reports.append(self._submit(partitions.facts_of, hands, is_quick=True))
                 pieces += [self._submit(itemgetter(i), hands, is_quick=True) for i in range(shares)]
                 del hands
-                for future in batch.futures if table.is_read_once else ():
-                    future.release()
+                batch.was_read()
             facts = [each for report in await self._gather(reports) for each in report]
         parts = self._parts(pieces, facts)
         return [Table.of(table.variables, parts[i::shares]) for i in range(shares)]
 
     async def put(self, frame: Frame) -> list[Part]:
         """Send rows to the workers, as partitions."""
-        step = math.ceil(frame.height / math.ceil(frames.size(frame) / self.size or 1))
-        parts = []
-        for start in range(0, frame.height, step):
-            packed = await work(step, partitions.pack, frames.sliced(frame, start, step))
-            key = f"mediator-{uuid.uuid4().hex}"
-            with self._reaching():
-                # It waits for a worker that is not busy spilling, which slows the reading to the cluster's pace.
-                futures = await self._client.scatter({key: packed}, timeout=_PATIENCE)
-            self._futures.add(futures[key])
-            parts.append(Part(futures[key], packed[0], tuple(frame.columns)))
+        return (await self.put_each([frame]))[0]
+
+    async def put_each(self, tables: Sequence[Frame]) -> list[list[Part]]:
+        """The partitions of each. Small ones travel together, up to the size of one."""
+        parts: list[list[Part]] = [[] for _ in tables]
+        for together in self._consignments(tables):
+            sent = await self._scatter([piece for _, piece in together])
+            for (place, _), part in zip(together, sent, strict=True):
+                parts[place].append(part)
         return parts
+
+    def _consignments(self, tables: Sequence[Frame]) -> Iterator[list[tuple[int, Frame]]]:
+        """Pieces of the tables, each with its table's place."""
+        pieces: list[tuple[int, Frame]] = []
+        room = self.size
+        for place, frame in enumerate(tables):
+            step = math.ceil(frame.height / math.ceil(frames.size(frame) / self.size or 1))
+            for start in range(0, frame.height, step):
+                piece = frames.sliced(frame, start, step)
+                if pieces and frames.size(piece) > room:
+                    yield pieces
+                    pieces, room = [], self.size
+                pieces.append((place, piece))
+                room -= frames.size(piece)
+        yield pieces
+
+    async def _scatter(self, pieces: Sequence[Frame]) -> list[Part]:
+        packed = await work(
+            sum(map(len, pieces)),
+            lambda: {f"mediator-{uuid.uuid4().hex}": partitions.pack(each) for each in pieces},
+        )
+        with self._reaching():
+            # It waits for a worker that is not busy spilling, which slows the reading to the cluster's pace.
+            futures = await self._client.scatter(packed, timeout=_PATIENCE)
+        self._futures.update(futures.values())
+        return [Part(futures[key], facts, tuple(facts.texts)) for key, (facts, _) in packed.items()]
 
     async def read(self, table: Table) -> Stream:
         """Bring its rows here, a partition at a time. The next few travel while one is read."""

@@ -8,10 +8,11 @@ from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing
 from functools import partial
 
+from mediator.execution.cluster import buckets
 from mediator.execution.cluster.job import Job
 from mediator.execution.cluster.partitions import CELL
 from mediator.execution.cluster.sets import hashed
-from mediator.execution.cluster.shuffle import shuffle_in_waves
+from mediator.execution.cluster.shuffle import first_round, in_waves
 from mediator.execution.cluster.tables import Table, Waves, concat
 from mediator.rdf import compatible, frames
 from mediator.rdf.frames import Frame
@@ -30,9 +31,19 @@ async def _meetings(
         yield [(each, others) for each in left.batches(job.size)]
         return
     count = job.count(left, right)
-    async with aclosing(shuffle_in_waves((left, right), count, partial(hashed, keys, count), job)) as waves:
+    if has_buckets := any(buckets.has_buckets(each, keys) for each in (left, right)):
+        count = 2 ** math.ceil(math.log2(count))
+    target_of = partial(hashed, keys, count)
+    first_rounds = together(
+        buckets.shares(each, keys, count, job) if has_buckets else first_round(each, count, target_of, job)
+        for each in (left, right)
+    )
+    async with aclosing(in_waves(await first_rounds, target_of, job)) as waves:
         async for wave in waves:
             yield [(one, [two] if two.rows else []) for one, two in wave if one.rows]
+            for one, two in wave:
+                one.was_read()
+                two.was_read()
 
 
 async def join(left: Table, right: Table, job: Job) -> Waves:

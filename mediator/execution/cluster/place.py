@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from mediator import algebra as al
 from mediator.execution.buffer import Buffer
-from mediator.execution.cluster import group, joins, order, sets
+from mediator.execution.cluster import buckets, group, joins, order, sets
 from mediator.execution.cluster.job import Job
 from mediator.execution.cluster.tables import Part, Table, Waves
 from mediator.rdf.batches import Stream
@@ -18,8 +18,12 @@ class OnCluster:
     def __init__(self, job: Job) -> None:
         self.job = job
 
-    async def put(self, frame: Frame) -> Sequence[Part]:
-        return await self.job.put(frame)
+    @property
+    def load(self) -> int:
+        return buckets.load(self.job)
+
+    async def put(self, frame: Frame, keys: Sequence[str] = ()) -> Sequence[Part]:
+        return await buckets.put(frame, keys, self.job)
 
     def join(self, left: Buffer, right: Buffer, keeps_left: bool) -> Stream:
         def joined(one: Table, other: Table) -> Waves:
@@ -63,4 +67,7 @@ class OnCluster:
                 await asyncio.gather(coming, return_exceptions=True)
 
     async def _table(self, rows: Buffer) -> Table:
-        return Table.of(rows.variables, await self.put(rows.frame()) if rows.here else rows.partitions)
+        if not rows.partitions:  # they stay here too, since they may be needed here again
+            return Table.of(rows.variables, await self.put(rows.frame()) if rows.here else ())
+        await rows.send()
+        return Table.of(rows.variables, rows.partitions)

@@ -15,7 +15,8 @@ from mediator.rdf.frames import Frame
 
 
 def hashed(keys: Sequence[str], count: int, frame: Frame) -> pl.Series:
-    return frame.select(keys).hash_rows() % count
+    """From 0 to below `count`. With twice the count, target 3 splits into 6 and 7."""
+    return (frame.select(keys).hash_rows() // 2**32) * count // 2**32
 
 
 async def by_keys(table: Table, keys: Sequence[str], count: int, job: Job) -> list[Table]:

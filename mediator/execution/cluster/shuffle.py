@@ -21,7 +21,7 @@ _MOST_SHARES = 24  # in one round
 TargetOf = Callable[[Frame], pl.Series]
 
 
-class _Share(NamedTuple):
+class Share(NamedTuple):
     """Some targets, and all their rows."""
 
     targets: range
@@ -30,26 +30,28 @@ class _Share(NamedTuple):
 
 async def shuffle(table: Table, count: int, target_of: TargetOf, job: Job) -> list[Table]:
     """A table for each target, from 0 to below `count`. Rows keep their order."""
-    return await _among([_Share(range(count), table)], target_of, job)
+    return await _among([Share(range(count), table)], target_of, job)
 
 
-async def shuffle_in_waves(
-    tables: Sequence[Table], count: int, target_of: TargetOf, job: Job
+async def first_round(table: Table, count: int, target_of: TargetOf, job: Job) -> list[Share]:
+    return await _round(range(count), table, target_of, job)
+
+
+async def in_waves(
+    waiting: Sequence[Sequence[Share]], target_of: TargetOf, job: Job
 ) -> AsyncGenerator[list[tuple[Table, ...]], None]:
-    """For a few targets at a time, each table's rows.
+    """For a few targets at a time, each table's rows. `waiting` has the same groups of targets for each table.
 
     Only the first round is done for all at once. A wave's later rounds then fit in the workers' memory.
     """
-    waiting = await together(_round(range(count), each, target_of, job) for each in tables)
-    # Every table is dealt among the same groups of targets, and only the last group may be smaller.
-    taken = math.ceil(job.wave / len(waiting[0][0].targets))
+    taken = math.ceil(job.wave / len(waiting[0][0].targets))  # only the last group may be smaller
     while any(waiting):
-        dealing = together(_among(each[:taken], target_of, job) for each in waiting)
+        dealing = together(_among(list(each[:taken]), target_of, job) for each in waiting)
         waiting = [each[taken:] for each in waiting]
         yield list(zip(*await dealing, strict=True))
 
 
-async def _among(shares: list[_Share], target_of: TargetOf, job: Job) -> list[Table]:
+async def _among(shares: list[Share], target_of: TargetOf, job: Job) -> list[Table]:
     async def to_the_end(targets: range, table: Table) -> list[Table]:
         if len(targets) == 1 or not table.rows:
             return [table] * len(targets)
@@ -62,14 +64,14 @@ async def _among(shares: list[_Share], target_of: TargetOf, job: Job) -> list[Ta
     return [each for tables in await together(dealing) for each in tables]
 
 
-async def _round(targets: range, table: Table, target_of: TargetOf, job: Job) -> list[_Share]:
+async def _round(targets: range, table: Table, target_of: TargetOf, job: Job) -> list[Share]:
     if len(targets) == 1:
-        return [_Share(targets, table)]
+        return [Share(targets, table)]
     rounds = math.ceil(math.log(len(targets), _MOST_SHARES))
     width = math.ceil(len(targets) / math.ceil(len(targets) ** (1 / rounds)))
     groups = [targets[start : start + width] for start in range(0, len(targets), width)]
     tables = await job.deal(table, len(groups), partial(_share_of, target_of, targets.start, width))
-    return [_Share(*each) for each in zip(groups, tables, strict=True)]
+    return [Share(*each) for each in zip(groups, tables, strict=True)]
 
 
 def _share_of(target_of: TargetOf, first: int, width: int, frame: Frame) -> pl.Series:

@@ -12,19 +12,28 @@ from mediator.execution.cluster.partitions import CELL, Facts, Input, Packed
 
 
 @dataclass(frozen=True)
+class Bucket:
+    """The rows whose keys hash to this number; see buckets.py."""
+
+    keys: tuple[str, ...]
+    number: int
+
+
+@dataclass(frozen=True)
 class Part:
     """Only `columns` count: a projection costs nothing until the rows are read."""
 
     future: Future[Packed]
     facts: Facts
     columns: tuple[str, ...]
+    bucket: Bucket | None = None
 
 
 @dataclass(frozen=True)
 class Table:
     """Its rows are those of its parts, in order.
 
-    If it `is_read_once`, a shuffle drops each part that it has dealt, which Dask would else write to disk again.
+    If it `is_read_once`, each part is dropped once it is dealt or joined, which Dask would else write to disk again.
     """
 
     variables: tuple[str, ...]
@@ -71,6 +80,10 @@ class Table:
     def futures(self) -> list[Future[Packed]]:
         return [part.future for part in self.parts]
 
+    def was_read(self) -> None:
+        for future in self.futures if self.is_read_once else ():
+            future.release()
+
     def project(self, variables: Iterable[str]) -> Table:
         return Table.of(variables, self.parts)
 
@@ -84,7 +97,7 @@ class Table:
                 room = size
             runs[-1].append(part)
             room -= self._size(part)
-        return [Table(self.variables, tuple(each)) for each in runs]
+        return [replace(self, parts=tuple(each)) for each in runs]
 
 
 #: A result that is computed a few partitions at a time.
