@@ -42,6 +42,16 @@ class _Layers:
             numbers[missing] = self.table.ids([terms[i] for i in missing.tolist()])
         return numbers
 
+    def find_column(self, terms: pl.Series) -> Ids:
+        """Where the table has nearly all of the store's terms, few need to become Python's strings."""
+        if len(terms) < _FEW or len(self.ids) > min(len(terms), len(self.table)):
+            return self.find(terms.to_list())
+        numbers = self.table.ids(terms) if len(self.table) else np.full(len(terms), ABSENT)
+        if self.ids:
+            later = terms.is_in(self.terms.implode()).arg_true()
+            numbers[later.to_numpy()] = self.find(terms.gather(later).to_list())
+        return numbers
+
     def append(self, new: Sequence[Term]) -> None:
         start, end = len(self.terms), len(self.terms) + len(new)
         if end > len(self.initials):
@@ -114,7 +124,7 @@ class Dictionary:
     def encode(self, column: pl.Series, add: bool = False) -> Ids:
         """The column must hold no null."""
         terms = column if len(column) < _FEW else column.unique(maintain_order=True)
-        numbers = self._added(terms.to_list()) if add else self._layers.find(terms.to_list())
+        numbers = self._added(terms.to_list()) if add else self._layers.find_column(terms)
         if len(terms) == len(column):
             return numbers
         return column.replace_strict(terms, pl.Series(numbers)).to_numpy()

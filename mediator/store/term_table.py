@@ -14,6 +14,7 @@ CRC-32, which no library's next version will change. It is short, so collisions 
 from __future__ import annotations
 
 import zlib
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -35,9 +36,13 @@ _SHORT = 200  # bytes of a term
 _SMALL_TEXT = 48 * 2**20  # bytes; a table with more is never copied into memory
 
 
-def _index_keys(terms: Sequence[Term]) -> Ids:
-    hashes = np.fromiter(map(zlib.crc32, map(str.encode, terms)), np.int64, len(terms))
+def _index_keys(encoded: Sequence[bytes]) -> Ids:
+    hashes = np.fromiter(map(zlib.crc32, encoded), np.int64, len(encoded))
     return (hashes & _HASH_BITS) << 32
+
+
+def _integers(array: Ids) -> memoryview:
+    return array.view(np.uint8).data.cast("q")
 
 
 def interleaved(is_first: npt.NDArray[np.bool_], first: pl.Series, second: pl.Series) -> pl.Series:
@@ -52,7 +57,8 @@ class TermTable:
 
     def __init__(self, text: Array, offsets: Ids, initials: Array, index: Ids) -> None:
         self.text, self.offsets, self.initials, self.index = text, offsets, initials, index
-        self._bytes = text.data
+        # For single terms. NumPy is slower at those, and its search lets go of the GIL, which is then long in coming back.
+        self._bytes, self._offsets, self._index = text.data, _integers(offsets), _integers(index)
         self._column: pl.Series | None = None
         self._decoded = 0
 
@@ -65,22 +71,23 @@ class TermTable:
         return len(self.index)
 
     def term(self, number: int) -> Term:
-        return str(self._bytes[self.offsets[number] : self.offsets[number + 1]], "utf-8")
+        return str(self._bytes[self._offsets[number] : self._offsets[number + 1]], "utf-8")
 
     def id(self, term: Term) -> int:
         wanted = zlib.crc32(term.encode(errors="replace")) & _HASH_BITS
-        for place in range(self.index.searchsorted(wanted << 32), len(self)):
-            found, number = divmod(int(self.index[place]), 2**32)
+        for place in range(bisect_left(self._index, wanted << 32), len(self._index)):
+            found, number = divmod(self._index[place], 2**32)
             if found != wanted:
                 break
             if self.term(number) == term:
                 return number
         return ABSENT
 
-    def ids(self, terms: Sequence[Term]) -> Ids:
+    def ids(self, terms: Sequence[Term] | pl.Series) -> Ids:
         if len(terms) < _FEW:
             return np.array([self.id(each) for each in terms], np.int64)
-        keys, column = _index_keys(terms), pl.Series(terms, dtype=pl.String)
+        column = pl.Series(terms, dtype=pl.String)
+        keys = _index_keys(column.cast(pl.Binary).to_list())
         numbers = np.full(len(terms), ABSENT, np.int64)
         sought = keys.argsort()  # a search in order stays within the processor's cache
         places = self.index.searchsorted(keys[sought])
@@ -118,8 +125,8 @@ class TermTable:
 
     def extended(self, terms: pl.Series) -> list[list[Array]]:
         """The four arrays of a table that has these new terms too, each in parts."""
-        listed = terms.to_list()
-        text = np.frombuffer("".join(listed).encode(), np.uint8)
+        listed = terms.cast(pl.Binary).to_list()
+        text = np.frombuffer(b"".join(listed), np.uint8)
         lengths = terms.str.len_bytes().to_numpy().astype(np.int64)
         ends = lengths.cumsum()
         entries = np.sort(_index_keys(listed) | np.arange(len(self), len(self) + len(listed)))

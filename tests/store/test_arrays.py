@@ -39,6 +39,17 @@ def test_terms_keep_their_numbers_on_disk(hash_bits, small_text, monkeypatch, tm
     assert dictionary.starts_with(numbers, "_").tolist() == [each[0] == "_" for each in terms]
 
 
+@pytest.mark.parametrize(("in_table", "later"), [(0, 0), (0, 500), (900, 0), (900, 5), (900, 800), (5, 900)])
+def test_a_long_column_is_found_in_the_table_and_among_later_terms(in_table, later, tmp_path):
+    terms = [f'"é {i}"' for i in range(in_table + later + 400)]
+    dictionary = Dictionary()
+    dictionary.add(terms[:in_table])
+    dictionary.spill(Scratch(tmp_path))
+    dictionary.add(terms[in_table : in_table + later])
+    expected = [*range(in_table + later), *[ABSENT] * 400]
+    assert dictionary.encode(pl.Series(terms[::-1] * 2)).tolist() == expected[::-1] * 2
+
+
 def test_the_hash_is_part_of_the_format():
     dictionary = Dictionary()
     dictionary.add(["<urn:x>"])
