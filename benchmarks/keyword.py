@@ -8,25 +8,30 @@ from tests.support import wordnet
 from tests.support.rows import nquads
 
 ANIMALS = f"?d rdfs:subClassOf <{wordnet.WN}00015388>"
+SEARCHES = "venomous", "small OR large"
 
 
-def rows():
+def sources(engine, index):
     file = cached("glosses.nt", lambda path: path.write_text(nquads(wordnet.triples())))
-    for engine in ("whoosh", "tantivy"):
-        shutil.rmtree(WORK / engine, ignore_errors=True)
-        text = {
+    return {
+        "nouns": {"type": "memory", "files": [str(file)], "reasoning": "rdfs"},
+        "text": {
             "type": "keyword",
-            "index": str(WORK / engine),
+            "index": str(index),
             "over": ["nouns"],
             "predicates": ["rdfs:comment"],
             "engine": engine,
-        }
-        with Mediator(
-            {"nouns": {"type": "memory", "files": [str(file)], "reasoning": "rdfs"}, "text": text}
-        ) as federation:
+        },
+    }
+
+
+def rows():
+    for engine in ("whoosh", "tantivy"):
+        shutil.rmtree(WORK / engine, ignore_errors=True)
+        with Mediator(sources(engine, WORK / engine)) as federation:
             federation.query(f"ASK {{ {ANIMALS} }}")
             indexing = timed(federation.refresh)[0]
-            for search in ("venomous", "small OR large"):
+            for search in SEARCHES:
                 parts = f"?d lucene:keyword '{search}'", ANIMALS
                 (one, hits), (other, _), (both, found) = (
                     best_of(7, federation.query, f"SELECT * {{ {each} }}")

@@ -11,24 +11,23 @@ BY_HAND = """SELECT paper, who, place FROM {paper} ub:name {"Publication19"}; ub
     {who} rdf:type {ub:Professor}; ub:worksFor {place}"""
 
 
-def federation_of(stores, urls, index):
+def configuration(stores, urls, index):
+    """The sources, and the other arguments of `Mediator`."""
     sources = {f"u{i}": lubm.store([i], "rdfs") for i in stores} | urls
     titles = {
         "query": 'CONSTRUCT {p} ex:title {t} FROM {p} rdf:type {ub:Publication}; ub:name {t} WHERE t LIKE "*9"',
         "visible": False,
     }
     sources["text"] = {"type": "keyword", "index": str(index), "over": ["titles"]}
-    return Mediator(
-        sources,
-        views={"wrote": VIEW, "titles": titles},
-        prefixes={"ub": lubm.UB, "ex": "http://example.org/"},
-    )
+    prefixes = {"ub": lubm.UB, "ex": "http://example.org/"}
+    return sources, {"views": {"wrote": VIEW, "titles": titles}, "prefixes": prefixes}
 
 
 def rows():
     with federation.serving([data.closure([i], "rdfs") for i in range(5, 10)]) as started:
         urls = {f"u{5 + i}": each.url for i, each in enumerate(started)}
-        with federation_of(range(5), urls, WORK / "titles") as mediator:
+        sources, settings = configuration(range(5), urls, WORK / "titles")
+        with Mediator(sources, **settings) as mediator:
             expected = lubm.expected("u10_rdfs") | {"keyword and view": len(mediator.query(BY_HAND))}
             for name, text in (lubm.queries("serql") | {"keyword and view": SEARCH}).items():
                 seconds, result = best_of(3, mediator.query, text)

@@ -113,17 +113,20 @@ def our_writes(source, triples):
         return closing, *(statistics.median(each or [0]) for each in times.values()), len(closure.triples)
 
 
-def writes():
+def instances():
     with gzip.open(lubm.files([3], False)[0], "rt") as lines:
-        instances = [line.removesuffix(" .\n").split(" ", 2) for line in lines][100::3001]
+        return [line.removesuffix(" .\n").split(" ", 2) for line in lines][100::3001]
+
+
+def writes():
     hierarchy = [each for each in wordnet.triples() if "subClassOf" in each[1]]
     nouns = {
         "type": "memory",
         "files": [str(cached("wordnet.nt", lambda path: path.write_text(nquads(hierarchy))))],
     }
     for name, source, triples in (
-        ("one instance triple, RDFS", lubm.store(data.TEN, "rdfs"), instances),
-        ("one instance triple, OWL 2 RL", lubm.store(data.TEN, "owl-rl"), instances),
+        ("one instance triple, RDFS", lubm.store(data.TEN, "rdfs"), instances()),
+        ("one instance triple, OWL 2 RL", lubm.store(data.TEN, "owl-rl"), instances()),
         ("one subclass link of WordNet", nouns | {"reasoning": "rdfs"}, hierarchy[::2801]),
     ):
         (closing, deleting, inserting, size), _ = isolated(our_writes, source | {"writable": True}, triples)
