@@ -54,6 +54,14 @@ def test_triples_that_are_sharded_by_subject(more, most_subjects, count, is_prov
     assert (result.statistics.fetched_rows < 1000) == is_proved
 
 
+def test_the_subjects_of_a_proof_are_charged_to_the_pool(federate, monkeypatch):
+    monkeypatch.setattr(prove_disjoint, "_ROWS_WORTH_SUBJECTS", 0)
+    a, b = ("".join(f":{'s' * 1500}{i} :p 0, 1 . " for i in range(odd, 1000, 2)) for odd in (0, 1))
+    roomy, tight = (federate(remote={"a": a, "b": b}, max_memory_mb=mb).explain(COUNT) for mb in (100, 1))
+    # Without the proof, the rows of the shared predicate are fetched apart, to be compared.
+    assert (roomy.count("fetch from"), tight.count("fetch from")) == (1, 2)
+
+
 def test_a_proof_is_not_trusted_beyond_max_staleness(federate, endpoints):
     federation = federate(remote={"a": things("a/", "p"), "b": things("b/", "p")}, max_staleness=0)
     assert short(federation.query(COUNT)) == ["800"]

@@ -1,6 +1,7 @@
 """Before rows are fetched only to be aggregated, the sources are asked whether they can have any in common."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 
 import polars as pl
@@ -13,9 +14,12 @@ from mediator.algebra.scope import certain
 from mediator.algebra.walk import patterns
 from mediator.catalog.catalog import Catalog
 from mediator.catalog.overlap import column_from, namespaces_of, share_a_term, terms_of
+from mediator.errors import LimitError
 from mediator.optimizer.cost import REQUEST_COST
 from mediator.optimizer.federate.portable import is_accepted
+from mediator.rdf import frames
 from mediator.rdf.terms import Term, is_iri
+from mediator.runtime import budget
 from mediator.runtime.tasks import together, work
 
 _MOST_SHARED = 50  # predicates, which a request has to list
@@ -86,18 +90,23 @@ async def _have_own_subjects(rows: al.Op, subject: str, fetch: al.Fetch, catalog
     """A first few are compared before all are, since copies mostly show in those."""
 
     async def ask(source: str, most: int) -> pl.Series | None:
-        if source not in catalog.run.missing:
-            with catalog.run.calling(source):
-                return await column_from(catalog.run.sails[source], terms_of(rows, subject, most))
-        return None
+        if source in catalog.run.missing:
+            return None
+        with catalog.run.calling(source):
+            subjects = await column_from(catalog.run.sails[source], terms_of(rows, subject, most))
+        if subjects is not None:
+            held.grow(frames.size(subjects.to_frame()))
+        return subjects
 
-    for most in (_FIRST_SUBJECTS, _MOST_SUBJECTS // len(fetch.routes)):
-        replies = await together(ask(each.source, most) for each in fetch.routes)
-        answers = [each for each in replies if each is not None]
-        if len(answers) < len(replies) or await work(sum(map(len, answers)), share_a_term, answers):
-            return False
-        if all(len(each) <= most for each in answers):
-            return True
+    # Without room for the proof, the query goes on without it.
+    with suppress(LimitError), budget.holding("comparing the sources' subjects") as held:
+        for most in (_FIRST_SUBJECTS, _MOST_SUBJECTS // len(fetch.routes)):
+            replies = await together(ask(each.source, most) for each in fetch.routes)
+            answers = [each for each in replies if each is not None]
+            if len(answers) < len(replies) or await work(sum(map(len, answers)), share_a_term, answers):
+                return False
+            if all(len(each) <= most for each in answers):
+                return True
     return False
 
 
