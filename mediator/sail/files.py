@@ -4,7 +4,7 @@ import hashlib
 import logging
 from pathlib import Path
 
-from mediator.errors import DataError
+from mediator.errors import DataError, SettingNeeded
 from mediator.formats.contexts import Contexts
 from mediator.formats.files import find_files, stamps, unpacked
 from mediator.formats.names import TABLE_BASE, is_table, table_name
@@ -16,6 +16,7 @@ from mediator.runtime.files import replacing
 
 __all__ = [
     "TABLE_BASE",
+    "SettingNeeded",
     "decode",
     "find_files",
     "is_table",

@@ -36,12 +36,13 @@ def test_five_stores_and_five_endpoints(tmp_path, cluster):
                 tmp_path / f"u{i}", lubm.export([i], "rdfs", tmp_path / f"u{i}.nt")
             )
             urls[f"u{i}"] = stack.enter_context(servers.oxigraph("-l", folder, read_only=True)).url
-        federation = stack.enter_context(mixed.federation_of(range(5), urls, tmp_path / "index"))
+        sources, settings = mixed.configuration(range(5), urls, tmp_path / "index")
+        federation = stack.enter_context(Mediator(sources, **settings))
         assert counts(federation, "serql") == lubm.expected("u10_rdfs")
         found = sorted(rows_of(federation.query(mixed.SEARCH)))
         assert len(found) > 100
         assert found == sorted(rows_of(federation.query(mixed.BY_HAND)))
-        # The stores' rows go to the workers, which fetch the endpoints' themselves.
+        # The same on the cluster.
         on_dask = stack.enter_context(
             Mediator(
                 {f"u{i}": lubm.store([i], "rdfs") for i in range(5)} | urls, **cluster, cluster_partition_mb=2

@@ -192,6 +192,7 @@ def test_a_reply_may_have_rows_that_were_not_asked_for(federate, cluster):
     assert len(federation.query("SELECT * { ?a :want ?k . ?s :k ?k }")) == 100
 
 
+@pytest.mark.usual_batches
 def test_a_limit_fetches_little(federate, cluster):
     result = federate(remote=SHOP, **cluster, **SMALL).query("SELECT * { ?s ?p ?o } LIMIT 3")
     assert len(result) == 3

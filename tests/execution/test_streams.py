@@ -66,6 +66,16 @@ def test_enough_rows_end_the_work_below(text, rows, federate):
     assert endless.given < 10 * frames.BATCH_ROWS + 20_000
 
 
+@pytest.mark.parametrize("limit", [600, 900, 1000])
+def test_distinct_waits_for_no_more_rows_than_the_limit_lacks(limit, federate, monkeypatch):
+    """The source has a thousand matches, and never ends."""
+    monkeypatch.setattr(frames, "BATCH_ROWS", 100)
+    text = f"SELECT DISTINCT ?s {{ ?s :p ?o FILTER(CONTAINS(STR(?s), 's2-')) }} LIMIT {limit}"
+    federation = federate(sources={"endless": Endless()}, timeout=20, cluster=None)
+    assert len(federation.query(text)) == limit
+
+
+@pytest.mark.usual_batches
 @pytest.mark.parametrize("sources", [1, 2])
 @pytest.mark.parametrize(
     ("text", "rows"),
@@ -104,6 +114,7 @@ def test_past_the_pool_the_error_names_the_operator_and_the_key(text, holder, fe
     assert federation._engine.pool.used == 0
 
 
+@pytest.mark.usual_batches
 @pytest.mark.parametrize(
     ("text", "expected"),
     [

@@ -7,7 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from mediator.errors import DataError, SettingNeeded
+from mediator.errors import DataError
+from mediator.sail.files import SettingNeeded
 from mediator.sail.messages import failing_as, suggestion
 from mediator.sail.terms import XSD
 

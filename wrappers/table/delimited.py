@@ -10,8 +10,8 @@ from contextlib import suppress
 
 import polars as pl
 
-from mediator.errors import DataError, SettingNeeded
-from mediator.sail.files import decode, marked_encoding, table_name
+from mediator.errors import DataError
+from mediator.sail.files import SettingNeeded, decode, marked_encoding, table_name
 
 from .cells import SAMPLE, Cells, find_header, headed, is_figure, note_skipped
 from .settings import TableSettings

@@ -25,13 +25,17 @@ _LONG_ROW = 16 * fingerprints.BYTES
 
 
 def distinct(op: al.Distinct, hints: Hints, run: Run) -> Stream:
-    return each_once(
-        run.rows(op.input, hints), variables(op), run.room.under(hints), "DISTINCT", is_ordered(op)
-    )
+    rows, room = run.rows(op.input, hints), run.room.under(hints)
+    return each_once(rows, variables(op), room, "DISTINCT", hints.wanted, is_ordered(op))
 
 
 async def each_once(
-    rows: Stream, names: Sequence[str], room: Room, holder: str, keeps_order: bool = False
+    rows: Stream,
+    names: Sequence[str],
+    room: Room,
+    holder: str,
+    wanted: int | None = None,
+    keeps_order: bool = False,
 ) -> Stream:
     with budget.holding(holder) as held, buffer(holder, names, room) as waiting:
         async with Reader(rows) as reader:
@@ -39,7 +43,7 @@ async def each_once(
                 return
             # Long rows would cost most to send to the cluster and back, and least to remember in this way.
             is_long = room.cluster and frames.size(first) > _LONG_ROW * first.height
-            given = _GivenPrints(held, room) if is_long else _GivenRows(held, room, names)
+            given = _GivenPrints(held, room) if is_long else _GivenRows(held, room, names, wanted)
             async with aclosing(reader.rest(first)) as unread, Reader(unread) as rest:
                 async with aclosing(given.while_there_is_room(rest, waiting)) as batches:
                     async for batch in batches:
@@ -52,20 +56,31 @@ async def each_once(
 
 
 class _GivenRows:
-    def __init__(self, held: budget.Holding, room: Room, names: Sequence[str]) -> None:
+    def __init__(self, held: budget.Holding, room: Room, names: Sequence[str], wanted: int | None) -> None:
         self._held, self._room, self._rows = held, room, frames.empty(names)
+        self._wanted, self._repeats = wanted or 0, 0
+
+    def _chunk_rows(self) -> int:
+        """To look rows up costs as much as there are given ones, so the chunks grow with those.
+
+        A LIMIT is not kept waiting for more rows than it lacks, but for as many again as have been repeats.
+        """
+        given = self._rows.height
+        if given <= frames.BATCH_ROWS:
+            return 0
+        return min(given, self._wanted - given + self._repeats) if self._wanted > given else given
 
     async def while_there_is_room(self, reader: Reader, chunk: Buffer) -> Stream:
         """The new rows. Those that it has read and not dealt with are left in `chunk`."""
         while (
             self._rows.height <= self._room.cluster_rows and (first := await reader.read(2**62)) is not None
         ):
-            # To look rows up costs as much as there are given ones, so the chunks grow with those.
             await chunk.add(first)
-            await chunk.fill(reader, self._rows.height if self._rows.height > frames.BATCH_ROWS else 0)
+            await chunk.fill(reader, self._chunk_rows())
             if chunk.is_large:
                 return
             new = await self.absent(await work(chunk.height, frames.distinct, chunk.frame()))
+            self._repeats += chunk.height - new.height
             chunk.clear()
             if not _grows(self._held, frames.size(new), new.height, self._room):
                 await chunk.add(new)

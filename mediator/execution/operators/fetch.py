@@ -41,7 +41,8 @@ async def fetch(op: al.Fetch, hints: Hints, run: Run) -> Stream:
     if op.overlapping and len(asked) > 1:
         from mediator.execution.operators.distinct import each_once
 
-        rows = each_once(rows, variables(op), run.room.under(hints), "the merge of several sources' rows")
+        holder = "the merge of several sources' rows"
+        rows = each_once(rows, variables(op), run.room.under(hints), holder, hints.wanted)
     async with aclosing(rows):
         async for batch in rows:
             yield batch
