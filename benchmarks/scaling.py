@@ -113,9 +113,8 @@ def spill():
     )
 
 
-async def throughput(url, seconds):
-    texts, expected, times = lubm.queries("rq"), lubm.expected("u1_rdfs"), []
-    names = ("q01", "q03", "q04", "q05", "q07")
+async def throughput(url, seconds, names=("q01", "q03", "q04", "q05", "q07"), counts="u1_rdfs"):
+    texts, expected, times = lubm.queries("rq"), lubm.expected(counts), []
 
     async def client(session, turn):
         while (started := time.monotonic()) < end:

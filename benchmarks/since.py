@@ -8,6 +8,7 @@ Each step has its best time of several fresh processes, and must give the same c
 
 import asyncio
 import json
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,10 +17,12 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
-from benchmarks import data, federation, keyword, large_join, mixed, reasoning, scaling, stores
+from benchmarks import data, federation, keyword, large_join, mixed, reasoning, scaling, soak, stores
 from benchmarks.harness import RUNS, WITH_BYTECODE, duration, table
 from tests.support import lubm, servers
 from tests.support.outside import ROOT
+
+_TURNS = 15  # of a second each, for a server
 
 
 def queries(figure, texts):
@@ -79,6 +82,9 @@ def one_store(mode):
 JOBS = {
     **{name: partial(passes, each) for name, each in federation.WORKLOADS.items() if name != "shop-1000"},
     "lubm-summaries": partial(passes, federation.WORKLOADS["lubm"], {"routing": "summary"}),
+    "lubm-on-a-cluster": partial(
+        passes, federation.WORKLOADS["lubm"], {"cluster": "local", "cluster_min_rows": 0}
+    ),
     "reasoning": partial(passes, reasoning.raw_lubm, {"reasoning": "owl-rl"}),
     **{f"join-{split}": partial(joining, split) for split in ("by-university", "at-random")},
     "mixed": stores_and_endpoints,
@@ -123,13 +129,28 @@ def job_figures(name, trees):
 
 
 def server_figures(trees):
-    def seconds_for_a_query(tree):
-        with servers.mediator_server("-s", data.closure([0], "rdfs"), **options_for(tree)) as server:
-            rate, _ = asyncio.run(scaling.throughput(server.url, 5))
-        return 1 / rate
+    """32 clients ask a server over a store, and one over the soak's three endpoints."""
 
-    rounds = [[seconds_for_a_query(tree) for tree in trees] for _ in range(RUNS)]
-    return {"a query under load": [min(each) for each in zip(*rounds, strict=True)]}
+    def under_load(arguments, *questions):
+        """The median of many short turns."""
+        with ExitStack() as stack:
+            urls = [
+                stack.enter_context(servers.mediator_server(*arguments, **options_for(tree))).url
+                for tree in trees
+            ]
+            rounds = [
+                [1 / asyncio.run(scaling.throughput(url, 1, *questions))[0] for url in urls]
+                for _ in range(_TURNS)
+            ]
+        return [statistics.median(each) for each in zip(*rounds, strict=True)]
+
+    about_one_university = [name for name in soak.QUERIES if name != "q13"]
+    with federation.serving([data.closure([i], "owl-rl") for i in range(3)]) as started:
+        endpoints = [argument for each in started for argument in ("-s", each.url)]
+        return {
+            "a query of a store": under_load(["-s", data.closure([0], "rdfs")]),
+            "a query of endpoints": under_load(endpoints, about_one_university, "u1_owl"),
+        }
 
 
 @contextmanager
