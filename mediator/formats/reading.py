@@ -9,7 +9,7 @@ from typing import IO, TypeVar
 
 import pyoxigraph as ox
 
-from mediator.errors import DataError
+from mediator.errors import DataError, SettingNeeded
 from mediator.formats import lines
 from mediator.formats.contexts import Contexts
 from mediator.formats.files import SQLITE, unpacked
@@ -106,7 +106,8 @@ class Reader:
         if self.skip_errors:
             error_text += "; broken lines can be skipped only in N-Triples and N-Quads"
         elif self.contexts and is_by_line:
-            error_text += '; to load the other lines, give --on-error skip, or set on_error = "skip"'
+            advice = 'to load the other lines, give --on-error skip, or set on_error = "skip"'
+            raise SettingNeeded(f"{error_text}; {advice}")
         raise DataError(error_text)
 
     def _sound_lines(self, stream: IO[bytes], name: str) -> Iterator[ox.Quad]:

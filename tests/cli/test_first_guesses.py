@@ -237,6 +237,13 @@ def test_init_writes_the_file_for_a_table_whose_layout_must_be_set(data, setting
     assert mediator("query", "--format", "csv", "SELECT ?c { ?r sales:c ?c }").out.split() == ["c", "z"]
 
 
+def test_init_writes_the_file_in_which_broken_lines_can_be_skipped():
+    Path("dump.nt").write_text("<urn:a> <urn:b> <urn:c> .\nbroken\n")
+    done = mediator("init", "dump.nt")
+    assert done.status == 0 and 'on_error = "skip"' in done.err
+    assert "[sources.dump]" in Path("federation.toml").read_text()
+
+
 def test_init_writes_nothing_for_a_source_that_cannot_be_read():
     Path("bad.ttl").write_text("this is not Turtle")
     assert "bad.ttl, line 1" in refusal("init", "people.ttl", "bad.ttl")

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from mediator.errors import ConfigError, DataError
-from mediator.sail.files import is_table, table_name, unpacked
+from mediator.sail.files import SettingNeeded, is_table, table_name, unpacked
 from mediator.sail.messages import failing_as
 
 from .cells import Cells
@@ -102,7 +102,7 @@ def _tables(
                 )
         yield name, _retyped(name, Contents(origin, frame), settings)
     elif start.startswith(b"SQLite f"):
-        raise DataError(f'{origin}: this is a SQLite database; read it with type = "sql"')
+        raise SettingNeeded(f'{origin}: this is a SQLite database; read it with type = "sql"')
     elif (extension := Path(origin).name[len(name) :].lower()).startswith((".parquet", ".arrow", ".feather")):
         raise DataError(f"{origin}: it is damaged, or not what its name says")
     else:
