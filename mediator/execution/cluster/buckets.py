@@ -1,8 +1,9 @@
 """Dealing the rows of a join by their keys while they are sent to the workers.
 
 All rows pass through the asking process, and a shuffle would read and write them again, twice if they are many. So a
-load of rows is cut into 256 buckets by the hash of its keys, and each bucket becomes a part. The join later makes 4
-partitions of 64 buckets each, or 256 of one, or deals each bucket further. Only the parts that came otherwise are shuffled.
+load of rows is cut into 256 buckets by the hash of its keys, and each bucket becomes a part. A join that needs 4
+partitions then puts 64 buckets into each, and one that needs 512 splits each bucket in two. Parts that were sent
+without a bucket are shuffled as usual.
 """
 
 from collections.abc import Sequence

@@ -155,9 +155,9 @@ class Job:
     async def put_each(self, tables: Sequence[Frame]) -> list[list[Part]]:
         """The partitions of each. Small ones travel together, up to the size of one."""
         parts: list[list[Part]] = [[] for _ in tables]
-        for together in self._consignments(tables):
-            sent = await self._scatter([piece for _, piece in together])
-            for (place, _), part in zip(together, sent, strict=True):
+        for consignment in self._consignments(tables):
+            sent = await self._scatter([piece for _, piece in consignment])
+            for (place, _), part in zip(consignment, sent, strict=True):
                 parts[place].append(part)
         return parts
 

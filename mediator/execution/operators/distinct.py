@@ -63,7 +63,8 @@ class _GivenRows:
     def _chunk_rows(self) -> int:
         """To look rows up costs as much as there are given ones, so the chunks grow with those.
 
-        A LIMIT is not kept waiting for more rows than it lacks, but for as many again as have been repeats.
+        Under a LIMIT, a chunk has only the rows that are still lacking, and one more for each repeat so far.
+        So the chunks still grow where most rows are repeats.
         """
         given = self._rows.height
         if given <= frames.BATCH_ROWS:
