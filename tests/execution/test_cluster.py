@@ -1,5 +1,6 @@
 """A real Dask scheduler with two worker processes. Random queries on it are among the differential tests."""
 
+import os
 import subprocess
 import sys
 from random import Random
@@ -7,6 +8,7 @@ from urllib.parse import parse_qs
 
 import polars as pl
 import pytest
+from distributed import Client
 
 from mediator import ClusterError, ConfigError, LimitError, Mediator, SourceError
 from mediator.execution.cluster import buckets, shuffle
@@ -199,6 +201,14 @@ def test_a_limit_fetches_little(federate, cluster):
     assert result.statistics.fetched_rows < 250
 
 
+def worker_with_rows(dask):
+    """Dask chooses where rows go. To lose a worker that has none would not disturb the query."""
+    with Client(dask.address, set_as_default=False) as client:
+        pids = client.run(os.getpid)
+        holders = {pids[address] for address, keys in client.has_what().items() if keys}
+    return next((each for each in dask.workers if each.pid in holders), None)
+
+
 @pytest.mark.parametrize("changes", [False, True])
 def test_a_worker_is_killed_in_mid_query(changes, endpoints, federate, tmp_path, monkeypatch):
     """It holds orders when it dies. If those have changed since, old and new must not be mixed."""
@@ -209,10 +219,14 @@ def test_a_worker_is_killed_in_mid_query(changes, endpoints, federate, tmp_path,
         "SELECT * { ?order :by ?person; :cost ?cost OPTIONAL { ?person :name ?name } } ORDER BY ?cost ?order"
     )
 
+    killed = []
+
     def kill(query):
-        if "COUNT" not in query and dask.workers[0].poll() is None:
+        if "COUNT" not in query and not killed and (worker := worker_with_rows(dask)):
             endpoints[0].hold(later)
-            dask.workers[0].kill()
+            killed.append(worker)
+            worker.kill()
+            worker.wait()
 
     with servers.dask_cluster(tmp_path) as dask, watched(urls["people"], kill) as people:
         sources = urls | {"people": {"type": "sparql", "url": people.url, "owns": [":name"]}}
@@ -220,7 +234,7 @@ def test_a_worker_is_killed_in_mid_query(changes, endpoints, federate, tmp_path,
             sources, prefixes=PREFIXES, cluster=dask.address, cluster_min_rows=0, **SMALL
         ) as federation:
             found = rows_of(federation.query(text))
-        assert dask.workers[0].poll() == -9
+        assert [each.poll() for each in killed] == [-9]
     assert found == rows_of(federate(SHOP | {"orders": later}).query(text))
 
 
