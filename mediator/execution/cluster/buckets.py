@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 
 from mediator.execution.cluster.job import Job
+from mediator.execution.cluster.partitions import split
 from mediator.execution.cluster.sets import hashed
 from mediator.execution.cluster.shuffle import Share, shuffle
 from mediator.execution.cluster.tables import Bucket, Part, Table
@@ -41,9 +42,7 @@ async def put(frame: Frame, keys: Sequence[str], job: Job) -> list[Part]:
 
 
 def _dealt(frame: Frame, keys: Sequence[str]) -> dict[int, Frame]:
-    numbered = frame.with_columns(hashed(keys, _BUCKETS, frame).alias("#bucket"))
-    dealt = numbered.partition_by("#bucket", as_dict=True, include_key=False)
-    return {number: rows for (number,), rows in dealt.items()}
+    return split(frame, hashed(keys, _BUCKETS, frame))
 
 
 def has_buckets(table: Table, keys: Sequence[str]) -> bool:

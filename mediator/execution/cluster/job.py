@@ -155,26 +155,11 @@ class Job:
     async def put_each(self, tables: Sequence[Frame]) -> list[list[Part]]:
         """The partitions of each. Small ones travel together, up to the size of one."""
         parts: list[list[Part]] = [[] for _ in tables]
-        for consignment in self._consignments(tables):
+        for consignment in partitions.consignments(tables, self.size):
             sent = await self._scatter([piece for _, piece in consignment])
             for (place, _), part in zip(consignment, sent, strict=True):
                 parts[place].append(part)
         return parts
-
-    def _consignments(self, tables: Sequence[Frame]) -> Iterator[list[tuple[int, Frame]]]:
-        """Pieces of the tables, each with its table's place."""
-        pieces: list[tuple[int, Frame]] = []
-        room = self.size
-        for place, frame in enumerate(tables):
-            step = math.ceil(frame.height / math.ceil(frames.size(frame) / self.size or 1))
-            for start in range(0, frame.height, step):
-                piece = frames.sliced(frame, start, step)
-                if pieces and frames.size(piece) > room:
-                    yield pieces
-                    pieces, room = [], self.size
-                pieces.append((place, piece))
-                room -= frames.size(piece)
-        yield pieces
 
     async def _scatter(self, pieces: Sequence[Frame]) -> list[Part]:
         packed = await work(

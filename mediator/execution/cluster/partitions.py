@@ -4,7 +4,8 @@ Dask computes a lost partition again. A step such as SAMPLE may then give other 
 partitions still stem from the first result. So whoever reads a partition checks that it has the same rows.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, TypeAlias, cast
@@ -66,6 +67,23 @@ def pack(frame: Frame, note: Any = None) -> Packed:
     return Facts(frame.height, texts, bound, digest, BUILD, note), _written(frame)
 
 
+def consignments(tables: Sequence[Frame], size: int) -> Iterator[list[tuple[int, Frame]]]:
+    """Pieces of the tables, about `size` bytes at a time. Each comes with its table's place."""
+    pieces: list[tuple[int, Frame]] = []
+    room = size
+    for place, frame in enumerate(tables):
+        piece_count = math.ceil(frames.size(frame) / size) or 1
+        piece_rows = math.ceil(frame.height / piece_count)
+        for start in range(0, frame.height, piece_rows):
+            piece = frames.sliced(frame, start, piece_rows)
+            if pieces and frames.size(piece) > room:
+                yield pieces
+                pieces, room = [], size
+            pieces.append((place, piece))
+            room -= frames.size(piece)
+    yield pieces
+
+
 @dataclass(frozen=True)
 class Input:
     """How to make one frame of some partitions: for each, its digest and those columns that count."""
@@ -97,10 +115,15 @@ def deal(
 ) -> list[Packed]:
     """A partition for each share, from 0 to below `shares`. Rows keep their order."""
     frame = source.read(partitions)
-    dealt = frame.with_columns(share_of(frame).alias("#share")).partition_by(
-        "#share", as_dict=True, include_key=False
-    )
-    return [pack(dealt.get((share,), frame.clear())) for share in range(shares)]
+    dealt = split(frame, share_of(frame))
+    return [pack(dealt.get(share, frame.clear())) for share in range(shares)]
+
+
+def split(frame: Frame, numbers: pl.Series) -> dict[int, Frame]:
+    """The rows that have each number, in their order."""
+    numbered = frame.with_columns(numbers.alias("#number"))
+    groups = numbered.partition_by("#number", as_dict=True, include_key=False)
+    return {number: rows for (number,), rows in groups.items()}
 
 
 def facts_of(partitions: Sequence[Packed]) -> list[Facts]:
