@@ -67,12 +67,18 @@ def test_enough_rows_end_the_work_below(text, rows, federate):
 
 
 @pytest.mark.parametrize("limit", [600, 900, 1000])
-def test_distinct_waits_for_no_more_rows_than_the_limit_lacks(limit, federate, monkeypatch):
-    """The source has a thousand matches, and never ends."""
+@pytest.mark.parametrize("repeats", [0, 3000])
+def test_distinct_waits_for_no_more_rows_than_the_limit_lacks(limit, repeats, federate, monkeypatch):
+    """The source never ends, but only its first rows match: so many with one value, and a thousand with others."""
     monkeypatch.setattr(frames, "BATCH_ROWS", 100)
-    text = f"SELECT DISTINCT ?s {{ ?s :p ?o FILTER(CONTAINS(STR(?s), 's2-')) }} LIMIT {limit}"
+    text = f"""SELECT DISTINCT ?value {{
+        ?s :p ?o
+        BIND(1000 * xsd:integer(STRBEFORE(STRAFTER(STR(?s), "org/s"), "-")) AS ?thousand)
+        FILTER(?thousand <= {repeats})
+        BIND(IF(?thousand < {repeats}, :repeat, ?s) AS ?value)
+    }} LIMIT {limit}"""
     federation = federate(sources={"endless": Endless()}, timeout=20, cluster=None)
-    assert len(federation.query(text)) == limit
+    assert len(set(short(federation.query(text)))) == limit
 
 
 @pytest.mark.usual_batches

@@ -41,9 +41,7 @@ async def each_once(
         async with Reader(rows) as reader:
             if (first := await reader.read(2**62)) is None:
                 return
-            # Long rows would cost most to send to the cluster and back, and least to remember in this way.
-            is_long = room.cluster and frames.size(first) > _LONG_ROW * first.height
-            given = _GivenPrints(held, room) if is_long else _GivenRows(held, room, names, wanted)
+            given = (_GivenPrints if _suits_prints(first, room, wanted) else _GivenRows)(held, room, names)
             async with aclosing(reader.rest(first)) as unread, Reader(unread) as rest:
                 async with aclosing(given.while_there_is_room(rest, waiting)) as batches:
                     async for batch in batches:
@@ -55,21 +53,22 @@ async def each_once(
                     yield await given.absent(batch)
 
 
+def _suits_prints(sample: Frame, room: Room, wanted: int | None) -> bool:
+    """Whether to remember the rows by their fingerprints."""
+    # Long rows would cost most to send to the cluster and back.
+    are_long = room.cluster is not None and frames.size(sample) > _LONG_ROW * sample.height
+    # Many rows are looked up in large chunks, and a LIMIT must not wait for a chunk to fill.
+    has_large_limit = wanted is not None and wanted > frames.BATCH_ROWS
+    return sample.width > 0 and (are_long or has_large_limit)
+
+
 class _GivenRows:
-    def __init__(self, held: budget.Holding, room: Room, names: Sequence[str], wanted: int | None) -> None:
+    def __init__(self, held: budget.Holding, room: Room, names: Sequence[str]) -> None:
         self._held, self._room, self._rows = held, room, frames.empty(names)
-        self._wanted, self._repeats = wanted or 0, 0
 
     def _chunk_rows(self) -> int:
-        """To look rows up costs as much as there are given ones, so the chunks grow with those.
-
-        Under a LIMIT, a chunk has only the rows that are still lacking, and one more for each repeat so far.
-        So the chunks still grow where most rows are repeats.
-        """
-        given = self._rows.height
-        if given <= frames.BATCH_ROWS:
-            return 0
-        return min(given, self._wanted - given + self._repeats) if self._wanted > given else given
+        """To look rows up costs as much as there are given ones, so the chunks grow with those."""
+        return self._rows.height if self._rows.height > frames.BATCH_ROWS else 0
 
     async def while_there_is_room(self, reader: Reader, chunk: Buffer) -> Stream:
         """The new rows. Those that it has read and not dealt with are left in `chunk`."""
@@ -81,7 +80,6 @@ class _GivenRows:
             if chunk.is_large:
                 return
             new = await self.absent(await work(chunk.height, frames.distinct, chunk.frame()))
-            self._repeats += chunk.height - new.height
             chunk.clear()
             if not _grows(self._held, frames.size(new), new.height, self._room):
                 await chunk.add(new)
@@ -96,8 +94,9 @@ class _GivenRows:
 class _GivenPrints:
     """It may take as much memory as `cluster_rows` of the rows themselves would."""
 
-    def __init__(self, held: budget.Holding, room: Room) -> None:
-        self._held, self._room, self._prints = held, room, fingerprints.Fingerprints()
+    def __init__(self, held: budget.Holding, room: Room, names: Sequence[str]) -> None:
+        self._held, self._room, self._names = held, room, names
+        self._prints = fingerprints.Fingerprints()
 
     async def while_there_is_room(self, reader: Reader, waiting: Buffer) -> Stream:
         while (rows := await reader.read(2**62)) is not None:
@@ -106,7 +105,7 @@ class _GivenPrints:
             if rows.height and (self._held.size + size > most or not _grows(self._held, size, 0, self._room)):
                 await waiting.add(rows)
                 return
-            yield await work(rows.height, self._prints.add, rows)
+            yield await work(rows.height, self._prints.add, frames.project(rows, self._names))
 
     async def absent(self, rows: Frame) -> Frame:
         return await work(rows.height, self._prints.absent, rows)
