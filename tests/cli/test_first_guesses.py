@@ -2,8 +2,10 @@
 
 import json
 import os
+import sqlite3
 import sys
 import threading
+from contextlib import closing
 from pathlib import Path
 
 import httpx
@@ -242,6 +244,14 @@ def test_init_writes_the_file_in_which_broken_lines_can_be_skipped():
     done = mediator("init", "dump.nt")
     assert done.status == 0 and 'on_error = "skip"' in done.err
     assert "[sources.dump]" in Path("federation.toml").read_text()
+
+
+def test_init_knows_a_database_that_is_named_as_a_table():
+    with closing(sqlite3.connect("sales.csv")) as database:
+        database.executescript("CREATE TABLE sale (id INTEGER PRIMARY KEY); INSERT INTO sale VALUES (7)")
+    assert mediator("init", "sales.csv").status == 0
+    assert 'type = "sql"' in Path("federation.toml").read_text()
+    assert "7" in mediator("query", "--format", "csv", "SELECT ?o { ?s ?p ?o }").out.split()
 
 
 def test_init_writes_nothing_for_a_source_that_cannot_be_read():
