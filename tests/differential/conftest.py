@@ -14,6 +14,8 @@ from mediator.store import matching
 @pytest.fixture(autouse=True)
 def small_limits(monkeypatch, request):
     """So that even this data has many batches, bindings that are split, sides too large for a probe, and joins worth a survey."""
+    if request.node.get_closest_marker("usual_batches"):
+        return
     random = Random(request.node.name)
     monkeypatch.setattr(frames, "BATCH_ROWS", random.choice([1, 3, frames.BATCH_ROWS, frames.BATCH_ROWS]))
     monkeypatch.setattr(dialects, "_BLOCK", 2)

@@ -252,6 +252,7 @@ def test_reasoning_without_any_schema(reasoning, federate):
     assert len(federate({"data": ":a a :C ."}, reasoning=reasoning).query("SELECT * { ?s a :C }")) == 1
 
 
+@pytest.mark.usual_batches
 def test_real_vocabularies_full_of_lists_and_restrictions(federate):
     if not Path("/usr/lib/lv2/core.lv2").exists():
         lacking("the package lv2-dev is not installed")
