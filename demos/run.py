@@ -10,7 +10,7 @@ import sqlite3
 import subprocess
 import sys
 import tempfile
-import threading
+import time
 import tomllib
 import webbrowser
 from contextlib import ExitStack, closing
@@ -96,7 +96,8 @@ def main(name: str, *options: str) -> None:
             print(f"The workbench is at {url.removesuffix('sparql')} until you press Ctrl+C.", flush=True)
             if sys.stdout.isatty():
                 webbrowser.open(url.removesuffix("sparql"))
-            threading.Event().wait()
+            while True:
+                time.sleep(3600)  # Ctrl+C ends a sleep, but not the wait for a lock once Polars is loaded
         federation = stack.enter_context(Mediator.open(config))
         for file in sorted(each for kind in ("serql", "rq") for each in (HERE / name).glob(f"*.{kind}")):
             print(text := file.read_text())

@@ -13,6 +13,7 @@ from typing import IO, Any
 import typer
 
 from mediator.cli import process
+from mediator.cli.interrupts import interrupting_at_once
 from mediator.cli.progress import Bars
 from mediator.cli.terminal import printable
 from mediator.config.configuration import Configuration, Origin, configure, read_tables
@@ -88,12 +89,13 @@ def run_on(
     configuration: Callable[[], Configuration], command: Callable[[Engine], Awaitable[int | None]]
 ) -> None:
     async def main() -> int | None:
-        engine = Engine(configuration(), Bars())
-        process.settle()
-        try:
-            return await command(engine)
-        finally:
-            await engine.close()
+        with interrupting_at_once():
+            engine = Engine(configuration(), Bars())
+            process.settle()
+            try:
+                return await command(engine)
+            finally:
+                await engine.close()
 
     logging.getLogger("mediator").addHandler(_Warnings())
     logging.getLogger("mediator").propagate = False

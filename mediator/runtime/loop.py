@@ -4,19 +4,37 @@ import asyncio
 import threading
 from collections.abc import Coroutine
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from mediator.errors import MediatorError
 
 T = TypeVar("T")
 
+_NAP = 0.1  # seconds
+
+
+def _awaited(future: Future[T]) -> T:
+    """Polars has the system resume a wait after Ctrl-C, so Python would not see that until the wait was over."""
+    is_done = threading.Event()
+    future.add_done_callback(lambda _: is_done.set())
+    while not is_done.wait(_NAP):
+        pass
+    return future.result()
+
 
 class LoopThread:
     def __init__(self) -> None:
         self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever, name="mediator", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="mediator", daemon=True)
         self._thread.start()
         self.is_closed = False
+
+    def _run(self) -> None:
+        """After Ctrl-C, Polars raises KeyboardInterrupt on any thread. It ends a task, but must not end the loop."""
+        while True:
+            with suppress(KeyboardInterrupt):
+                return self._loop.run_forever()
 
     def _submit(self, coroutine: Coroutine[Any, Any, T]) -> Future[T]:
         if self.is_closed:
@@ -27,7 +45,7 @@ class LoopThread:
     def block(self, coroutine: Coroutine[Any, Any, T]) -> T:
         future = self._submit(coroutine)
         try:
-            return future.result()
+            return _awaited(future)
         finally:
             future.cancel()  # after Ctrl-C
 
@@ -46,7 +64,7 @@ class LoopThread:
 
         future, self.is_closed = self._submit(finish()), True
         try:
-            future.result()
+            _awaited(future)
         finally:
             self._loop.call_soon_threadsafe(self._loop.stop)
             self._thread.join()

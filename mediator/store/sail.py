@@ -1,12 +1,13 @@
 """Encoded triples as a source."""
 
 import asyncio
+import time
 from collections.abc import AsyncGenerator, Iterator, Sequence
 
 from mediator import algebra as al
 from mediator.rdf import frames
 from mediator.rdf.frames import Frame
-from mediator.runtime.tasks import work
+from mediator.runtime.tasks import on_thread, work
 from mediator.sail.contract import Estimate, Sail
 from mediator.store import queries
 from mediator.store.dictionary import Dictionary
@@ -16,6 +17,7 @@ from mediator.store.patterns import Graph
 from mediator.store.triples import Triples
 
 _AHEAD = 4  # chunks of work between two returns to the event loop
+_LONG_TURN = 0.05  # seconds
 
 
 class StoredTriples(Sail):
@@ -64,21 +66,25 @@ class StoredTriples(Sail):
 
 async def in_turns(batches: Iterator[Frame | None], rows: int) -> AsyncGenerator[Frame, None]:
     """The batches of a generator that computes on about this many rows. It works only while one is awaited."""
-    has_ended = False
+    has_ended = is_slow = False
     while not has_ended:
-        found, has_ended = await work(rows, _some, batches)
+        started = time.monotonic()
+        found, has_ended = await (on_thread(_some, batches) if is_slow else work(rows, _some, batches))
+        # A small store works on the event loop, but its joins can be long too, and must not hold up the others.
+        is_slow = is_slow or time.monotonic() - started > _LONG_TURN
         for batch in found:
             yield batch
         if not has_ended:
-            await asyncio.sleep(0)  # a small store works on the event loop, and its joins can be long too
+            await asyncio.sleep(0)
 
 
 def _some(batches: Iterator[Frame | None]) -> tuple[list[Frame], bool]:
     """The next few, and whether they are the last: a small answer then takes one trip to a thread, not two."""
-    found = []
+    found, until = [], time.monotonic() + _LONG_TURN
     for tried, batch in enumerate(batches, 1):
         if batch is not None:
             found.append(batch)
-        if tried == _AHEAD or sum(each.height for each in found) >= frames.BATCH_ROWS:
+        has_enough = sum(each.height for each in found) >= frames.BATCH_ROWS
+        if has_enough or tried == _AHEAD or time.monotonic() > until:
             return found, False
     return found, True
