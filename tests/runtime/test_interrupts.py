@@ -1,14 +1,18 @@
 """Ctrl+C, as a real signal to a real process. Polars changes what it does to a wait, and raises it on any thread."""
 
 import asyncio
+import fcntl
 import shutil
 import signal
 import socket
 import subprocess
 import sys
+import termios
 import threading
+import time
 from contextlib import contextmanager
 
+import psutil
 import pytest
 
 from mediator import Mediator
@@ -38,6 +42,15 @@ def interrupted(process):
     """Its exit status and its errors. Its input stays open."""
     process.send_signal(signal.SIGINT)
     return process.wait(PATIENCE), process.stderr.read()
+
+
+def until_it_waits_for_more(process):
+    """Python misses a signal that comes between two reads of one call."""
+    while any(fcntl.ioctl(process.stdin, termios.FIONREAD, bytes(4))):
+        time.sleep(0.01)
+    time.sleep(0.2)
+    while psutil.Process(process.pid).status() == psutil.STATUS_RUNNING:
+        time.sleep(0.01)
 
 
 @pytest.fixture
@@ -81,6 +94,7 @@ def test_a_command_stops_waiting_for_standard_input(arguments):
     with python("-m", "mediator", "query", *arguments) as process:
         process.stdin.write(" " * 2**22)  # more than a pipe holds, so it is being read
         process.stdin.flush()
+        until_it_waits_for_more(process)
         assert interrupted(process) == (130, "")
 
 
@@ -103,6 +117,7 @@ def test_the_loop_outlives_an_interrupt_in_a_task():
     loop.close(asyncio.sleep(0))
 
 
+@pytest.mark.usual_batches
 def test_a_small_stores_long_join_leaves_the_event_loop(monkeypatch):
     """There, no cancellation could reach it."""
     threads, some = [], sail._some
