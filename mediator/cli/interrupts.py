@@ -10,7 +10,10 @@ from types import FrameType
 
 @contextmanager
 def interrupting_at_once() -> Iterator[None]:
-    """asyncio cancels the task at its next `await`, which one that is blocked on standard input never reaches."""
+    """Let Ctrl+C end the command even while it is blocked, as on standard input.
+
+    asyncio alone would cancel it at its next `await`, which a blocked command never reaches.
+    """
     command, cancel = asyncio.current_task(), signal.getsignal(signal.SIGINT)
     if not callable(cancel) or threading.current_thread() is not threading.main_thread():
         yield

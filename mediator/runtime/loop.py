@@ -15,7 +15,7 @@ _NAP = 0.1  # seconds
 
 
 def _awaited(future: Future[T]) -> T:
-    """Polars has the system resume a wait after Ctrl-C, so Python would not see that until the wait was over."""
+    """Its result. We wait in short naps, since Ctrl-C does not end a long wait once Polars is loaded."""
     is_done = threading.Event()
     future.add_done_callback(lambda _: is_done.set())
     while not is_done.wait(_NAP):
